@@ -1,0 +1,14 @@
+import os
+from pathlib import Path
+
+import pytest
+
+pytest_plugins = ["tests.live"] if (Path(__file__).parent / "live.py").exists() else []
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    folder = os.environ.get("SSNFIT_DATA")
+    if not folder:
+        pytest.skip("SSNFIT_DATA does not name the folder of reference data")
+    return Path(folder)
