@@ -1,0 +1,49 @@
+"""Bounds on what a small upload can make the reader allocate."""
+
+from dataclasses import dataclass
+
+from app.readers.errors import TooLarge
+
+GIB = 1 << 30
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    """Each is checked before the memory that it guards is allocated."""
+
+    max_decompressed_bytes: int = 8 * GIB  # gzip, bzip2, npz, xlsx and Parquet, once unpacked
+    max_array_bytes: int = 8 * GIB  # the parsed arrays, indicators included
+    max_json_bytes: int = GIB // 2  # parsed JSON takes several times its text
+    max_json_depth: int = 32
+    max_rows: int = 100_000_000
+    max_features: int = 50_000_000  # each costs memory even in an empty sparse matrix
+    max_table_columns: int = 2_000_000  # named columns, which cost far more
+    max_categories: int = 10_000  # distinct values in one text column
+
+    def check(self, limit: str, amount: int, what: str) -> None:
+        """Refuse `amount` if it passes the named limit. `what` has a {} for the amount."""
+        most: int = getattr(self, limit)
+        if amount > most:
+            found = what.replace("{}", f"{amount:,}", 1)
+            raise TooLarge(f"{found}; the limit is {most:,} ({limit}).")
+
+    def check_shape(self, rows: int, columns: int) -> None:
+        self.check("max_rows", rows, "The data has {} rows")
+        self.check("max_features", columns, "The data has {} features")
+
+    def check_dense(self, rows: int, columns: int) -> None:
+        self.check_shape(rows, columns)
+        what = f"{rows:,} rows by {columns:,} columns need {{}} bytes"
+        self.check("max_array_bytes", 8 * rows * columns, what)
+
+    def check_sparse(self, rows: int, columns: int, entries: int) -> None:
+        self.check_shape(rows, columns)
+        what = f"A sparse matrix of {entries:,} entries needs {{}} bytes"
+        self.check("max_array_bytes", 12 * entries + 4 * columns, what)
+
+    def check_table(self, rows: int, columns: int) -> None:
+        self.check("max_table_columns", columns, "The table has {} columns")
+        self.check_dense(rows, columns)
+
+    def check_unpacked(self, size: int) -> None:
+        self.check("max_decompressed_bytes", size, "The file unpacks to at least {} bytes")

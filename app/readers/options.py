@@ -1,0 +1,76 @@
+"""What a user can say about a file, and what the reader says back."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from store.dataset import Dataset
+
+Format: TypeAlias = Literal["csv", "tsv", "json", "libsvm", "npz", "xlsx", "parquet"]
+
+
+class ReadOptions(BaseModel):
+    """How to read a file. Whatever is left out is worked out from the content."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    format: Format | None = Field(None, description="The file's format.")
+    target: list[str] = Field(
+        default_factory=list,
+        description="The column to predict, by name or by position from 1. Repeat it, or use "
+        "commas or `*`, for several. Default: the column named `y` or `target`.",
+    )
+    weights: str | None = Field(None, description="The column of sample weights.")
+    drop: list[str] = Field(default_factory=list, description="Columns to leave out.")
+    categorical: list[str] = Field(
+        default_factory=list,
+        description="Columns to turn into indicators although they look like numbers, dates "
+        "or identifiers.",
+    )
+    missing: Literal["refuse", "drop"] = Field(
+        "refuse", description="Refuse a missing value, or drop its row."
+    )
+    header: bool | None = Field(None, description="Whether the first row names the columns.")
+    skip_rows: int | None = Field(None, ge=0, description="Lines above the table, such as a title.")
+    delimiter: str | None = Field(
+        None, description="The character between fields, or `tab` or `space`."
+    )
+    decimal: Literal[".", ",", "point", "comma"] | None = Field(
+        None, description="The decimal mark. The other mark may group thousands."
+    )
+    encoding: str | None = Field(None, description="The text encoding, such as `cp1252`.")
+    sheet: str | None = Field(None, description="The worksheet, by name or by position from 1.")
+    index_base: int | None = Field(None, ge=0, le=1, description="LIBSVM: the first index, 0 or 1.")
+    n_features: int | None = Field(
+        None, ge=1, description="LIBSVM: the number of features, if the last ones are all zero."
+    )
+
+
+class Reading(BaseModel):
+    """How the file was read. Fields that do not apply to its format are null or empty."""
+
+    format: Format
+    compression: Literal["gzip", "bzip2"] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = Field(None, description="The decimal mark.")
+    header: bool | None = Field(None, description="Whether a row named the columns.")
+    skip_rows: int | None = Field(None, description="Lines skipped above the table.")
+    sheet: str | None = None
+    index_base: int | None = None
+    target: list[str] = Field(default_factory=list, description="The target columns.")
+    weights: str | None = Field(None, description="The column of sample weights.")
+    row_names: bool = Field(False, description="Whether a column of row names was left out.")
+    dropped_columns: list[str] = Field(default_factory=list)
+    dropped_rows: int = Field(0, description="Rows dropped for a missing value.")
+    categorical: dict[str, list[str]] = Field(
+        default_factory=dict, description="The values of each column that became indicators."
+    )
+
+
+@dataclass(frozen=True)
+class ReadResult:
+    dataset: Dataset
+    reading: Reading
+    warnings: list[str]

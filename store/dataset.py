@@ -1,0 +1,135 @@
+"""A dataset in memory, and the id that its content gives it."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+# A float64 array in Fortran order, or a canonical SciPy CSC array (SciPy ships no types).
+Matrix: TypeAlias = Any
+
+_ID_VERSION = "ssnfit-dataset-1"
+_BLOCK = 1 << 17  # entries hashed at a time: the temporary copy stays in cache
+
+
+class Coding(BaseModel):
+    """How the text columns of a table became features."""
+
+    model_config = ConfigDict(frozen=True)
+
+    categories: dict[str, list[str]] = Field(
+        default_factory=dict,
+        description="The values of each text column. Each is a 0/1 feature named `column=value`.",
+    )
+
+    def source_columns(self, feature_names: Sequence[str]) -> list[str]:
+        """The table's columns, in order, from which these features were made."""
+        source = {
+            indicator_name(column, level): column
+            for column, levels in self.categories.items()
+            for level in levels
+        }
+        return list(dict.fromkeys(source.get(name, name) for name in feature_names))
+
+
+def indicator_name(column: str, level: str) -> str:
+    return f"{column}={level}"
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Finite arrays of matching shapes, laid out as the solver reads them.
+
+    `app.readers` checks users' data and builds these; the constructor trusts its caller, so
+    wrapping memory maps costs nothing. `y` has two dimensions, and `target_names` can be set,
+    only with several targets.
+    """
+
+    X: Matrix
+    y: Floats
+    weights: Floats | None = None
+    feature_names: list[str] | None = None
+    target_names: list[str] | None = None
+    coding: Coding = field(default_factory=Coding)
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.X.shape[0])
+
+    @property
+    def n_features(self) -> int:
+        return int(self.X.shape[1])
+
+    @property
+    def n_targets(self) -> int:
+        return 1 if self.y.ndim == 1 else int(self.y.shape[1])
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(sparse.issparse(self.X))
+
+    @property
+    def nbytes(self) -> int:
+        parts = [self.X.data, self.X.indices, self.X.indptr] if self.is_sparse else [self.X]
+        return sum(part.nbytes for part in [*parts, self.y, self.weights] if part is not None)
+
+    def content_id(self) -> str:
+        """32 hex digits that depend on the values and names, not on dense or sparse storage."""
+        description = [
+            _ID_VERSION,
+            [self.n_samples, self.n_features, self.n_targets],
+            self.feature_names,
+            self.target_names,
+            sorted(self.coding.categories.items()),
+            [None if a is None else _digest(a) for a in (self.X, self.y, self.weights)],
+        ]
+        return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:32]
+
+
+def _digest(matrix: Matrix) -> str:
+    """Hash every entry of a full matrix, but only the nonzeros of a mostly empty one."""
+    stored = matrix.data if sparse.issparse(matrix) else matrix.ravel(order="K")
+    nonzeros = sum(np.count_nonzero(block != 0) for block in _blocks(stored))
+    values, positions = hashlib.sha256(), hashlib.sha256()
+    if 4 * nonzeros >= np.prod(matrix.shape, dtype=object):
+        for block in _entries(matrix):
+            values.update((block + 0.0).astype("<f8", copy=False).data)  # −0.0 + 0.0 is 0.0
+    else:
+        for where, block in _nonzeros(matrix):
+            positions.update(where.astype("<i8", copy=False).data)
+            values.update(block.astype("<f8", copy=False).data)
+    return values.hexdigest() + positions.hexdigest()
+
+
+def _blocks(flat: Floats) -> Iterator[Floats]:
+    return (flat[start : start + _BLOCK] for start in range(0, flat.size, _BLOCK))
+
+
+def _entries(matrix: Matrix) -> Iterator[Floats]:
+    """All entries, column after column."""
+    if not sparse.issparse(matrix):
+        yield from _blocks(matrix.ravel(order="F"))
+        return
+    width = max(1, _BLOCK // matrix.shape[0])
+    for start in range(0, matrix.shape[1], width):
+        yield matrix[:, start : start + width].toarray(order="F").ravel(order="F")
+
+
+def _nonzeros(matrix: Matrix) -> Iterator[tuple[NDArray[np.intp], Floats]]:
+    """The nonzeros, with their positions in the order of `_entries`."""
+    is_sparse = sparse.issparse(matrix)
+    pointers = matrix.indptr.astype(np.int64) if is_sparse else None
+    for number, block in enumerate(_blocks(matrix.data) if is_sparse else _entries(matrix)):
+        kept = np.flatnonzero(block)
+        where = kept + number * _BLOCK
+        if pointers is not None:
+            columns = np.searchsorted(pointers, where, side="right") - 1
+            where = columns * matrix.shape[0] + matrix.indices[where]
+        yield where, block[kept]
