@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, cast
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
-from pydantic import FailFast, Field, StrictBool, StrictStr, Tag, model_validator
+from pydantic import Field, StrictBool, StrictStr, Tag, model_validator
 
 import solver
 from store.validation import Index, Integer, Number, Request, by_json_type, nearest_name
@@ -27,7 +27,7 @@ Strengths = Annotated[
 ]
 PerFeature = Annotated[
     Annotated[Number, Tag("<number>")]
-    | Annotated[list[Number | None], FailFast(), Tag("<list>")]
+    | Annotated[list[Number | None], Field(fail_fast=True), Tag("<list>")]
     | Annotated[dict[StrictStr, Number | None], Tag("<object>")],
     by_json_type("a number, a list with an entry for each feature, or an object by feature name"),
 ]
@@ -49,7 +49,7 @@ class CVSpec(Request):
         default="min",
         description="The least error, or the strongest penalty within one standard error of it.",
     )
-    fold_ids: Annotated[list[Integer], FailFast()] | None = Field(
+    fold_ids: Annotated[list[Integer], Field(fail_fast=True)] | None = Field(
         default=None, description="Your own folds: a label for each row."
     )
     scheme: Literal["shuffled", "time"] = Field(
