@@ -1,0 +1,1 @@
+"""Benchmarks. Each runnable module prints its figures and its verdicts."""

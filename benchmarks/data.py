@@ -1,0 +1,122 @@
+"""Reference data and seeded generators. Nothing here uses the solver."""
+
+import os
+from math import comb
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array
+
+# The paper's problems: the file, and the degree of the monomials that make up the columns.
+PAPER_PROBLEMS = {
+    "leukemia": ("leukemia.svm", 1),
+    "duke": ("duke.svm", 1),
+    "colon-cancer": ("colon-cancer.svm", 1),
+    "mpg7": ("mpg.svm", 7),
+    "pyrim5": ("pyrim.svm", 5),
+    "bodyfat7": ("bodyfat.svm", 7),
+    "triazines4": ("triazines.svm", 4),
+}
+SIGNAL_TO_NOISE = 50.0  # ratio of variances in every generated regression
+
+
+class MissingData(RuntimeError):
+    """The reference data cannot be found."""
+
+
+def data_file(name: str) -> Path:
+    folder = os.environ.get("SSNFIT_DATA")
+    if not folder:
+        raise MissingData(f"Set SSNFIT_DATA to the folder that holds {name}.")
+    path = Path(folder) / name
+    if not path.is_file():
+        raise MissingData(f"{path} does not exist. Check SSNFIT_DATA.")
+    return path
+
+
+def read_sparse(name: str) -> tuple[Matrix, Array]:
+    """A LIBSVM file, with indices from 1, as a CSC matrix and its target."""
+    lines = [line.split() for line in data_file(name).read_text().splitlines() if line.strip()]
+    rows = np.repeat(np.arange(len(lines), dtype=np.int32), [len(line) - 1 for line in lines])
+    pairs = np.array([entry.split(":") for line in lines for entry in line[1:]], dtype=float)
+    A = sparse.csc_array((pairs[:, 1], (rows, pairs[:, 0].astype(np.int32) - 1)))
+    return A, np.array([float(line[0]) for line in lines])
+
+
+def read_dense(name: str) -> tuple[Array, Array]:
+    A, b = read_sparse(name)
+    return A.toarray(order="F"), b
+
+
+def monomials(X: Array, degree: int) -> Array:
+    """Every monomial of X's columns up to `degree`, the constant first, in Fortran order."""
+    rows, variables = X.shape
+    A = np.empty((rows, comb(variables + degree, degree)), order="F")
+    A[:, 0] = 1.0
+    # Among the monomials of the last degree, those from starts[v] on use no variable before v.
+    starts, end = [0] * variables, 1
+    for _ in range(degree):
+        previous_end = end
+        for variable, start in enumerate(starts):
+            starts[variable] = end
+            end += previous_end - start
+            np.multiply(
+                A[:, start:previous_end], X[:, [variable]], out=A[:, starts[variable] : end]
+            )
+    return A
+
+
+def paper_problem(name: str) -> tuple[Array, Array]:
+    file, degree = PAPER_PROBLEMS[name]
+    X, b = read_dense(file)
+    return (X if degree == 1 else monomials(X, degree)), b
+
+
+def _planted_target(A: Matrix, n_true: int, rng: np.random.Generator) -> Array:
+    columns = rng.choice(A.shape[1], n_true, replace=False)
+    signal: Array = A[:, columns] @ rng.standard_normal(n_true)
+    noise_sd = float(signal.std()) / SIGNAL_TO_NOISE**0.5
+    return signal + noise_sd * rng.standard_normal(signal.size)
+
+
+def gaussian(rows: int, columns: int, n_true: int, correlation: float = 0.0) -> tuple[Array, Array]:
+    """Normal columns in which i and j have correlation `correlation` ** |i − j|."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((columns, rows)).T
+    if correlation:
+        for j in range(1, columns):
+            A[:, j] = correlation * A[:, j - 1] + np.sqrt(1 - correlation**2) * A[:, j]
+    return A, _planted_target(A, n_true, rng)
+
+
+def sparse_gaussian(rows: int, columns: int, density: float, n_true: int) -> tuple[Matrix, Array]:
+    rng = np.random.default_rng(0)
+    count = round(rows * columns * density)
+    positions = [rng.integers(size, size=count, dtype=np.int32) for size in (rows, columns)]
+    A = sparse.csc_array((rng.standard_normal(count), tuple(positions)), shape=(rows, columns))
+    return A, _planted_target(A, n_true, rng)
+
+
+def relaxometry(n_voxels: int) -> tuple[Array, Array]:
+    """A 100 × 150 dictionary of T2 decays, and one noisy echo train for each voxel.
+
+    A voxel mixes three broad pools (myelin water, tissue, fluid). The noise is 1% of the signal at
+    time zero. The dictionary's numerical rank is 24.
+    """
+    rng = np.random.default_rng(0)
+    echo_ms = 5.0 * np.arange(1, 101)
+    t2_ms = np.geomspace(5.0, 2000.0, 150)
+    A = np.asfortranarray(np.exp(-echo_ms[:, None] / t2_ms))
+    shares = rng.dirichlet([2.0, 10.0, 1.0], n_voxels)
+    spectra = np.zeros((t2_ms.size, n_voxels))
+    for share, (low, high) in zip(shares.T, [(10, 30), (60, 120), (500, 1500)], strict=True):
+        peak = np.exp(
+            -0.5 * (np.log(t2_ms[:, None] / rng.uniform(low, high, n_voxels)) / 0.15) ** 2
+        )
+        spectra += share * peak / peak.sum(axis=0)
+    return A, np.asfortranarray(A @ spectra + 0.01 * rng.standard_normal((echo_ms.size, n_voxels)))
