@@ -1,0 +1,1 @@
+"""The records that the API and the workers share, and their keeping in Redis and blobs."""

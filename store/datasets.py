@@ -1,0 +1,129 @@
+"""Stored datasets: a record in Redis, a blob for X and y, and a blob for the labels."""
+
+import functools
+from datetime import UTC, datetime
+
+from scipy import sparse
+
+from store.bundle import Bundle, require_version
+from store.database import RECORD_FORMAT, Database
+from store.dataset import Dataset
+from store.errors import NotFound, Unavailable
+from store.labels import Labels
+from store.records import DatasetInfo, Page, Record
+from store.vault import Vault
+
+
+class StoredDataset(Record):
+    """A fit keeps its own copy of this, so it does not depend on the dataset's record."""
+
+    info: DatasetInfo
+    matrix_blob: str
+    labels_blob: str
+
+
+class Datasets:
+    def __init__(self, database: Database, vault: Vault) -> None:
+        self._database = database
+        self._vault = vault
+        # Blobs never change, so this cache is never stale.
+        self._labels = functools.lru_cache(maxsize=16)(
+            lambda blob: Labels.from_bundle(vault.open(blob))
+        )
+
+    def put(self, owner: str, data: Dataset) -> tuple[StoredDataset, bool]:
+        """Store a dataset durably. The flag is False if the owner already had it."""
+        dataset_id = data.content_id()
+        known = _decode(self._database.call("get_dataset", owner=owner, id=dataset_id, touch=1))
+        if known is not None:
+            return known, False
+        stored = StoredDataset(
+            info=_describe(dataset_id, data),
+            matrix_blob=self._vault.put(_matrix_bundle(data)),
+            labels_blob=self._vault.put(Labels.of(data).to_bundle()),
+        )
+        outcome, record = self._database.call(
+            "add_dataset",
+            owner=owner,
+            id=dataset_id,
+            record=stored.model_dump_json(),
+            matrix=stored.matrix_blob,
+            labels=stored.labels_blob,
+        )
+        if record is None or (added := _decode(record)) is None:
+            raise Unavailable("The same data was being deleted. Try again.")
+        return added, outcome == b"created"
+
+    def get(self, owner: str, dataset_id: str) -> StoredDataset:
+        stored = _decode(self._database.call("get_dataset", owner=owner, id=dataset_id))
+        if stored is None:
+            raise no_such_dataset(dataset_id)
+        return stored
+
+    def page(self, owner: str, limit: int = 100, cursor: int | None = None) -> Page[DatasetInfo]:
+        """Newest first."""
+        total, next_cursor, records = self._database.call(
+            "list_datasets", owner=owner, limit=limit, cursor=cursor
+        )
+        items = [stored.info for stored in map(_decode, records) if stored is not None]
+        return Page[DatasetInfo](items=items, total=total, next_cursor=next_cursor.decode() or None)
+
+    def delete(self, owner: str, dataset_id: str) -> None:
+        """Fits that were accepted still run, and finished ones still predict."""
+        if not self._database.call("delete_dataset", owner=owner, id=dataset_id):
+            raise no_such_dataset(dataset_id)
+
+    def labels(self, stored: StoredDataset) -> Labels:
+        """Names, coding and weights, without fetching the matrix."""
+        return self._labels(stored.labels_blob)
+
+    def load(self, stored: StoredDataset) -> Dataset:
+        """The whole dataset, as read-only memory maps."""
+        info, labels = stored.info, self.labels(stored)
+        arrays = self._vault.open(stored.matrix_blob).arrays
+        if info.sparse:
+            # Filled in afterwards, because the constructor may copy index arrays.
+            X = sparse.csc_array((info.n_samples, info.n_features))
+            X.data, X.indices, X.indptr = arrays["data"], arrays["indices"], arrays["indptr"]
+            X.has_canonical_format = True
+        else:
+            X = arrays["X"]
+        return Dataset(
+            X, arrays["y"], labels.weights, labels.feature_names, labels.target_names, labels.coding
+        )
+
+
+def no_such_dataset(dataset_id: str) -> NotFound:
+    return NotFound(
+        f"There is no dataset {dataset_id[:80]!r}. It may have been deleted or have expired; "
+        "upload it again."
+    )
+
+
+def _decode(fields: list[bytes | None]) -> StoredDataset | None:
+    version, record = fields
+    if version is None or record is None:
+        return None
+    require_version(int(version), RECORD_FORMAT)
+    return StoredDataset.model_validate_json(record)
+
+
+def _describe(dataset_id: str, data: Dataset) -> DatasetInfo:
+    return DatasetInfo(
+        id=dataset_id,
+        n_samples=data.n_samples,
+        n_features=data.n_features,
+        n_targets=data.n_targets,
+        sparse=data.is_sparse,
+        weighted=data.weights is not None,
+        n_entries=int(data.X.nnz if data.is_sparse else data.X.size),
+        size_bytes=data.nbytes,
+        created_at=datetime.now(UTC),
+    )
+
+
+def _matrix_bundle(data: Dataset) -> Bundle:
+    X = data.X
+    if data.is_sparse:
+        return Bundle({}, {"data": X.data, "indices": X.indices, "indptr": X.indptr, "y": data.y})
+    return Bundle({}, {"X": X, "y": data.y})

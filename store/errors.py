@@ -1,0 +1,33 @@
+"""What can go wrong in the store. Each message is fit to show to the user."""
+
+
+class StoreError(Exception):
+    pass
+
+
+class NotFound(StoreError):
+    """No such dataset, fit, point or target, for this owner."""
+
+
+class WrongState(StoreError):
+    """The fit's status does not allow this, such as asking a queued fit for its result."""
+
+
+class IdempotencyConflict(StoreError):
+    """The idempotency key was used before with another request."""
+
+
+class QueueFull(StoreError):
+    """As many fits are waiting as the settings allow."""
+
+
+class Unavailable(StoreError):
+    """Redis or the blob store cannot be reached. Trying again later may work."""
+
+
+class StorageFull(StoreError):
+    """A disk, or Redis's memory, is full. Nothing was half written."""
+
+
+class Unreadable(StoreError):
+    """Stored data is missing, damaged or written by a later release."""

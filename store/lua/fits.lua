@@ -1,0 +1,178 @@
+-- A fit is what the user sees. A task is one RQ job: the fit's own, which has the fit's id, or
+-- one of its parts, with the id FIT-NUMBER.
+--
+--   fit:ID             hash    the record
+--   fits:OWNER[:STATUS] zset   ids, by position
+--   fits_finished      zset    ids, by the time they ended
+--   idempotency:OWNER:KEY      the id of the fit that the key made
+--   task:ID            hash    fit, part, token (of the attempt that may write), done, crashes
+--   waiting            set     tasks that belong in RQ's queue
+--   leases             zset    running tasks, by the time their lease ends
+--   strays             hash    waiting tasks missing from the queue, and since when
+
+local QUEUE = 'rq:queue:ssnfit'
+local DEQUEUED = QUEUE .. ':intermediate'
+local SUMMARY = {
+  'format', 'id', 'status', 'dataset', 'done', 'total', 'retries',
+  'created_at', 'started_at', 'finished_at', 'error',
+}
+
+local function field(id, name) return redis.call('HGET', key('fit', id), name) end
+
+local function is_owned(id) return field(id, 'owner') == args.owner end
+
+local function announce(id)
+  redis.call('PUBLISH', key('changes'), id .. ' ' .. (field(id, 'status') or 'deleted'))
+end
+
+local function leave_status(id)
+  local status = field(id, 'status')
+  if not status then return end
+  redis.call('ZREM', key('fits', field(id, 'owner'), status), id)
+  count('status:' .. status, -1)
+end
+
+local function set_status(id, status)
+  leave_status(id)
+  redis.call('HSET', key('fit', id), 'status', status)
+  redis.call('ZADD', key('fits', field(id, 'owner'), status), field(id, 'position'), id)
+  count('status:' .. status)
+  announce(id)
+end
+
+-- The arguments named job_* are the fields of an RQ job, as RQ itself encodes them.
+local function enqueue(task, push)
+  local fields = {}
+  for name, value in pairs(args) do
+    if name:sub(1, 4) == 'job_' then
+      fields[#fields + 1] = name:sub(5)
+      fields[#fields + 1] = value
+    end
+  end
+  redis.call('HSET', 'rq:job:' .. task, unpack(fields))
+  redis.call('SADD', 'rq:queues', QUEUE)
+  redis.call('SADD', key('waiting'), task)
+  redis.call(push, QUEUE, task)
+end
+
+-- Takes the task out of the queue or away from its worker, which notices at its next renewal.
+local function withdraw(task)
+  if redis.call('SREM', key('waiting'), task) == 1 then
+    if redis.call('LREM', DEQUEUED, 0, task) == 0 then redis.call('LREM', QUEUE, 1, task) end
+    redis.call('HDEL', key('strays'), task)
+  end
+  redis.call('HDEL', key('task', task), 'token')
+  redis.call('ZREM', key('leases'), task)
+  redis.call('DEL', 'rq:job:' .. task)
+end
+
+local function drop_tasks(id)
+  for part = 0, (field(id, 'parts') or 0) - 1 do
+    withdraw(id .. '-' .. part)
+    redis.call('DEL', key('task', id .. '-' .. part))
+  end
+  withdraw(id)
+  redis.call('DEL', key('task', id), key('outputs', id))
+end
+
+-- The one way to a final state. A finished fit needs its dataset's labels, but not its matrix.
+local function conclude(id, status, name, value)
+  local fit = key('fit', id)
+  redis.call('HSET', fit, 'finished_at', now)
+  if name then redis.call('HSET', fit, name, value) end
+  drop_tasks(id)
+  release_except(fit, field(id, 'labels'), field(id, 'spec_blob'))
+  redis.call('ZADD', key('fits_finished'), now, id)
+  count('finished:' .. status)
+  set_status(id, status)
+end
+
+local function delete_fit(id)
+  local fit = key('fit', id)
+  redis.call('ZREM', key('fits_finished'), id)
+  if redis.call('EXISTS', fit) == 0 then return end
+  drop_tasks(id)
+  leave_status(id)
+  release_except(fit)
+  redis.call('ZREM', key('fits', field(id, 'owner')), id)
+  redis.call('DEL', fit, field(id, 'idempotency') or fit)
+  announce(id)
+end
+
+local function read_fit(id) return redis.call('HGETALL', key('fit', id)) end
+
+local function read_summary(id)
+  local values, fields = redis.call('HMGET', key('fit', id), unpack(SUMMARY)), {}
+  for i, name in ipairs(SUMMARY) do
+    if values[i] then
+      fields[#fields + 1] = name
+      fields[#fields + 1] = values[i]
+    end
+  end
+  return fields
+end
+
+function commands.replay_fit()
+  local id = args.key and redis.call('GET', key('idempotency', args.owner, args.key))
+  if not id then return false end
+  if field(id, 'fingerprint') ~= args.fingerprint then return {'conflict', false} end
+  return {'replayed', read_fit(id)}
+end
+
+function commands.submit_fit()
+  local replay = commands.replay_fit()
+  if replay then return replay end
+  local id, fit = args.id, key('fit', args.id)
+  local queued = tonumber(redis.call('HGET', key('metrics'), 'status:queued') or 0)
+  if queued >= tonumber(args.max_depth) then return {'full', false} end
+  if not (is_stored(args.matrix) and is_stored(args.labels)) then return {'collected', false} end
+
+  local position = next_position(args.owner)
+  redis.call('HSET', fit, 'format', FORMAT, 'id', id, 'owner', args.owner, 'position', position,
+    'dataset', args.dataset, 'dataset_record', args.dataset_record, 'labels', args.labels,
+    'spec', args.spec, 'timeout', args.timeout, 'request_id', args.request_id or '',
+    'points', args.points, 'done', 0, 'total', args.total, 'retries', 0, 'created_at', now)
+  if args.spec_blob then redis.call('HSET', fit, 'spec_blob', args.spec_blob) end
+  if args.key then
+    local idempotency = key('idempotency', args.owner, args.key)
+    redis.call('SET', idempotency, id)
+    redis.call('HSET', fit, 'idempotency', idempotency, 'fingerprint', args.fingerprint)
+  end
+  hold(fit, args.matrix)
+  hold(fit, args.labels)
+  hold(fit, args.spec_blob)
+  touch_dataset(args.owner, args.dataset)
+  redis.call('ZADD', key('fits', args.owner), position, id)
+  redis.call('HSET', key('task', id), 'fit', id)
+  enqueue(id, 'RPUSH')
+  count('submitted')
+  set_status(id, 'queued')
+  return {'created', read_fit(id)}
+end
+
+function commands.get_fit() return is_owned(args.id) and read_fit(args.id) end
+
+function commands.get_summary() return is_owned(args.id) and read_summary(args.id) end
+
+function commands.list_fits()
+  return page(args.status and key('fits', args.owner, args.status) or key('fits', args.owner),
+    read_summary)
+end
+
+function commands.cancel_fit()
+  if not is_owned(args.id) then return false end
+  if not field(args.id, 'finished_at') then conclude(args.id, 'cancelled') end
+  return read_fit(args.id)
+end
+
+function commands.delete_fit()
+  if not is_owned(args.id) then return false end
+  delete_fit(args.id)
+  return true
+end
+
+function commands.expire_fits()
+  local expired = due(key('fits_finished'), now - args.seconds)
+  for _, id in ipairs(expired) do delete_fit(id) end
+  return #expired
+end

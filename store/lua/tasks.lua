@@ -1,0 +1,178 @@
+-- The workers' side. A task may run twice, so every write carries the token of its attempt, and
+-- only the latest attempt's token is honoured. All of these are safe to repeat.
+--
+--   outputs:FIT  hash  the outputs of a split fit's finished parts, by number
+--   workers      zset  ready workers, by the time their heartbeat lapses
+
+local function task_field(task, name) return redis.call('HGET', key('task', task), name) end
+
+-- The id of the fit, if the caller's attempt is the current one.
+local function fenced()
+  return task_field(args.task, 'token') == args.token and task_field(args.task, 'fit')
+end
+
+local function live_workers() return redis.call('ZCOUNT', key('workers'), now, '+inf') end
+
+local function set_progress(task, done)
+  local id, gained = task_field(task, 'fit'), done - (task_field(task, 'done') or 0)
+  if gained == 0 then return end
+  redis.call('HSET', key('task', task), 'done', done)
+  redis.call('HINCRBY', key('fit', id), 'done', gained)
+  announce(id)
+end
+
+-- Work that has begun goes first. Its time limit starts again, as its work does.
+local function requeue(task)
+  local id = task_field(task, 'fit')
+  withdraw(task)
+  enqueue(task, 'LPUSH')
+  set_progress(task, 0)
+  redis.call('HDEL', key('fit', id), 'deadline')
+  if not field(id, 'parts') then set_status(id, 'queued') end
+end
+
+local function crash(task, reason)
+  local id = task_field(task, 'fit')
+  local crashes = redis.call('HINCRBY', key('task', task), 'crashes', 1)
+  if crashes < tonumber(args.max_attempts) then
+    redis.call('HINCRBY', key('fit', id), 'retries', 1)
+    count('retries')
+    requeue(task)
+  else
+    local detail = string.format(
+      'The fit crashed its worker on all %d attempts. On the last, %s.', crashes, reason)
+    conclude(id, 'failed', 'error', cjson.encode({code = 'crashed', detail = detail}))
+  end
+end
+
+function commands.claim_task()
+  local task = args.task
+  redis.call('LREM', DEQUEUED, 0, task)
+  local id = fenced()
+  if not id then
+    if redis.call('SREM', key('waiting'), task) == 0 then return false end
+    id = task_field(task, 'fit')
+    redis.call('HDEL', key('strays'), task)
+    redis.call('HSET', key('task', task), 'token', args.token)
+    redis.call('HSET', 'rq:job:' .. task, 'status', 'started', 'worker_name', args.worker)
+    redis.call('HSETNX', key('fit', id), 'deadline', now + field(id, 'timeout'))
+    if redis.call('HSETNX', key('fit', id), 'started_at', now) == 1 then
+      observe('wait_seconds', now - field(id, 'created_at'))
+    end
+    if field(id, 'status') == 'queued' then set_status(id, 'running') end
+  end
+  redis.call('ZADD', key('leases'), now + args.lease, task)
+  local seconds_left = (field(id, 'deadline') or now + field(id, 'timeout')) - now
+  return {read_fit(id), task_field(task, 'part'), tostring(seconds_left), live_workers()}
+end
+
+function commands.renew_lease()
+  if not fenced() then return false end
+  redis.call('ZADD', key('leases'), now + args.lease, args.task)
+  set_progress(args.task, tonumber(args.done))
+  return true
+end
+
+-- The fit's own task rests until the last part ends, and then runs again to join their outputs.
+function commands.split_task()
+  local id = fenced()
+  if not id then return false end
+  redis.call('HSET', key('fit', id), 'parts', args.parts)
+  withdraw(id)
+  for part = args.parts - 1, 0, -1 do
+    redis.call('HSET', key('task', id .. '-' .. part), 'fit', id, 'part', part)
+    enqueue(id .. '-' .. part, 'LPUSH')
+  end
+  count('fanned_out')
+  return true
+end
+
+function commands.read_outputs() return redis.call('HGETALL', key('outputs', args.fit)) end
+
+function commands.finish_task()
+  local id = fenced()
+  if not id then return false end
+  local fit, part = key('fit', id), task_field(args.task, 'part')
+  if args.blob and not is_stored(args.blob) then
+    crash(args.task, 'its result was collected before it could be recorded')
+    return false
+  end
+  if part then
+    redis.call('HSET', key('outputs', id), part, args.output)
+    set_progress(args.task, tonumber(args.done))
+    withdraw(args.task)
+    if redis.call('HLEN', key('outputs', id)) == tonumber(field(id, 'parts')) then
+      enqueue(id, 'LPUSH')
+    end
+  else
+    redis.call('HSET', fit, 'done', field(id, 'total'))
+    conclude(id, 'succeeded', 'result', args.output)
+    observe('solve_seconds', tonumber(args.seconds))
+    if args.cache then count('cache:' .. args.cache) end
+  end
+  hold(fit, args.blob)
+  return true
+end
+
+function commands.fail_task()
+  local id = fenced()
+  if id then conclude(id, 'failed', 'error', args.error) end
+end
+
+function commands.crash_task()
+  if fenced() then crash(args.task, args.reason) end
+end
+
+function commands.release_task()
+  if fenced() then requeue(args.task) end
+end
+
+-- Waiting tasks that are not in the queue. Most were dequeued an instant ago and are about to be
+-- claimed; those whose worker died in between stay missing.
+local function find_strays()
+  local waiting = redis.call('SCARD', key('waiting'))
+  if waiting == redis.call('LLEN', QUEUE) and redis.call('LLEN', DEQUEUED) == 0 then return {} end
+  local queued, strays = {}, {}
+  for _, task in ipairs(redis.call('LRANGE', QUEUE, 0, -1)) do queued[task] = true end
+  for _, task in ipairs(redis.call('SMEMBERS', key('waiting'))) do
+    if not queued[task] then strays[#strays + 1] = task end
+  end
+  return strays
+end
+
+-- Requeues every unfinished task that has neither a live lease nor a place in the queue.
+function commands.reconcile()
+  local recovered = {}
+  for _, task in ipairs(due(key('leases'), now)) do
+    if task_field(task, 'token') then
+      crash(task, 'the worker died or stopped answering')
+      recovered[#recovered + 1] = task
+    end
+    redis.call('ZREM', key('leases'), task)
+  end
+  for _, task in ipairs(find_strays()) do
+    redis.call('HSETNX', key('strays'), task, now)
+    if now - redis.call('HGET', key('strays'), task) > args.lease / 2 then
+      withdraw(task)
+      enqueue(task, 'LPUSH')
+      recovered[#recovered + 1] = task
+    end
+  end
+  for _, task in ipairs(redis.call('LRANGE', DEQUEUED, 0, -1)) do
+    if redis.call('SISMEMBER', key('waiting'), task) == 0 then
+      redis.call('LREM', DEQUEUED, 0, task)
+    end
+  end
+  return recovered
+end
+
+function commands.worker_heartbeat()
+  redis.call('ZADD', key('workers'), now + args.seconds, args.worker)
+  redis.call('ZREMRANGEBYSCORE', key('workers'), '-inf', now)
+end
+
+commands.count_workers = live_workers
+
+function commands.read_metrics()
+  return {redis.call('HGETALL', key('metrics')), live_workers(), redis.call('LLEN', QUEUE)}
+end

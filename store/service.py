@@ -1,0 +1,55 @@
+"""The store as a whole: what a process opens once and shares among its threads."""
+
+from store.changes import ChangeFeed
+from store.database import Database
+from store.datasets import Datasets
+from store.errors import Unavailable
+from store.fits import Fits
+from store.metrics import Metrics
+from store.settings import Settings
+from store.tasks import Tasks
+from store.vault import Vault
+from store.warm_starts import WarmStarts
+
+_DAY = 86400
+
+
+class Store:
+    """Opening connects to nothing. Methods block, and raise the errors of `store.errors`."""
+
+    def __init__(self, settings: Settings) -> None:
+        if settings.redis_url is None:
+            raise Unavailable("No Redis is named. Set SSNFIT_REDIS_URL, or use `ssnfit serve`.")
+        self.settings = settings
+        self.database = Database(settings.redis_url)
+        self.vault = Vault(self.database, settings)
+        self.datasets = Datasets(self.database, self.vault)
+        self.fits = Fits(self.database, self.vault, self.datasets, settings)
+        self.tasks = Tasks(self.database, settings)
+        self.warm_starts = WarmStarts(self.database, settings)
+
+    def change_feed(self) -> ChangeFeed:
+        return ChangeFeed(self.database.url)
+
+    def count_workers(self) -> int:
+        return int(self.database.call("count_workers"))
+
+    def metrics(self) -> Metrics:
+        return Metrics.read(self.database)
+
+    def tidy(self) -> None:
+        """Drop what has outlived its retention, then the blobs that nothing holds."""
+        for command, days in (
+            ("expire_fits", self.settings.fit_retention_days),
+            ("expire_datasets", self.settings.dataset_retention_days),
+        ):
+            while days and self.database.call(command, seconds=days * _DAY):
+                pass
+        while self.warm_starts.trim():
+            pass
+        while self.vault.collect_one():
+            pass
+        self.vault.blobs.sweep_scratch()
+
+    def close(self) -> None:
+        self.database.close()

@@ -1,0 +1,127 @@
+"""Fits, as a worker sees them: tasks to claim, keep leased, and end in one of five ways."""
+
+import uuid
+from typing import Any
+
+from store.bundle import require_version
+from store.database import RECORD_FORMAT, Database, as_fields, redis_errors
+from store.datasets import StoredDataset
+from store.queue import job_arguments
+from store.records import FitError, Record
+from store.settings import Settings
+from store.vault import blob_of
+
+
+class Attempt(Record):
+    """One run of a task. Its writes count only while no later attempt has begun."""
+
+    task_id: str
+    token: str
+
+    @classmethod
+    def at(cls, task_id: str) -> "Attempt":
+        return cls(task_id=task_id, token=uuid.uuid4().hex)
+
+
+class Task(Record):
+    """A whole fit, one part of a split fit, or (with parts but no part) the joining of them."""
+
+    fit_id: str
+    request_id: str
+    owner: str
+    dataset: StoredDataset
+    points: int
+    total: int  # units of progress in the whole fit
+    parts: int | None
+    part: int | None
+    seconds_left: float
+    live_workers: int
+
+
+class Tasks:
+    """Every method is safe to repeat after a lost reply."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database = database
+        self._lease = settings.lease_seconds
+        self._max_attempts = settings.max_attempts
+
+    def claim(self, attempt: Attempt, worker: str) -> tuple[Task, bytes] | None:
+        """The task and its packed spec; None if it has ended or another worker has it."""
+        claimed = self._call("claim_task", attempt, worker=worker, lease=self._lease)
+        if claimed is None:
+            return None
+        record, part, seconds_left, live_workers = claimed
+        fields = as_fields(record)
+        require_version(int(fields["format"]), RECORD_FORMAT)
+        task = Task(
+            fit_id=fields["id"].decode(),
+            request_id=fields["request_id"].decode(),
+            owner=fields["owner"].decode(),
+            dataset=StoredDataset.model_validate_json(fields["dataset_record"]),
+            points=int(fields["points"]),
+            total=int(fields["total"]),
+            parts=int(fields["parts"]) if "parts" in fields else None,
+            part=None if part is None else int(part),
+            seconds_left=float(seconds_left),
+            live_workers=live_workers,
+        )
+        return task, fields["spec"]
+
+    def renew(self, attempt: Attempt, done: int) -> bool:
+        """False if the attempt should stop: its fit has ended, or it was given up for dead."""
+        return bool(self._call("renew_lease", attempt, lease=self._lease, done=done))
+
+    def finish(
+        self, attempt: Attempt, output: bytes, done: int, seconds: float, cache: str | None
+    ) -> bool:
+        return self._end(
+            "finish_task",
+            attempt,
+            output=output,
+            blob=blob_of(output),
+            done=done,
+            seconds=seconds,
+            cache=cache,
+        )
+
+    def split(self, attempt: Attempt, parts: int) -> bool:
+        return self._end("split_task", attempt, parts=parts)
+
+    def fail(self, attempt: Attempt, error: FitError) -> None:
+        """End the whole fit. Running it again would fail in the same way."""
+        self._call("fail_task", attempt, error=error.model_dump_json())
+
+    def crash(self, attempt: Attempt, reason: str) -> None:
+        """Run the task again, or fail the fit if this was its last attempt."""
+        self._end("crash_task", attempt, reason=reason)
+
+    def release(self, attempt: Attempt) -> None:
+        """Give the task back without counting the attempt."""
+        self._end("release_task", attempt)
+
+    def outputs(self, fit_id: str) -> list[bytes]:
+        """The packed outputs of a split fit's parts, in order."""
+        outputs = as_fields(self._database.call("read_outputs", fit=fit_id))
+        return [outputs[part] for part in sorted(outputs, key=int)]
+
+    def reconcile(self) -> list[str]:
+        """Recover the tasks of dead workers, and return their ids."""
+        recovered = self._database.call("reconcile", lease=self._lease, **self._requeuing())
+        return [task_id.decode() for task_id in recovered]
+
+    def worker_alive(self, worker: str) -> None:
+        self._database.call("worker_heartbeat", worker=worker, seconds=self._lease)
+
+    def worker_gone(self, worker: str) -> None:
+        with redis_errors():
+            self._database.redis.zrem("ssnfit:workers", worker)
+
+    def _call(self, command: str, attempt: Attempt, **arguments: Any) -> Any:
+        return self._database.call(command, task=attempt.task_id, token=attempt.token, **arguments)
+
+    def _end(self, command: str, attempt: Attempt, **arguments: Any) -> bool:
+        return bool(self._call(command, attempt, **arguments, **self._requeuing()))
+
+    def _requeuing(self) -> dict[str, Any]:
+        return {"max_attempts": self._max_attempts, **job_arguments(self._database.redis)}

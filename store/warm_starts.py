@@ -1,0 +1,69 @@
+"""Coefficients kept in Redis for later fits to start from, bounded in bytes and age."""
+
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from store.database import Database, redis_errors
+from store.dataset import Floats
+from store.settings import Settings
+
+Strengths = tuple[float, float]  # (l1, l2)
+Coefficients = tuple[NDArray[Any], Floats]  # (indices, values)
+
+_STRENGTHS = struct.Struct("<dd")
+_ENTRY = np.dtype([("index", "<i8"), ("value", "<f8")])
+_LARGEST_SHARE = 4  # one fit may fill a quarter of the cache, so it cannot flush the rest
+
+
+class WarmStarts:
+    """Nothing here is needed for a right answer, so whatever is unreadable is skipped."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database = database
+        self._max_bytes = settings.warm_cache_bytes
+        self._seconds = settings.warm_cache_seconds
+
+    def strengths(self, problem: str) -> list[Strengths]:
+        with redis_errors():
+            names: Any = self._database.redis.hkeys(f"ssnfit:warm:{problem}")
+        found = []
+        for name in names:
+            try:
+                found.append(_STRENGTHS.unpack(bytes.fromhex(name.decode())))
+            except (ValueError, struct.error):
+                continue
+        return found
+
+    def get(self, problem: str, strengths: Strengths) -> Coefficients | None:
+        with redis_errors():
+            raw: Any = self._database.redis.hget(f"ssnfit:warm:{problem}", _name(strengths))
+        if raw is None or len(raw) % _ENTRY.itemsize:
+            return None
+        entries = np.frombuffer(raw, _ENTRY)
+        return entries["index"].copy(), entries["value"].copy()
+
+    def add(self, problem: str, points: Mapping[Strengths, Coefficients]) -> None:
+        entries, room = {}, self._max_bytes // _LARGEST_SHARE
+        for strengths, (indices, values) in points.items():
+            if (size := len(indices) * _ENTRY.itemsize) < room:
+                room -= size
+                entry = np.empty(len(indices), _ENTRY)
+                entry["index"], entry["value"] = indices, values
+                entries[f"at_{_name(strengths)}"] = entry.tobytes()
+        if entries:
+            self._database.call("add_warm_starts", problem=problem, **self._bounds(), **entries)
+
+    def trim(self) -> int:
+        """Drop a batch of old entries, and return how many."""
+        return int(self._database.call("trim_warm_starts", **self._bounds()))
+
+    def _bounds(self) -> dict[str, float]:
+        return {"max_bytes": self._max_bytes, "seconds": self._seconds}
+
+
+def _name(strengths: Strengths) -> str:
+    return _STRENGTHS.pack(*strengths).hex()
