@@ -20,13 +20,16 @@ _BLOCK = 1 << 17  # entries hashed at a time: the temporary copy stays in cache
 
 
 class Coding(BaseModel):
-    """How the text columns of a table became features."""
+    """How a file's columns became features, so that new rows can be read the same way."""
 
     model_config = ConfigDict(frozen=True)
 
     categories: dict[str, list[str]] = Field(
         default_factory=dict,
         description="The values of each text column. Each is a 0/1 feature named `column=value`.",
+    )
+    index_base: int | None = Field(
+        default=None, description="The first index of the LIBSVM file that the data came from."
     )
 
     def source_columns(self, feature_names: Sequence[str]) -> list[str]:

@@ -1,7 +1,26 @@
-"""From the file a person has to a dataset, or to a message that says what is wrong with it."""
+"""From the file a person has to a dataset, or to a message that says what is wrong with it.
+
+`formats` recognises the content. Each format's reader gives a `Table` (named columns, which
+`tabular` gives their roles) or `Arrays` (X and y already apart, which `arrays` checks).
+"""
 
 from app.readers.errors import ReadError, TooLarge
+from app.readers.json_text import load_json
 from app.readers.limits import ReadLimits
 from app.readers.options import Format, Reading, ReadOptions, ReadResult
+from app.readers.read import dataset_from_json, list_columns, read_dataset, read_rows
 
-__all__ = ["Format", "ReadError", "ReadLimits", "ReadOptions", "ReadResult", "Reading", "TooLarge"]
+__all__ = [
+    "Format",
+    "ReadError",
+    "ReadLimits",
+    "ReadOptions",
+    "ReadResult",
+    "Reading",
+    "TooLarge",
+    "dataset_from_json",
+    "list_columns",
+    "load_json",
+    "read_dataset",
+    "read_rows",
+]

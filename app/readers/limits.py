@@ -47,3 +47,6 @@ class ReadLimits:
 
     def check_unpacked(self, size: int) -> None:
         self.check("max_decompressed_bytes", size, "The file unpacks to at least {} bytes")
+
+
+DEFAULT_LIMITS = ReadLimits()

@@ -15,13 +15,13 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    format: Format | None = Field(None, description="The file's format.")
+    format: Format | None = Field(default=None, description="The file's format.")
     target: list[str] = Field(
         default_factory=list,
         description="The column to predict, by name or by position from 1. Repeat it, or use "
         "commas or `*`, for several. Default: the column named `y` or `target`.",
     )
-    weights: str | None = Field(None, description="The column of sample weights.")
+    weights: str | None = Field(default=None, description="The column of sample weights.")
     drop: list[str] = Field(default_factory=list, description="Columns to leave out.")
     categorical: list[str] = Field(
         default_factory=list,
@@ -29,22 +29,36 @@ class ReadOptions(BaseModel):
         "or identifiers.",
     )
     missing: Literal["refuse", "drop"] = Field(
-        "refuse", description="Refuse a missing value, or drop its row."
+        default="refuse", description="Refuse a missing value, or drop its row."
     )
-    header: bool | None = Field(None, description="Whether the first row names the columns.")
-    skip_rows: int | None = Field(None, ge=0, description="Lines above the table, such as a title.")
+    header: bool | None = Field(
+        default=None, description="Whether the first row names the columns."
+    )
+    skip_rows: int | None = Field(
+        default=None, ge=0, description="Lines above the table, such as a title."
+    )
     delimiter: str | None = Field(
-        None, description="The character between fields, or `tab` or `space`."
+        default=None, description="The character between fields, or `tab` or `space`."
     )
     decimal: Literal[".", ",", "point", "comma"] | None = Field(
-        None, description="The decimal mark. The other mark may group thousands."
+        default=None, description="The decimal mark. The other mark may group thousands."
     )
-    encoding: str | None = Field(None, description="The text encoding, such as `cp1252`.")
-    sheet: str | None = Field(None, description="The worksheet, by name or by position from 1.")
-    index_base: int | None = Field(None, ge=0, le=1, description="LIBSVM: the first index, 0 or 1.")
+    encoding: str | None = Field(default=None, description="The text encoding, such as `cp1252`.")
+    sheet: str | None = Field(
+        default=None, description="The worksheet, by name or by position from 1."
+    )
+    index_base: int | None = Field(
+        default=None, ge=0, le=1, description="LIBSVM: the first index, 0 or 1."
+    )
     n_features: int | None = Field(
-        None, ge=1, description="LIBSVM: the number of features, if the last ones are all zero."
+        default=None,
+        ge=1,
+        description="LIBSVM: the number of features, if the last ones are all zero.",
     )
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return {"point": ".", "comma": ","}.get(self.decimal or "", self.decimal)
 
 
 class Reading(BaseModel):
@@ -54,16 +68,19 @@ class Reading(BaseModel):
     compression: Literal["gzip", "bzip2"] | None = None
     encoding: str | None = None
     delimiter: str | None = None
-    decimal: str | None = Field(None, description="The decimal mark.")
-    header: bool | None = Field(None, description="Whether a row named the columns.")
-    skip_rows: int | None = Field(None, description="Lines skipped above the table.")
+    decimal: str | None = Field(default=None, description="The decimal mark.")
+    thousands: bool = Field(default=False, description="Whether some numbers had grouped digits.")
+    header: bool | None = Field(default=None, description="Whether a row named the columns.")
+    skip_rows: int | None = Field(default=None, description="Lines skipped above the table.")
     sheet: str | None = None
     index_base: int | None = None
     target: list[str] = Field(default_factory=list, description="The target columns.")
-    weights: str | None = Field(None, description="The column of sample weights.")
-    row_names: bool = Field(False, description="Whether a column of row names was left out.")
+    weights: str | None = Field(default=None, description="The column of sample weights.")
+    row_names: bool = Field(
+        default=False, description="Whether a column of row names was left out."
+    )
     dropped_columns: list[str] = Field(default_factory=list)
-    dropped_rows: int = Field(0, description="Rows dropped for a missing value.")
+    dropped_rows: int = Field(default=0, description="Rows dropped for a missing value.")
     categorical: dict[str, list[str]] = Field(
         default_factory=dict, description="The values of each column that became indicators."
     )

@@ -1,0 +1,121 @@
+"""Checks a table's chosen columns and lays them out as the feature matrix."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from app.readers.arrays import compact_sparse, is_mostly_zero
+from app.readers.categories import (
+    Categories,
+    bad_cell,
+    read_booleans,
+)
+from app.readers.errors import ReadError, quote
+from app.readers.limits import ReadLimits
+from app.readers.table import Table
+from store.dataset import Floats, Matrix
+
+
+def require_numbers(table: Table, columns: Sequence[int], reason: str) -> None:
+    for column in columns:
+        table.check_readable(column)
+        if column in table.text_columns and not read_booleans(table, column):
+            raise bad_cell(table, column, reason)
+
+
+def complete_rows(
+    table: Table, columns: list[int], categories: Mapping[int, Categories], may_drop: bool | None
+) -> NDArray[np.intp] | None:
+    """The rows with nothing missing, or None if all are. `may_drop` is None if it is no option."""
+    with np.errstate(all="ignore"):
+        is_suspect = ~np.isfinite(table.numbers.sum(axis=0))
+    incomplete = np.zeros(table.n_rows, dtype=bool)
+    for column in columns:
+        if column in categories:
+            missing = categories[column].codes < 0
+        elif is_suspect[column]:
+            missing, infinite = (
+                np.isnan(table.numbers[:, column]),
+                np.isinf(table.numbers[:, column]),
+            )
+            if infinite.any():
+                where = table.describe(int(infinite.argmax()), column)
+                raise ReadError(f"{where}, which is not a finite number.")
+        else:
+            continue
+        if missing.all() and may_drop is not None:
+            name = quote(table.label(column))
+            raise ReadError(f"Column {name} has no values. Leave it out with `drop`.", "drop")
+        if missing.any() and not may_drop:
+            raise _missing_value(
+                table, int(missing.argmax()), column, column in categories, may_drop
+            )
+        incomplete |= missing
+    if incomplete.all():
+        raise ReadError("Every row has a missing value. `drop` the emptiest columns.", "drop")
+    return np.flatnonzero(~incomplete) if incomplete.any() else None
+
+
+def _missing_value(
+    table: Table, row: int, column: int, is_text: bool, may_drop: bool | None
+) -> ReadError:
+    message = f"{table.describe(row, column)}: a missing value. Fill it in"
+    if may_drop is None:
+        return ReadError(f"{message}: every row needs a prediction.")
+    message += ", or set `missing` to drop to leave out such rows."
+    if is_text and table.cell(row, column):
+        message += " If it is a real value, name the column in `categorical`."
+    return ReadError(message, "missing")
+
+
+def build_matrix(
+    table: Table,
+    features: list[int],
+    categories: Mapping[int, Categories],
+    rows: NDArray[np.intp] | None,
+    limits: ReadLimits,
+) -> Matrix:
+    """The feature matrix. It may take over the table's memory, so this is the table's last use."""
+    n_rows = table.n_rows if rows is None else len(rows)
+    if not categories:
+        if rows is None and features == sorted(features) and 2 * len(features) > table.n_columns:
+            return _close_gaps(table.numbers, features)
+        return _take(table.numbers, rows, features)
+
+    width = len(features) + sum(len(found.levels) - 1 for found in categories.values())
+    is_sparse = is_mostly_zero(n_rows, width, n_rows * len(features))
+    if is_sparse:
+        limits.check_sparse(n_rows, width, n_rows * len(features))
+    else:
+        limits.check_dense(n_rows, width)
+    # Each row has one entry for each of the table's columns: a number, or its level's 1.
+    values = np.ascontiguousarray(_take(table.numbers, rows, features))
+    indices = np.empty(values.shape, dtype=np.int64)
+    start = 0
+    for j, column in enumerate(features):
+        if found := categories.get(column):
+            values[:, j], indices[:, j] = 1.0, start + found.codes
+        else:
+            indices[:, j] = start
+        start += len(found.levels) if found else 1
+    pointers = np.arange(n_rows + 1) * len(features)
+    matrix = sparse.csr_array((values.ravel(), indices.ravel(), pointers), shape=(n_rows, width))
+    return compact_sparse(matrix) if is_sparse else matrix.toarray(order="F")
+
+
+def _take(numbers: Floats, rows: NDArray[np.intp] | None, columns: list[int]) -> Floats:
+    return np.asfortranarray(numbers.T[columns if rows is None else np.ix_(columns, rows)].T)
+
+
+def _close_gaps(numbers: Floats, columns: list[int]) -> Floats:
+    """Move the chosen columns to the front in place, a run of neighbours at a time."""
+    flat, height = numbers.ravel(order="F"), len(numbers)
+    for shift, run in groupby(range(len(columns)), key=lambda j: columns[j] - j):
+        if shift:
+            places = list(run)
+            start, stop = places[0] * height, (places[-1] + 1) * height
+            flat[start:stop] = flat[start + shift * height : stop + shift * height]
+    return numbers[:, : len(columns)]

@@ -1,0 +1,114 @@
+"""Numbers as people write them: either decimal mark, grouped digits, words for "missing"."""
+
+import re
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from store.dataset import Floats
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+MISSING = frozenset(
+    {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", "#N/A", "#DIV/0!"}
+    | {"#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"}
+)
+# Among text these can be real values: a treatment "None", a strand "-".
+MISSING_NUMBER = MISSING | {"None", "na", "Na", "NAN", "-nan", "n.a.", "-", "–", "—", "?", "."}
+
+_GAP = "[ \u00a0\u202f\u2009'’]"
+_SAMPLE_CELLS = 20_000
+
+
+def _plain(mark: str) -> str:
+    return (
+        rf"[+-]?(?:(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf(?:inity)?))"
+    )
+
+
+def _separator(mark: str) -> str:
+    return f"(?:{_GAP}|[{',' if mark == '.' else '.'}])"
+
+
+def _grouped(mark: str) -> str:
+    thousands = rf"[1-9][0-9]{{0,2}}(?:{_separator(mark)}[0-9]{{3}})+"
+    lakhs = "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
+    return rf"[+-]?(?:{thousands}{lakhs})(?:[{mark}][0-9]*)?"
+
+
+def _number(mark: str) -> str:
+    return f"{_plain(mark)}|{_grouped(mark)}"
+
+
+# Possessive digits keep Python's backtracking matcher linear.
+_ANY_NUMBER = re.compile(f"{_number('.')}|{_number(',')}".replace("[0-9]+", "[0-9]++"))
+
+
+def is_number(cell: str) -> bool:
+    """Whether either decimal mark makes this a number."""
+    return _ANY_NUMBER.fullmatch(cell.replace("−", "-")) is not None
+
+
+def to_mask(booleans: pa.Array) -> Mask:
+    return np.array(booleans.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(cells: pa.Array, pattern: str) -> Mask:
+    return to_mask(pc.match_substring_regex(cells, f"^(?:{pattern})$"))
+
+
+def is_plain(cells: pa.Array, mark: str) -> Mask:
+    return matches(cells, _plain(mark))
+
+
+def is_missing(cells: pa.Array) -> Mask:
+    return to_mask(pc.is_in(cells, pa.array(sorted(MISSING_NUMBER), cells.type)))
+
+
+def is_ambiguous(cells: pa.Array, mark: str) -> Mask:
+    """Cells like 1.234, where the mark could as well group thousands."""
+    return matches(cells, rf"[+\-−]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}")
+
+
+def find_decimal_mark(cells: pa.Array) -> str | None:
+    """The mark shown by cells that can be read in one way only, if there are any."""
+    for part in (cells[:_SAMPLE_CELLS], cells[_SAMPLE_CELLS:]):
+        marked = pc.replace_substring(part.filter(pc.match_substring_regex(part, "[.,]")), "−", "-")
+        point, comma = matches(marked, _number(".")), matches(marked, _number(","))
+        if (point != comma).any():
+            return "," if comma.sum() > point.sum() else "."
+    return None
+
+
+@dataclass(frozen=True)
+class Parsed:
+    values: Floats  # NaN where a cell is not a number
+    is_text: Mask  # neither a number nor missing
+    thousands: bool
+
+
+def parse_numbers(cells: pa.Array, mark: str) -> Parsed:
+    """Read trimmed cells, each to the nearest double."""
+    values = np.full(len(cells), np.nan)
+    plain = is_plain(cells, mark)
+    values[plain] = _cast(cells.filter(plain), mark)
+
+    others = np.flatnonzero(~plain)
+    rest = pc.replace_substring(cells.take(others), "−", "-")
+    grouped = matches(rest, _grouped(mark))
+    numeric = grouped | is_plain(rest, mark)
+    digits = pc.replace_substring_regex(rest.filter(numeric), _separator(mark), "")
+    values[others[numeric]] = _cast(digits, mark)
+
+    is_text = np.zeros(len(cells), dtype=bool)
+    is_text[others] = ~numeric & ~is_missing(rest)
+    return Parsed(values, is_text, bool(grouped.any()))
+
+
+def _cast(cells: pa.Array, mark: str) -> Floats:
+    pointed = cells if mark == "." else pc.replace_substring(cells, ",", ".")
+    return np.asarray(pc.cast(pointed, pa.float64()))

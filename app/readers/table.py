@@ -1,0 +1,184 @@
+"""What CSV, xlsx, Parquet and JSON records all become before their columns get roles."""
+
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from app.readers import numerals
+from app.readers.errors import ReadError, quote
+from app.readers.options import Reading
+from store.dataset import Floats
+
+# Whether 1.234 is a decimal when no other cell shows the mark: always, only in a column whose
+# numbers all look so, or never.
+PointRule: TypeAlias = Literal["trust", "check", "doubt"]
+
+
+def clean(text: str) -> str:
+    """One spelling for names and values that look the same."""
+    if text.isascii():
+        return text.strip()
+    text = text.encode(errors="replace").decode()
+    return unicodedata.normalize("NFC", text.strip("\ufeff\u200b").strip())
+
+
+def row_place(row: int) -> str:
+    return f"row {row + 1}"
+
+
+@dataclass
+class Table:
+    """All columns share one matrix, so a wide table costs no more than a tall one."""
+
+    names: list[str] | None  # None without a header; "" for a column that has no name
+    numbers: Floats  # Fortran order; NaN where a cell is not a number
+    cells: Callable[[int], pa.Array]  # a column as text, possibly dictionary-encoded
+    reading: Reading
+    place: Callable[[int], str] = row_place  # where a person finds this row
+    text_columns: set[int] = field(default_factory=set)
+    ambiguous: dict[int, int] = field(default_factory=dict)  # column -> a row like 1.234
+    unreadable: dict[int, str] = field(default_factory=dict)  # column -> what it holds
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.numbers.shape[0])
+
+    @property
+    def n_columns(self) -> int:
+        return int(self.numbers.shape[1])
+
+    def label(self, column: int) -> str:
+        return (self.names[column] if self.names else "") or f"column{column + 1}"
+
+    def labels(self) -> list[str]:
+        return [self.label(column) for column in range(self.n_columns)]
+
+    def distinct(self, column: int) -> tuple[pa.Array, NDArray[np.intp]]:
+        """A column's distinct texts, and each row's index among them."""
+        return _distinct(self.cells(column))
+
+    def cell(self, row: int, column: int) -> str:
+        return clean(self.cells(column)[row].as_py() or "")
+
+    def describe(self, row: int, column: int) -> str:
+        """The opening of a message about one cell."""
+        cell = self.cell(row, column)
+        content = quote(cell) if cell else "an empty cell"
+        return f"Column {quote(self.label(column))} has {content} in {self.place(row)}"
+
+    def check_readable(self, column: int) -> None:
+        if column in self.unreadable:
+            raise ReadError(
+                f"Column {quote(self.label(column))} holds {self.unreadable[column]}, not numbers "
+                "or text. Leave it out with `drop`.",
+                "drop",
+            )
+        if column in self.ambiguous:
+            raise ReadError(
+                f"{self.describe(self.ambiguous[column], column)}, and nothing in the file shows "
+                "whether that mark starts decimals or groups thousands. Set `decimal` to the "
+                "file's decimal mark: point or comma.",
+                "decimal",
+            )
+
+    def parse_grid(self, cells: pa.Array, mark: str | None, rule: PointRule) -> None:
+        """Read the numbers in all cells, given row after row, except those already known."""
+        shape = self.numbers.shape
+        values = self._parse(cells, lambda a: a.reshape(shape), range(shape[1]), mark, rule)
+        np.copyto(self.numbers, values, where=np.isnan(self.numbers))
+
+    def parse_columns(
+        self, text: Mapping[int, pa.Array], mark: str | None, rule: PointRule
+    ) -> None:
+        """Read the numbers in some columns, looking at each distinct text once."""
+        if not text:
+            return
+        levels, codes = zip(*map(_distinct, text.values()), strict=True)
+        starts = np.cumsum([0, *map(len, levels[:-1])])
+        index = (np.array(codes) + starts[:, None]).T
+        cells = pc.utf8_trim_whitespace(pa.concat_arrays(list(levels)))
+        self.numbers[:, list(text)] = self._parse(cells, lambda a: a[index], list(text), mark, rule)
+
+    def _parse(
+        self,
+        cells: pa.Array,
+        arrange: Callable[[NDArray[Any]], NDArray[Any]],
+        columns: Sequence[int],
+        mark: str | None,
+        rule: PointRule,
+    ) -> Floats:
+        mark = mark or numerals.find_decimal_mark(cells)
+        parsed = numerals.parse_numbers(cells, mark or ".")
+        values = arrange(parsed.values)
+        self.text_columns |= {columns[j] for j in np.flatnonzero(arrange(parsed.is_text).any(0))}
+        self.reading.decimal, self.reading.thousands = mark or ".", parsed.thousands
+        if mark is not None:
+            return values
+        doubtful = arrange(numerals.is_ambiguous(cells, ","))
+        if rule != "trust":
+            points = arrange(numerals.is_ambiguous(cells, "."))
+            doubtful |= points if rule == "doubt" else points & (~points & ~np.isnan(values)).any(0)
+            if points.any():
+                self.warnings.append(
+                    "Numbers like 1.234 were read as decimals. If the point groups thousands, "
+                    "set `decimal` to comma."
+                )
+        for j in np.flatnonzero(doubtful.any(0)):
+            self.ambiguous[columns[j]] = int(doubtful[:, j].argmax())
+        return values
+
+
+def _distinct(cells: pa.Array) -> tuple[pa.Array, NDArray[np.intp]]:
+    encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
+    levels, indices = encoded.dictionary.cast(pa.large_string()), encoded.indices
+    if levels.null_count:
+        levels = levels.fill_null("")
+    if indices.null_count:
+        indices = indices.cast(pa.int64()).fill_null(len(levels))
+        levels = pa.concat_arrays([levels, pa.array([""], levels.type)])
+    return levels, np.asarray(indices).astype(np.intp)
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as a CSV file would hold it."""
+    if isinstance(value, str):
+        return clean(value)
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def table_from_values(
+    names: list[str] | None,
+    rows: Sequence[Sequence[Any]],
+    reading: Reading,
+    mark: str | None,
+    rule: PointRule,
+) -> Table:
+    """A table of typed cells. Numbers are taken as they are, and text is parsed as in CSV."""
+    numbers = np.empty((len(rows), len(rows[0])), order="F")
+    texts: list[str] = []
+    for index, row in enumerate(rows):
+        numbers[index] = [_as_float(value) for value in row]
+        texts += ["" if type(value) in (float, int) else cell_text(value) for value in row]
+
+    def cells(column: int) -> pa.Array:
+        return pa.array([cell_text(row[column]) for row in rows], pa.large_string())
+
+    table = Table(names, numbers, cells, reading)
+    table.parse_grid(pa.array(texts, pa.large_string()), mark, rule)
+    return table
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value) if type(value) in (float, int) else np.nan
+    except OverflowError:
+        return np.inf

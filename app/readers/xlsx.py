@@ -1,0 +1,78 @@
+"""Excel workbooks."""
+
+from collections.abc import Collection
+from typing import IO, Any
+from zipfile import ZipFile
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from app.readers.errors import ReadError, quote, quote_some
+from app.readers.header import HEAD_ROWS, find_layout, skipped_warning
+from app.readers.limits import ReadLimits
+from app.readers.options import Reading, ReadOptions
+from app.readers.table import Table, cell_text, table_from_values
+from app.readers.xlsx_size import check_workbook_size
+
+
+def read_xlsx(
+    file: IO[bytes],
+    archive: ZipFile,
+    options: ReadOptions,
+    limits: ReadLimits,
+    expected: Collection[str],
+) -> Table:
+    check_workbook_size(archive, limits)
+    file.seek(0)
+    sheet, others, grid = _load(file, options.sheet)
+    filled = [
+        (number, row)
+        for number, row in enumerate(grid, start=1)
+        if number > (options.skip_rows or 0) and any(cell_text(value) for value in row)
+    ]
+    head = [[cell_text(value) for value in row] for _, row in filled[:HEAD_ROWS]]
+    layout = find_layout(head, options.header, expected, may_skip=options.skip_rows is None)
+    body = filled[layout.first_data :]
+    if not body:
+        raise ReadError(f"Sheet {quote(sheet)} has a header but no rows of data.", "sheet")
+    skipped = filled[layout.top][0] - 1
+    reading = Reading(
+        format="xlsx", sheet=sheet, header=layout.names is not None, skip_rows=skipped
+    )
+    rows = [row for _, row in body]
+    table = table_from_values(layout.names, rows, reading, options.decimal_mark, "doubt")
+    table.place = lambda row: f"row {body[row][0]} of sheet {quote(sheet)}"
+    if layout.top:
+        table.warnings.append(skipped_warning(skipped, head[0]))
+    if others and options.sheet is None:
+        table.warnings.append(
+            f"Read sheet {quote(sheet)}. Set `sheet` to read another: {quote_some(others)}."
+        )
+    return table
+
+
+def _load(file: IO[bytes], choice: str | None) -> tuple[str, list[str], list[list[Any]]]:
+    """The chosen sheet, or the first visible one with content: its name, the rest, its cells."""
+    try:
+        with CalamineWorkbook.from_filelike(file) as book:
+            sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+            names = [sheet.name for sheet in sheets]
+            visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+            for name in visible if choice is None else [_find_sheet(names, choice)]:
+                if grid := book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+                    return name, [other for other in visible if other != name], grid
+    except BaseException as error:
+        # A panic in the Rust parser arrives as a BaseException that cannot be imported.
+        if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
+            raise ReadError(f"The workbook is damaged ({error}).") from error
+        raise
+    raise ReadError(f"There are no cells to read. The sheets are {quote_some(names)}.", "sheet")
+
+
+def _find_sheet(names: list[str], choice: str) -> str:
+    by_position = {str(position): name for position, name in enumerate(names, start=1)}
+    known = by_position | {name.strip().casefold(): name for name in names}
+    if (name := known.get(choice.strip().casefold())) is None:
+        raise ReadError(
+            f"There is no `sheet` {quote(choice)}. The sheets are {quote_some(names)}.", "sheet"
+        )
+    return name
