@@ -5,25 +5,35 @@ import errno
 import hashlib
 import mmap
 import os
+import shutil
 import time
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from store.errors import StorageFull, Unavailable, Unreadable
+from store.settings import Settings
 
 ABANDONED_SECONDS = 3600  # a scratch file untouched for this long has lost its writer
+_DISK_FULL = "The service's disk is full. Delete datasets or fits, or give it more space."
 
 
 class FolderBlobs:
     """A blob is written in the scratch folder and renamed, so it is whole or absent."""
 
-    def __init__(self, folder: Path, scratch: Path) -> None:
+    def __init__(self, folder: Path, settings: Settings) -> None:
         self.folder = folder
-        self.scratch = scratch
-        for path in (folder, scratch):
-            path.mkdir(parents=True, exist_ok=True)
-        sync_folder(folder.parent)
+        self.scratch = settings.scratch_dir
+        self._min_free_bytes = settings.min_free_bytes
+        with _disk_errors():
+            for path in (self.folder, self.scratch):
+                path.mkdir(parents=True, exist_ok=True)
+            sync_folder(folder.parent)
+
+    def require_space(self, size: int) -> None:
+        """Refuse to write `size` bytes into the disk's reserve. Redis stops on a full disk."""
+        if shutil.disk_usage(self.scratch).free - size < self._min_free_bytes:
+            raise StorageFull(_DISK_FULL)
 
     @contextlib.contextmanager
     def staged(self, chunks: Iterable[bytes | memoryview]) -> Iterator[tuple[str, Path]]:
@@ -34,6 +44,7 @@ class FolderBlobs:
             with _disk_errors():
                 with path.open("xb") as file:
                     for chunk in chunks:
+                        self.require_space(len(chunk))
                         digest.update(chunk)
                         file.write(chunk)
                     file.flush()
@@ -91,7 +102,5 @@ def _disk_errors() -> Iterator[None]:
         yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise StorageFull(
-                "The service's disk is full. Delete datasets or fits, or give it more space."
-            ) from error
+            raise StorageFull(_DISK_FULL) from error
         raise Unavailable(f"The service cannot use its data folder: {error.strerror}.") from error

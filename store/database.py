@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import redis
 from redis.exceptions import NoScriptError, OutOfMemoryError, ReadOnlyError, ResponseError
 
-from store.errors import StorageFull, Unavailable
+from store.errors import StorageFull, StoreError, Unavailable
 
 TIMEOUT_SECONDS = 5  # longer than any blocking read that the workers make
 RETRY_SECONDS = 0.25
@@ -81,14 +81,18 @@ def redis_errors() -> Iterator[None]:
         raise
 
 
-def patiently(action: Callable[[], Answer], give_up: Callable[[], bool] = lambda: False) -> Answer:
-    """Repeat an idempotent action until the store is available."""
+def patiently(
+    action: Callable[[], Answer],
+    give_up: Callable[[], bool] = lambda: False,
+    outlast: tuple[type[StoreError], ...] = (Unavailable,),
+) -> Answer:
+    """Repeat an idempotent action for as long as it raises one of the errors to outlast."""
     reported = False
     while True:
         try:
             with redis_errors():
                 return action()
-        except Unavailable as error:
+        except outlast as error:
             if give_up():
                 raise
             if not reported:

@@ -20,7 +20,7 @@ class S3Blobs(FolderBlobs):
     """The folder is only a cache here. Credentials come from boto3's usual sources."""
 
     def __init__(self, url: str, settings: Settings) -> None:
-        super().__init__(settings.data_dir / "cache", settings.scratch_dir)
+        super().__init__(settings.data_dir / "cache", settings)
         self._bucket, _, prefix = url.removeprefix("s3://").partition("/")
         self._prefix = f"{prefix.strip('/')}/" if prefix.strip("/") else ""
         self._cache_bytes = settings.blob_cache_bytes

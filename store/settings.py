@@ -45,6 +45,7 @@ class Settings(BaseSettings):
     s3_url: str | None = None  # s3://bucket/prefix; None keeps blobs in the data folder
     s3_endpoint_url: str | None = None  # for S3-compatible servers
     blob_cache_bytes: PositiveInt = 20 * GIB  # local copies of S3 blobs: a few of the largest
+    min_free_bytes: NonNegativeInt = 256 * MIB  # blobs leave this much of the disk to Redis's log
     inline_bytes: NonNegativeInt = 64 * KIB  # smaller results stay in Redis, saving three fsyncs
 
     # Retention; 0 keeps for ever

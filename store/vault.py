@@ -61,7 +61,7 @@ def blob_of(packed: bytes) -> str | None:
 
 def _open_blobs(settings: Settings) -> FolderBlobs:
     if settings.s3_url is None:
-        return FolderBlobs(settings.data_dir / "blobs", settings.scratch_dir)
+        return FolderBlobs(settings.data_dir / "blobs", settings)
     try:
         from store.s3 import S3Blobs
     except ImportError as error:

@@ -27,16 +27,11 @@ class WarmStarts:
         self._max_bytes = settings.warm_cache_bytes
         self._seconds = settings.warm_cache_seconds
 
-    def strengths(self, problem: str) -> list[Strengths]:
-        with redis_errors():
-            names: Any = self._database.redis.hkeys(f"ssnfit:warm:{problem}")
-        found = []
-        for name in names:
-            try:
-                found.append(_STRENGTHS.unpack(bytes.fromhex(name.decode())))
-            except (ValueError, struct.error):
-                continue
-        return found
+    def strengths(self, problem: str) -> Floats:
+        """A row (l1, l2) for each entry."""
+        names = self._database.call("list_warm_starts", problem=problem)
+        found: Floats = np.frombuffer(bytes.fromhex(names.decode()), "<f8").reshape(-1, 2)
+        return found.compress((np.isfinite(found) & (found >= 0)).all(axis=1), axis=0)
 
     def get(self, problem: str, strengths: Strengths) -> Coefficients | None:
         with redis_errors():
@@ -55,7 +50,9 @@ class WarmStarts:
                 entry["index"], entry["value"] = indices, values
                 entries[f"at_{_name(strengths)}"] = entry.tobytes()
         if entries:
-            self._database.call("add_warm_starts", problem=problem, **self._bounds(), **entries)
+            self._database.call(
+                "add_warm_starts", problem=problem, count=len(entries), **self._bounds(), **entries
+            )
 
     def trim(self) -> int:
         """Drop a batch of old entries, and return how many."""

@@ -4,6 +4,7 @@
 --   warm_ages     zset  PROBLEM/STRENGTHS of every entry, by the time it was written
 
 local ENTRY_OVERHEAD = 250 -- Redis's own bytes for an entry, about
+local MOST_PER_PROBLEM = 1000 -- every fit reads the strengths of all its problem's entries
 
 local function evict(entry)
   local problem, strengths = entry:match('^([^/]*)/(.*)$')
@@ -26,13 +27,27 @@ function commands.trim_warm_starts()
   return #expired
 end
 
+-- One string, which is much quicker to parse than a list. Each name is two doubles in hex.
+function commands.list_warm_starts()
+  local names = {}
+  for _, name in ipairs(redis.call('HKEYS', key('warm', args.problem))) do
+    if #name == 32 and not name:find('%X') then names[#names + 1] = name end
+  end
+  return table.concat(names)
+end
+
 -- The arguments named at_STRENGTHS are the entries.
 function commands.add_warm_starts()
+  local problem = key('warm', args.problem)
+  local excess = redis.call('HLEN', problem) + args.count - MOST_PER_PROBLEM
+  for _, strengths in ipairs(redis.call('HRANDFIELD', problem, math.max(excess, 0))) do
+    evict(args.problem .. '/' .. strengths)
+  end
   for name, value in pairs(args) do
     if name:sub(1, 3) == 'at_' then
       local entry, size = args.problem .. '/' .. name:sub(4), #value + ENTRY_OVERHEAD
       local replaced = redis.call('HGET', key('warm_sizes'), entry) or 0
-      redis.call('HSET', key('warm', args.problem), name:sub(4), value)
+      redis.call('HSET', problem, name:sub(4), value)
       redis.call('HSET', key('warm_sizes'), entry, size)
       redis.call('ZADD', key('warm_ages'), now, entry)
       count('warm_cache_bytes', size - replaced)

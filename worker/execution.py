@@ -1,0 +1,143 @@
+"""Runs one task in the compute process: a whole fit, a part of one, or the joining of parts."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any, Literal
+
+import solver
+from store.bundle import Bundle
+from store.database import patiently
+from store.dataset import Dataset
+from store.errors import StorageFull, Unreadable
+from store.fits import count_folds, read_spec
+from store.records import ErrorCode, FitError
+from store.results import FitResult, encode_path, join_targets
+from store.service import Store
+from store.tasks import Task
+from worker.fan_out import count_parts, share
+from worker.fitting import solve_targets, solver_options
+from worker.messages import Failed, Finished, Outcome, Split
+from worker.warm_cache import WarmCache, problem_key
+
+log = logging.getLogger(__name__)
+
+
+def execute(
+    store: Store, task: Task, packed_spec: bytes, report: Callable[[int], None]
+) -> tuple[Outcome, bytes]:
+    """How the task ended, and its packed output. `report` is told the units of work done."""
+    try:
+        return _Execution(store, task, packed_spec, report).run()
+    except solver.InputError as error:
+        return _failed("invalid", str(error))
+    except (StorageFull, Unreadable) as error:
+        return _failed("storage", str(error))
+    except MemoryError:
+        return _failed("out_of_memory", "The fit needs more memory than its worker has.")
+    except Exception as error:
+        log.exception("fit raised", extra={"fit_id": task.fit_id, "request_id": task.request_id})
+        return _failed(
+            "internal", f"A bug in ssnfit raised {type(error).__name__}. The worker's log has more."
+        )
+
+
+def _failed(code: ErrorCode, detail: str) -> tuple[Outcome, bytes]:
+    return Failed(error=FitError(code=code, detail=detail)), b""
+
+
+class _Execution:
+    def __init__(
+        self, store: Store, task: Task, packed_spec: bytes, report: Callable[[int], None]
+    ) -> None:
+        self.store = store
+        self.task = task
+        self.report = report
+        self.spec = patiently(lambda: read_spec(store.vault, packed_spec))
+        self.units = task.total  # this task's share of the fit's progress
+        self.cache: Literal["hit", "miss"] | None = None
+
+    def run(self) -> tuple[Outcome, bytes]:
+        task, many_targets = self.task, self.task.dataset.info.n_targets > 1
+        if task.parts is None:
+            if parts := count_parts(task, self.spec, self.store.settings.fan_out_work):
+                return Split(parts=parts), b""
+            bundle = self.fit_targets(0, 1) if many_targets else self.fit_path([])
+        elif task.part is not None:
+            run_part = self.fit_targets if many_targets else self.score_folds
+            bundle = run_part(task.part, task.parts)
+        else:
+            outputs = patiently(self.read_outputs)
+            bundle = self.join_targets(outputs) if many_targets else self.fit_path(outputs)
+        packed = patiently(lambda: self.store.vault.pack(bundle))
+        return Finished(done=self.units, seconds=bundle.meta["seconds"], cache=self.cache), packed
+
+    def fit_path(self, fold_outputs: list[Bundle]) -> Bundle:
+        """With the folds' scores at hand, only the path on all rows is left to fit."""
+        data, options = self.load()
+        cache = None
+        if self.spec.warm_start and self.store.settings.warm_cache_bytes:
+            problem = problem_key(self.task.owner, self.task.dataset.info.id, self.spec)
+            cache = WarmCache(self.store.warm_starts, problem)
+            options["warm_start"] = cache.nearest
+        cv = None
+        if fold_outputs and self.spec.cv is not None:
+            cv, options["cv"], self.units = solver.CV(**dict(self.spec.cv)), None, self.task.points
+
+        started = time.perf_counter()
+        path = solver.fit_path(data.X, data.y, **options)
+        if cv is not None:
+            scores = [_decode_score(s) for output in fold_outputs for s in output.meta["scores"]]
+            path = solver.combine_folds(path, scores, cv)
+        seconds = time.perf_counter() - started
+
+        if cache is not None:
+            cache.remember(path)  # before the fit ends, so that the next request finds it
+            self.cache = "hit" if any(point.warm_start == "cache" for point in path) else "miss"
+        return encode_path(path, seconds + sum(output.meta["seconds"] for output in fold_outputs))
+
+    def score_folds(self, part: int, parts: int) -> Bundle:
+        data, options = self.load()
+        folds, points = share(count_folds(self.spec), part, parts), self.task.points
+        self.units = len(folds) * points
+        scores: list[dict[str, Any]] = []
+        options["progress"] = lambda done, total: self.report(
+            len(scores) * points + points * done // max(total, 1)
+        )
+        started = time.perf_counter()
+        for fold in folds:
+            scores.append(_encode_score(solver.score_fold(data.X, data.y, fold, **options)))
+        return Bundle({"scores": scores, "seconds": time.perf_counter() - started})
+
+    def fit_targets(self, part: int, parts: int) -> Bundle:
+        data, options = self.load()
+        targets = share(data.n_targets, part, parts)
+        self.units = len(targets)
+        return solve_targets(data, options, slice(targets.start, targets.stop))
+
+    def join_targets(self, outputs: list[Bundle]) -> Bundle:
+        labels = patiently(lambda: self.store.datasets.labels(self.task.dataset))
+        return join_targets([FitResult(output, self.spec, labels) for output in outputs])
+
+    def load(self) -> tuple[Dataset, solver.Options]:
+        data = patiently(lambda: self.store.datasets.load(self.task.dataset))
+        return data, solver_options(
+            data, self.spec, lambda done, total: self.report(self.units * done // max(total, 1))
+        )
+
+    def read_outputs(self) -> list[Bundle]:
+        outputs = self.store.tasks.outputs(self.task.fit_id)
+        if len(outputs) != self.task.parts:
+            raise Unreadable("The outputs of the fit's parts are gone.")
+        return [self.store.vault.unpack(output) for output in outputs]
+
+
+def _encode_score(score: solver.FoldScore) -> dict[str, Any]:
+    errors = [float(error) for error in score.errors]
+    return {"errors": errors, "weight": float(score.weight), "converged": bool(score.converged)}
+
+
+def _decode_score(score: dict[str, Any]) -> solver.FoldScore:
+    return solver.FoldScore(tuple(score["errors"]), score["weight"], score["converged"])

@@ -1,0 +1,40 @@
+"""From a dataset and a spec to a result, with no Redis."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import solver
+from store.bundle import Bundle
+from store.dataset import Dataset
+from store.labels import Labels
+from store.results import FitResult, encode_path, encode_targets
+from store.spec import FitSpec
+
+Progress = Callable[[int, int], None]  # (done, total)
+
+
+def run_fit(data: Dataset, spec: FitSpec, progress: Progress | None = None) -> FitResult:
+    """The result that the service would give. Raises `solver.InputError` for a bad spec."""
+    options = solver_options(data, spec, progress)
+    solver.check(data.n_samples, data.n_features, data.n_targets, **options)
+    if data.n_targets > 1:
+        bundle = solve_targets(data, options)
+    else:
+        started = time.perf_counter()
+        path = solver.fit_path(data.X, data.y, **options)
+        bundle = encode_path(path, time.perf_counter() - started)
+    return FitResult(bundle, spec, Labels.of(data))
+
+
+def solver_options(data: Dataset, spec: FitSpec, progress: Progress | None) -> solver.Options:
+    options = spec.to_options(data.feature_names, data.weights)
+    options["progress"] = progress
+    return options
+
+
+def solve_targets(data: Dataset, options: solver.Options, targets: slice = slice(None)) -> Bundle:
+    started = time.perf_counter()
+    fits = solver.fit_targets(data.X, data.y[:, targets], **options)
+    return encode_targets(fits, time.perf_counter() - started)

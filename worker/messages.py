@@ -1,0 +1,51 @@
+"""What a worker and its compute process say to each other: a line of JSON, then raw bytes."""
+
+from multiprocessing.connection import Connection
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter
+
+from store.records import FitError, Record
+
+
+class Ready(Record):
+    kind: Literal["ready"] = "ready"
+
+
+class Advanced(Record):
+    kind: Literal["advanced"] = "advanced"
+    done: int
+
+
+class Finished(Record):
+    """Followed by the packed output."""
+
+    kind: Literal["finished"] = "finished"
+    done: int
+    seconds: float
+    cache: Literal["hit", "miss"] | None
+
+
+class Split(Record):
+    kind: Literal["split"] = "split"
+    parts: int
+
+
+class Failed(Record):
+    kind: Literal["failed"] = "failed"
+    error: FitError
+
+
+Outcome = Finished | Split | Failed
+Reply = Ready | Advanced | Outcome
+REPLY: TypeAdapter[Reply] = TypeAdapter(Annotated[Reply, Field(discriminator="kind")])
+
+
+# Only the byte methods of Connection are used: its others pickle.
+def send(connection: Connection, message: BaseModel, payload: bytes = b"") -> None:
+    connection.send_bytes(message.model_dump_json().encode() + b"\n" + payload)
+
+
+def receive(connection: Connection) -> tuple[bytes, bytes]:
+    message, _, payload = connection.recv_bytes().partition(b"\n")
+    return message, payload

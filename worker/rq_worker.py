@@ -1,0 +1,160 @@
+"""The RQ worker. RQ queues and dequeues; leases in the store replace its slow recovery."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable
+from types import FrameType
+from typing import Any, TypeVar
+
+from redis import Redis
+from rq import Queue, SimpleWorker
+from rq.exceptions import DequeueTimeout, StopRequested
+from rq.job import Job
+from rq.serializers import JSONSerializer
+from rq.suspension import is_suspended
+from rq.worker import WorkerStatus
+from rq.worker_registration import clean_worker_registry
+
+from store.database import patiently, redis_errors
+from store.queue import open_queue
+from store.service import Store
+from worker.attempts import OUTAGES, AttemptRunner
+from worker.compute_handle import ComputeDied, ComputeHandle
+from worker.upkeep import Upkeep, warn_if_redis_can_lose_jobs
+
+DEQUEUE_SECONDS = 1  # how soon an idle worker notices a signal, or a dead compute process
+START_ATTEMPTS = 3
+
+Answer = TypeVar("Answer")
+log = logging.getLogger(__name__)
+
+
+class FitWorker(SimpleWorker):
+    """A job costs one claim and one finish. RQ's own bookkeeping would add eight fsyncs."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._queue = open_queue(store.database.redis)
+        self._compute: ComputeHandle | None = None
+        self._is_ready = False
+        self._is_suspended = False
+        self._leave_at = math.inf
+        super().__init__(
+            [self._queue],
+            connection=store.database.redis,
+            serializer=JSONSerializer,
+            prepare_for_work=False,  # it would ask Redis, which may not be up yet
+        )
+
+    def run(self) -> bool:
+        """Work until told to stop. False if the worker stopped for another reason."""
+        self._install_signal_handlers()  # type: ignore[no-untyped-call]
+        upkeep = Upkeep(self._store, self._send_heartbeat)
+        try:
+            self._ready_compute()
+            self.work()
+        except StopRequested:
+            pass
+        except ComputeDied as death:
+            log.error("the worker cannot start", extra={"reason": str(death)})
+        finally:
+            upkeep.stop()
+            if self._compute is not None:
+                self._compute.kill()
+            with contextlib.suppress(*OUTAGES), redis_errors():
+                self._store.tasks.worker_gone(self.name)
+                self.register_death()  # type: ignore[no-untyped-call]
+        return self._stop_requested
+
+    def bootstrap(self, *_: Any, **__: Any) -> None:
+        self._persist(lambda: warn_if_redis_can_lose_jobs(self._store))
+        self._persist(lambda: clean_worker_registry(self._queue))
+        self._persist(self._register)
+        self._is_ready = True
+        self._persist(self._send_heartbeat)
+        log.info("worker ready", extra={"worker": self.name})
+
+    def dequeue_job_and_maintain_ttl(self, *_: Any, **__: Any) -> tuple[Job, Queue]:
+        while True:
+            self._ready_compute()
+            if self._is_suspended:
+                time.sleep(DEQUEUE_SECONDS)
+            elif dequeued := self._persist(self._dequeue):
+                return dequeued
+
+    def execute_job(self, job: Job, queue: Queue) -> None:
+        assert self._compute is not None
+        self._state = WorkerStatus.BUSY
+        runner = AttemptRunner(self._store.tasks, self._compute, job.id, self._must_leave)
+        with contextlib.suppress(*OUTAGES):  # leaving in an outage: the lease will run out
+            runner.run(self.name)
+        self._state = WorkerStatus.IDLE
+
+    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """The first signal leaves a running job some time to finish. A second requeues it now."""
+        grace = 0 if self._stop_requested else self._store.settings.shutdown_seconds
+        self._leave_at = time.monotonic() + grace
+        self._stop_requested = True
+
+    # These would write to Redis for each job, or fail in an outage. Upkeep does their work.
+    def heartbeat(self, *_: Any, **__: Any) -> None: ...
+    def check_for_suspension(self, burst: bool) -> None: ...
+    def run_maintenance_tasks(self) -> None: ...
+    def teardown(self) -> None: ...
+
+    def _set_connection(self, connection: Redis) -> Redis:
+        return connection  # RQ would stretch the socket timeout to seven minutes
+
+    def _register(self) -> None:
+        self.connection.delete(self.key)  # left by an attempt whose reply was lost
+        self.register_birth()  # type: ignore[no-untyped-call]
+        self._state = WorkerStatus.IDLE
+
+    def _send_heartbeat(self) -> None:
+        self._is_suspended = bool(is_suspended(self.connection))  # `rq suspend`
+        if self._is_ready:
+            self._store.tasks.worker_alive(self.name)
+            with self.connection.pipeline() as pipeline:
+                pipeline.hset(self.key, "state", self._state)
+                super().heartbeat(math.ceil(2 * self._store.settings.lease_seconds), pipeline)
+                pipeline.execute()
+
+    def _dequeue(self) -> tuple[Job, Queue] | None:
+        try:
+            return Queue.dequeue_any(
+                [self._queue], DEQUEUE_SECONDS, self.connection, serializer=JSONSerializer
+            )
+        except DequeueTimeout:
+            return None
+
+    def _ready_compute(self) -> None:
+        """No job is taken until a compute process has loaded the solver."""
+        for attempts_left in reversed(range(START_ATTEMPTS)):
+            self._stop_if_asked()
+            if self._compute is not None:
+                if self._compute.is_alive:
+                    return
+                self._compute.kill()
+            self._compute = ComputeHandle(self._store.settings)
+            try:
+                while self._compute.next_reply(0.1) is None:
+                    self._stop_if_asked()
+                return
+            except ComputeDied:
+                if not attempts_left:
+                    raise
+
+    def _stop_if_asked(self) -> None:
+        if self._stop_requested:
+            raise StopRequested
+
+    def _must_leave(self) -> bool:
+        return time.monotonic() >= self._leave_at
+
+    def _persist(self, action: Callable[[], Answer]) -> Answer:
+        try:
+            return patiently(action, lambda: self._stop_requested, OUTAGES)
+        except OUTAGES as error:
+            raise StopRequested from error
