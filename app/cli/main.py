@@ -1,0 +1,43 @@
+"""Parses the command line. Each command imports what it needs, so `--help` is quick."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from app.cli import fit, roles
+from app.cli.errors import CommandError
+
+INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ssnfit", description="Exact sparse regression, as a service or from the shell."
+    )
+    parser.add_argument("--version", action="version", version=f"ssnfit {version('ssnfit')}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for name, role in roles.ROLES.items():
+        command = commands.add_parser(
+            name,
+            help=role.summary,
+            description=f"{role.summary[0].upper()}{role.summary[1:]}.",
+            epilog="Every setting is also an SSNFIT_* variable; see docs/operations.md.",
+        )
+        role.add_arguments(command)
+        command.set_defaults(run_command=role.run)
+    command = commands.add_parser("fit", help="fit a file, in this process or through a service")
+    fit.add_arguments(command)
+    command.set_defaults(run_command=fit.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(arguments)
+    try:
+        return int(args.run_command(args))
+    except CommandError as error:
+        print(f"ssnfit: {error}", file=sys.stderr)
+        return error.status
+    except KeyboardInterrupt:
+        return INTERRUPTED

@@ -1,0 +1,101 @@
+"""The long-running commands and their flags."""
+
+import argparse
+import os
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.cli.errors import CommandError, SettingError
+from store.errors import StoreError
+from store.logs import configure_logging
+from store.settings import ENV_PREFIX, Settings
+from worker.lifeline import die_with_parent
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "host": {"help": "address to listen on"},
+    "port": {"help": "port to listen on; 0 takes a free one"},
+    "allow_keyless": {
+        "help": "listen beyond loopback although SSNFIT_API_KEYS is not set",
+        "action": "store_true",
+    },
+    "data_dir": {"help": "folder for datasets and results", "metavar": "FOLDER"},
+    "redis_url": {"help": "redis://, rediss:// or unix:// address of Redis", "metavar": "URL"},
+    "workers": {"help": "workers to run (default: 2 to 4, by cores)", "metavar": "N"},
+    "threads": {"help": "threads for each worker (default: a share of the cores)", "metavar": "N"},
+    "log_level": {"help": "debug, info, warning or error", "metavar": "LEVEL"},
+}
+_LISTENING = ("host", "port", "allow_keyless")
+_STORAGE = ("data_dir", "redis_url")
+
+
+@dataclass(frozen=True)
+class Role:
+    name: str
+    summary: str
+    module: str  # has run(settings, args) -> exit status
+    flags: tuple[str, ...]
+
+    def add_arguments(self, parser: argparse.ArgumentParser) -> None:
+        for name in (*self.flags, "log_level"):
+            options: dict[str, Any] = dict(_FLAGS[name], default=None)
+            if default := Settings.model_fields[name].default:
+                options["help"] += f" (default: {default})"
+            parser.add_argument(_flag(name), **options)
+        # How `serve` hands its children their parent and the listening socket.
+        for internal in ("--parent-pid", "--socket"):
+            parser.add_argument(internal, type=int, help=argparse.SUPPRESS)
+
+    def run(self, args: argparse.Namespace) -> int:
+        if args.parent_pid is not None:
+            die_with_parent(args.parent_pid)
+        settings = _read_settings(args)
+        if self.name != "serve" and settings.redis_url is None:
+            raise SettingError(
+                f"`ssnfit {self.name}` needs --redis-url or SSNFIT_REDIS_URL. "
+                "`ssnfit serve` runs a Redis of its own."
+            )
+        configure_logging(settings, self.name)
+        # Only compute processes multiply large matrices, and they are given their own count.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        try:
+            return int(import_module(self.module).run(settings, args))
+        except StoreError as error:
+            raise CommandError(str(error)) from error
+
+
+ROLES = {
+    role.name: role
+    for role in (
+        Role(
+            "serve",
+            "run the API, the workers and, without a Redis URL, a private Redis",
+            "app.cli.serve",
+            (*_LISTENING, *_STORAGE, "workers", "threads"),
+        ),
+        Role("api", "run the API alone", "app.cli.api", (*_LISTENING, *_STORAGE)),
+        Role("worker", "run one worker alone", "app.cli.work", (*_STORAGE, "threads")),
+    )
+}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _read_settings(args: argparse.Namespace) -> Settings:
+    given = {name: value for name in _FLAGS if (value := getattr(args, name, None)) is not None}
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        mistakes = []
+        for mistake in error.errors():
+            message = mistake["msg"].removeprefix("Value error, ")
+            if mistake["loc"]:
+                name = str(mistake["loc"][0])
+                source = _flag(name) if name in given else ENV_PREFIX + name.upper()
+                message = f"{source}: {message}"
+            mistakes.append(message)
+        raise SettingError("; ".join(mistakes)) from None
