@@ -114,7 +114,7 @@ class _Body:
             return None
         assumed = mark or "."
         plain = numerals.is_plain(sample, assumed) | numerals.is_missing(sample)
-        is_numeric = plain.reshape(-1, width).all(axis=0)
+        is_numeric = np.asarray(plain.reshape(-1, width).all(axis=0))
         types = {j: pa.float64() if is_numeric[j] else pa.large_string() for j in range(width)}
         try:
             parsed = self._arrow(types, assumed)

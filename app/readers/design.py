@@ -107,7 +107,9 @@ def build_matrix(
 
 
 def _take(numbers: Floats, rows: NDArray[np.intp] | None, columns: list[int]) -> Floats:
-    return np.asfortranarray(numbers.T[columns if rows is None else np.ix_(columns, rows)].T)
+    return np.asfortranarray(
+        numbers.T[columns if rows is None else np.ix_(np.array(columns), rows)].T
+    )
 
 
 def _close_gaps(numbers: Floats, columns: list[int]) -> Floats:

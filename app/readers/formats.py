@@ -2,9 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from tokenize import TokenError
 from typing import IO
 from xml.parsers.expat import ExpatError
@@ -18,14 +16,13 @@ from app.readers.json_text import parse_json
 from app.readers.libsvm import looks_like_libsvm, read_libsvm
 from app.readers.limits import ReadLimits
 from app.readers.npz import read_npz
-from app.readers.options import Format, ReadOptions
+from app.readers.options import Format, Model, ReadOptions
 from app.readers.parquet import read_parquet
 from app.readers.roles import USUAL_TARGETS
 from app.readers.source import Source, as_buffer, open_source, peek
 from app.readers.table import Table, clean
 from app.readers.text import Text, decode
 from app.readers.xlsx import read_xlsx
-from store.dataset import Coding
 
 _FORMATS = "CSV, TSV, JSON, LIBSVM, npz, xlsx or Parquet"
 _NOT_READ = {
@@ -55,15 +52,6 @@ _DAMAGE = (
     *(BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OverflowError),
     *(ValueError, TypeError, SyntaxError, TokenError, ExpatError, LookupError, OSError),
 )
-
-
-@dataclass(frozen=True)
-class Model:
-    """What a fit expects of new rows."""
-
-    feature_names: Sequence[str] | None
-    coding: Coding
-    n_features: int
 
 
 def parse(
@@ -116,7 +104,7 @@ def _parse_text(
         read = read_json if model is None else read_new_rows
         return read(parse_json(text, limits), options, limits)
     if options.format == "libsvm" or (options.format is None and looks_like_libsvm(head)):
-        return read_libsvm(text, options, limits, model and (model.n_features, model.coding))
+        return read_libsvm(text, options, limits, model)
     return read_delimited(text, options, limits, _expected_names(options, model))
 
 

@@ -14,7 +14,7 @@ from app.readers.arrays import Arrays, compact_sparse, is_mostly_zero
 from app.readers.errors import ReadError, quote
 from app.readers.limits import ReadLimits
 from app.readers.numerals import matches, to_mask
-from app.readers.options import Reading, ReadOptions
+from app.readers.options import Model, Reading, ReadOptions
 from app.readers.text import Text
 from store.dataset import Coding, Floats
 
@@ -43,9 +43,9 @@ class _Rows:
 
 
 def read_libsvm(
-    text: Text, options: ReadOptions, limits: ReadLimits, model: tuple[int, Coding] | None
+    text: Text, options: ReadOptions, limits: ReadLimits, model: Model | None
 ) -> Arrays:
-    """`model` is the width and coding of a fit, when these are rows to predict."""
+    """`model` is given when these are rows to predict."""
     batches, entries, rows = [], 0, 0
     for batch in _batches(text, options.skip_rows or 0, needs_targets=model is None):
         batches.append(batch)
@@ -62,7 +62,7 @@ def read_libsvm(
 
     base = _index_base(indices, options, model)
     indices -= base
-    width = model[0] if model else options.n_features or int(indices.max(initial=-1)) + 1
+    width = model.n_features if model else options.n_features or int(indices.max(initial=-1)) + 1
     limits.check_sparse(rows, width, entries)
     if (outside := (indices < 0) | (indices >= width)).any():
         entry = int(outside.argmax())
@@ -86,22 +86,20 @@ def read_libsvm(
     return Arrays(X, reading, y=targets, coding=Coding(index_base=base))
 
 
-def _index_base(
-    indices: NDArray[np.int64], options: ReadOptions, model: tuple[int, Coding] | None
-) -> int:
+def _index_base(indices: NDArray[np.int64], options: ReadOptions, model: Model | None) -> int:
     if options.index_base is not None:
         return options.index_base
     if indices.size and indices.min() == 0:
         return 0
-    if model is None or indices.size == 0 or indices.max() >= model[0]:
+    if model is None or indices.size == 0 or indices.max() >= model.n_features:
         return 1
-    if model[1].index_base is None:
+    if model.coding.index_base is None:
         raise ReadError(
             "These rows use neither index 0 nor the last index, so they could count from 0 or "
             "from 1. Set `index_base`.",
             "index_base",
         )
-    return model[1].index_base
+    return model.coding.index_base
 
 
 def _batches(text: Text, skip: int, needs_targets: bool) -> Iterator[_Rows]:

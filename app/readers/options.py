@@ -1,11 +1,12 @@
 """What a user can say about a file, and what the reader says back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from store.dataset import Dataset
+from store.dataset import Coding, Dataset
 
 Format: TypeAlias = Literal["csv", "tsv", "json", "libsvm", "npz", "xlsx", "parquet"]
 
@@ -91,3 +92,12 @@ class ReadResult:
     dataset: Dataset
     reading: Reading
     warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Model:
+    """What a fit expects of new rows."""
+
+    feature_names: Sequence[str] | None
+    coding: Coding
+    n_features: int

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from app.readers.arrays import Arrays, arrays_to_dataset, check_features, compact_sparse
 from app.readers.errors import ReadError
-from app.readers.formats import Model, parse
+from app.readers.formats import parse
 from app.readers.json_data import read_json
 from app.readers.limits import DEFAULT_LIMITS, ReadLimits
 from app.readers.new_rows import match_names, table_to_rows
-from app.readers.options import ReadOptions, ReadResult
+from app.readers.options import Model, ReadOptions, ReadResult
 from app.readers.roles import Columns, unnamed_columns
 from app.readers.source import Source
 from app.readers.table import Table, table_from_values

@@ -117,7 +117,9 @@ class Table:
         mark = mark or numerals.find_decimal_mark(cells)
         parsed = numerals.parse_numbers(cells, mark or ".")
         values = arrange(parsed.values)
-        self.text_columns |= {columns[j] for j in np.flatnonzero(arrange(parsed.is_text).any(0))}
+        self.text_columns |= {
+            columns[j] for j in np.flatnonzero(arrange(parsed.is_text).any(0)).tolist()
+        }
         self.reading.decimal, self.reading.thousands = mark or ".", parsed.thousands
         if mark is not None:
             return values
@@ -130,7 +132,7 @@ class Table:
                     "Numbers like 1.234 were read as decimals. If the point groups thousands, "
                     "set `decimal` to comma."
                 )
-        for j in np.flatnonzero(doubtful.any(0)):
+        for j in np.flatnonzero(doubtful.any(0)).tolist():
             self.ambiguous[columns[j]] = int(doubtful[:, j].argmax())
         return values
 

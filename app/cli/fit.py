@@ -1,0 +1,54 @@
+"""`ssnfit fit`: a model from a file, in this process or through a service."""
+
+import argparse
+import io
+import os
+import re
+import sys
+
+from app.cli.errors import CommandError
+from app.cli.fit_flags import READING_FLAGS, add_arguments
+
+__all__ = ["add_arguments", "run"]
+
+NOT_CONVERGED = 3
+BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
+
+
+def run(args: argparse.Namespace) -> int:
+    # Imported here, so that `--help` and the other commands start quickly.
+    from app.cli.fit_output import as_json, as_text, printable
+    from app.cli.fit_progress import ProgressBar
+    from app.cli.fit_request import build_request
+
+    try:
+        request = build_request(args)
+        with ProgressBar(enabled=not args.quiet) as bar:
+            if args.url:
+                from app.cli.fit_remote import fit_through_service
+
+                outcome = fit_through_service(request, args.url, args.api_key, bar)
+            else:
+                from app.cli.fit_local import fit_in_process
+
+                outcome = fit_in_process(request, bar)
+    except CommandError as error:
+        raise type(error)(printable(_with_flags(str(error)))) from error
+
+    for warning in [*outcome.data.warnings, *outcome.result.warnings]:
+        print(f"ssnfit: warning: {printable(_with_flags(warning))}", file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        print(as_json(outcome) if args.json else as_text(outcome, args.top), flush=True)
+    except BrokenPipeError:
+        # Python flushes once more at exit, which would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    return 0 if outcome.result.converged else NOT_CONVERGED
+
+
+def _with_flags(message: str) -> str:
+    """The readers name query parameters; here the same options are flags."""
+    options = "|".join(READING_FLAGS)
+    return re.sub(f"`({options})`", lambda name: "--" + name[1].replace("_", "-"), message)

@@ -1,0 +1,76 @@
+"""Reads and fits in this process, with no service."""
+
+import sys
+import time
+from dataclasses import fields
+
+from pydantic import ValidationError
+
+import solver
+from app.cli.errors import CommandError, SettingError
+from app.cli.fit_progress import ProgressBar
+from app.cli.fit_request import DataSummary, Outcome, Request
+from app.readers import ReadError, ReadLimits, ReadResult, TooLarge, read_dataset
+from store.dataset import Dataset
+from store.results import FitResult
+from store.settings import ENV_PREFIX, Settings
+from store.spec import FitSpec
+from store.validation import list_mistakes
+from worker.fitting import run_fit
+from worker.kernels import COMPILING, warm_up
+
+
+def fit_in_process(request: Request, bar: ProgressBar) -> Outcome:
+    try:
+        bar.stage("Reading")
+        read = _read(request)
+        dataset = read.dataset
+        data = DataSummary(
+            id=dataset.content_id(),
+            n_samples=dataset.n_samples,
+            n_features=dataset.n_features,
+            n_targets=dataset.n_targets,
+            reading=read.reading,
+            warnings=read.warnings,
+        )
+        spec = request.spec_for(data)
+        fitted = _fit(dataset, spec, bar)
+    except solver.InputError as error:
+        raise SettingError(str(error)) from error
+    except MemoryError as error:
+        raise CommandError(f"The fit does not fit in memory. {error}") from error
+    targets = fitted.targets(0, len(fitted)) if dataset.n_targets > 1 else []
+    return Outcome(data, spec, fitted.summary(), targets)
+
+
+def _read(request: Request) -> ReadResult:
+    try:
+        settings = Settings()
+        limits = ReadLimits(**{f.name: getattr(settings, f.name) for f in fields(ReadLimits)})
+        return read_dataset(request.source, request.options, limits)
+    except ValidationError as error:
+        mistake = list_mistakes(error)[0]
+        raise SettingError(f"{ENV_PREFIX}{mistake.field.upper()}: {mistake.message}") from error
+    except TooLarge as error:
+        raise SettingError(f"{error} The {ENV_PREFIX}* variable of that name raises it.") from error
+    except ReadError as error:
+        raise SettingError(str(error)) from error
+    except OSError as error:
+        raise CommandError(f"Reading failed: {error}") from error
+
+
+def _fit(dataset: Dataset, spec: FitSpec, bar: ProgressBar) -> FitResult:
+    # A mistake in the flags should not have to wait for the compiler.
+    options = spec.to_options(dataset.feature_names, dataset.weights)
+    solver.check(dataset.n_samples, dataset.n_features, dataset.n_targets, **options)
+    bar.stage("Loading the solver")
+    warm_up(on_slow=lambda: print(f"ssnfit: {COMPILING}", file=sys.stderr))
+    bar.stage("Cross-validating" if spec.cv else "Fitting")
+    deadline = time.monotonic() + spec.timeout_seconds
+
+    def progress(done: int, total: int) -> None:
+        bar.advance_to(done, total)
+        if done < total and time.monotonic() > deadline:
+            raise CommandError(f"The fit ran past --timeout-seconds ({spec.timeout_seconds:g}).")
+
+    return run_fit(dataset, spec, progress)

@@ -1,0 +1,102 @@
+"""What `ssnfit fit` was asked to do, and what came of it, wherever the fit runs."""
+
+import argparse
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from app.cli import fit_flags as flags
+from app.cli.errors import SettingError
+from app.readers import Reading, ReadOptions
+from store.records import Result, TargetFit
+from store.spec import CVSpec, FitSpec
+from store.validation import list_mistakes
+
+
+class DataSummary(BaseModel):
+    id: str
+    n_samples: int
+    n_features: int
+    n_targets: int
+    reading: Reading
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Path | bytes
+    options: ReadOptions
+    spec: FitSpec
+    may_add_cv: bool
+
+    def spec_for(self, data: DataSummary) -> FitSpec:
+        if not self.may_add_cv:
+            return self.spec
+        if data.n_targets > 1:
+            raise SettingError(
+                f"Cross-validation takes one target, and there are {data.n_targets:,}. Give a "
+                "strength: --l1, --l2, --l1-fraction or --alpha."
+            )
+        folds = max(2, min(CVSpec().folds, data.n_samples))
+        return self.spec.model_copy(update={"cv": CVSpec(folds=folds)})
+
+
+@dataclass(frozen=True)
+class Outcome:
+    data: DataSummary
+    spec: FitSpec
+    result: Result
+    targets: list[TargetFit]
+    fit_id: str | None = None
+    report_url: str | None = None
+
+
+def build_request(args: argparse.Namespace) -> Request:
+    try:
+        options = ReadOptions.model_validate(_given(args, flags.READING_FLAGS))
+        spec = FitSpec.model_validate(_spec_fields(args))
+    except ValidationError as error:
+        raise SettingError("; ".join(map(str, list_mistakes(error)))) from error
+    has_strength = any(getattr(spec, field) is not None for field in flags.STRENGTH_FLAGS)
+    may_add_cv = not has_strength and spec.cv is None and args.cv is None
+    return Request(_source(args.file), options, spec, may_add_cv)
+
+
+def _given(args: argparse.Namespace, fields: flags.Flags) -> dict[str, Any]:
+    return {field: value for field in fields if (value := getattr(args, field)) is not None}
+
+
+def _spec_fields(args: argparse.Namespace) -> dict[str, Any]:
+    fields = {} if args.spec is None else args.spec
+    if not isinstance(fields, dict):
+        raise SettingError('--spec must be a JSON object, like {"alpha": 0.1}.')
+    fields = fields | _given(args, flags.STRENGTH_FLAGS | flags.MODEL_FLAGS | flags.SOLVER_FLAGS)
+    path, cv = _given(args, flags.PATH_FLAGS), _given(args, flags.CV_FLAGS)
+    if path:
+        fields["path"] = _overlay(fields.get("path"), path)
+    if args.cv is False:
+        if cv:
+            raise SettingError(f"--no-cv excludes --{next(iter(cv)).replace('_', '-')}.")
+        fields["cv"] = None
+    elif cv or args.cv:
+        fields["cv"] = _overlay(fields.get("cv"), cv)
+    return fields
+
+
+def _overlay(base: Any, fields: dict[str, Any]) -> Any:
+    """A base of the wrong type is kept, for validation to refuse."""
+    return (base or {}) | fields if isinstance(base, dict | None) else base
+
+
+def _source(name: str) -> Path | bytes:
+    if name == "-":
+        return sys.stdin.buffer.read()
+    path = Path(name)
+    try:
+        with path.open("rb") as file:
+            return path if path.is_file() else file.read()  # a pipe can be read only once
+    except OSError as error:
+        raise SettingError(f"Cannot read {name}: {error.strerror}.") from error
