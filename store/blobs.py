@@ -25,7 +25,7 @@ class FolderBlobs:
         self.folder = folder
         self.scratch = settings.scratch_dir
         self._min_free_bytes = settings.min_free_bytes
-        with _disk_errors():
+        with disk_errors():
             for path in (self.folder, self.scratch):
                 path.mkdir(parents=True, exist_ok=True)
             sync_folder(folder.parent)
@@ -41,7 +41,7 @@ class FolderBlobs:
         path = self.scratch / f"{uuid.uuid4().hex}.part"
         digest = hashlib.sha256()
         try:
-            with _disk_errors():
+            with disk_errors():
                 with path.open("xb") as file:
                     for chunk in chunks:
                         self.require_space(len(chunk))
@@ -67,7 +67,7 @@ class FolderBlobs:
         return mapped
 
     def delete(self, blob: str) -> None:
-        with _disk_errors():
+        with disk_errors():
             (self.folder / blob).unlink(missing_ok=True)
 
     def sweep_scratch(self) -> None:
@@ -78,7 +78,7 @@ class FolderBlobs:
                     path.unlink()
 
     def _map(self, blob: str) -> mmap.mmap | None:
-        with _disk_errors():
+        with disk_errors():
             try:
                 with (self.folder / blob).open("rb") as file:
                     return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -97,7 +97,7 @@ def sync_folder(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def _disk_errors() -> Iterator[None]:
+def disk_errors() -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -3,6 +3,7 @@
 import contextlib
 import mmap
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -39,7 +40,7 @@ class S3Blobs(FolderBlobs):
                     raise Unreadable(f"Blob {blob} is damaged: its content has another hash.")
                 self._cache(blob, staged)
         with contextlib.suppress(FileNotFoundError):
-            os.utime(self.folder / blob)  # the modification time orders evictions
+            os.utime(self.folder / blob, (time.time(),) * 2)  # this orders the evictions
         return mapped
 
     def delete(self, blob: str) -> None:

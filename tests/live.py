@@ -5,6 +5,7 @@ import contextlib
 import pytest
 
 from benchmarks.live_service import RedisServer, Service
+from store.settings import Settings
 
 _FRUGAL = {"threads": 1, "shutdown_seconds": 0}
 
@@ -35,3 +36,25 @@ def redis_server(tmp_path_factory):
 def redis_url(redis_server):
     """An empty server of this test's own."""
     return redis_server.url
+
+
+@pytest.fixture
+def open_store(redis_url, tmp_path):
+    """`open_store(max_attempts=1)` opens this test's Redis and data folder with those settings."""
+    from store.service import Store  # slow to import, and most tests do not need it
+
+    with contextlib.ExitStack() as stack:
+
+        def open_with(**changes):
+            # Every field is given, so that no SSNFIT_* variable of the caller's can apply.
+            defaults = {name: field.default for name, field in Settings.model_fields.items()}
+            own = {"redis_url": redis_url, "data_dir": tmp_path / "data"}
+            store = Store(Settings(**(defaults | own | changes)))
+            return stack.enter_context(contextlib.closing(store))
+
+        yield open_with
+
+
+@pytest.fixture
+def store(open_store):
+    return open_store()

@@ -1,0 +1,55 @@
+"""Small datasets, and shortcuts through the store, for the store's and the workers' tests."""
+
+import numpy as np
+from scipy import sparse
+
+from store.dataset import Dataset
+from store.spec import FitSpec
+from store.tasks import Attempt
+
+OWNER = "local"
+
+
+def make_dataset(seed=0, rows=30, columns=12, targets=1, density=None, **labels):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(rows, columns))
+    if density is not None:
+        X *= rng.random(X.shape) < density
+    y = X[:, :3] @ rng.normal(size=(3, targets)) + 0.3 * rng.normal(size=(rows, targets)) + 2
+    return Dataset(
+        np.asfortranarray(X) if density is None else sparse.csc_array(X),
+        y[:, 0].copy() if targets == 1 else np.asfortranarray(y),
+        **labels,
+    )
+
+
+def submit(store, data=None, owner=OWNER, idempotency=None, points=1, **spec):
+    """Queue a fit and return its id."""
+    stored, _ = store.datasets.put(owner, data or make_dataset())
+    spec = FitSpec(**(spec or {"l1": 1.0}))
+    fit, _ = store.fits.submit(owner, stored, spec, points, idempotency=idempotency)
+    return fit.id
+
+
+def queued_ids(store):
+    return [task.decode() for task in store.database.redis.lrange("rq:queue:ssnfit", 0, -1)]
+
+
+def dequeue(store):
+    """What RQ does for a worker."""
+    task = store.database.redis.lmove("rq:queue:ssnfit", "rq:queue:ssnfit:intermediate")
+    return task and task.decode()
+
+
+def claim_next(store):
+    attempt = Attempt.at(dequeue(store))
+    task, packed_spec = store.tasks.claim(attempt, "a-worker")
+    return attempt, task, packed_spec
+
+
+def status_of(store, fit_id):
+    return store.fits.summary(OWNER, fit_id).status
+
+
+def blob_files(store):
+    return sorted(path.name for path in store.vault.blobs.folder.iterdir())
