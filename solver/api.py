@@ -1,0 +1,112 @@
+"""The public calls. They validate; everything below them trusts its input."""
+
+import time
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver import checks, cross_validation, many_targets
+from solver.arrays import AnyMatrix, Floats, as_matrix, as_targets, require_finite
+from solver.cross_validation import FoldScore, combine_folds
+from solver.design import describe
+from solver.errors import InputError
+from solver.folds import count_folds
+from solver.kernels.jit import load_entries
+from solver.options import Options
+from solver.polynomial import expand
+from solver.problem import Problem
+from solver.results import TargetFits, tabulate
+from solver.single_target import SingleTarget
+from solver.solution import Path, Solution
+from solver.spec import Spec, read_spec
+from solver.threads import in_parallel, single_threaded_blas, worth_using
+
+
+def fit(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Solution:
+    """Minimise ½ Σ wᵢ(aᵢᵀx + c − bᵢ)² + (l2/2)‖x‖² + l1‖x‖₁, and certify the answer.
+
+    `A` is a NumPy array in either order or a SciPy sparse matrix, and is never modified. Given a
+    path, this returns its last point, or the one that `cv` chooses. Bad input raises InputError.
+    """
+    return fit_path(A, b, **options).model
+
+
+def fit_path(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Path:
+    """Every point of a path, each started from the one before. The options are those of `fit`."""
+    began = time.perf_counter()
+    matrix, target, spec = _read(A, b, options, many=False)
+    n_points, n_folds = len(spec.strengths.l1), count_folds(spec.cv) if spec.cv else 0
+    total = n_points * (1 + n_folds)
+    with single_threaded_blas(spec.threads) as threads:
+        full = SingleTarget(matrix, target, spec, threads)
+        l1, l2 = full.strengths()
+        points, origins = full.solve(l1, l2, lambda done: spec.progress(done, total))
+        seconds = time.perf_counter() - began
+        path = Path(tuple(tabulate(full.problem, points, l1, l2, origins, seconds)))
+        if spec.cv is None:
+            return path
+
+        side_by_side = min(worth_using(threads, matrix.size * total), n_folds)
+
+        def score(fold: int) -> FoldScore:
+            return cross_validation.score(
+                matrix, target, spec, l1, l2, fold, threads // side_by_side
+            )
+
+        scores = []
+        for each in in_parallel(score, range(n_folds), side_by_side):
+            scores.append(each)
+            spec.progress(n_points * (1 + len(scores)), total)
+        return combine_folds(path, scores, spec.cv)
+
+
+def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> TargetFits:
+    """A fit for each column of B, at one pair of strengths. `l1_fraction` is of each target's own."""
+    began = time.perf_counter()
+    matrix, targets, spec = _read(A, B, options, many=True)
+    with single_threaded_blas(spec.threads) as threads:
+        problem = Problem(
+            describe(matrix, targets, spec.weights, spec.fit_intercept, threads), spec
+        )
+        l1, l2 = many_targets.strengths_for_each(problem)
+        points = many_targets.solve_each(problem, l1, l2, threads)
+        return tabulate(problem, points, l1, l2, ["none"] * len(l1), time.perf_counter() - began)
+
+
+def score_fold(A: Any, b: ArrayLike, fold: int, **options: Unpack[Options]) -> FoldScore:
+    """One fold of `cv`, so that folds can run apart. `combine_folds` puts them together."""
+    matrix, target, spec = _read(A, b, options, many=False)
+    if spec.cv is None:
+        raise InputError("cv", "score_fold needs the option cv")
+    checks.whole(fold, "fold", 0, count_folds(spec.cv) - 1)
+    with single_threaded_blas(spec.threads) as threads:
+        l1, l2 = SingleTarget(matrix, target, spec, threads).strengths()
+        return cross_validation.score(matrix, target, spec, l1, l2, fold, threads)
+
+
+def check(n_samples: int, n_features: int, n_targets: int = 1, **options: Unpack[Options]) -> int:
+    """Raise InputError for whatever is wrong without seeing the data. Returns the path's length."""
+    return len(read_spec(n_samples, n_features, options, n_targets > 1).strengths.l1)
+
+
+def warm_up() -> None:
+    """Load every kernel now, so that no fit waits. The first time, they are compiled and cached."""
+    load_entries()
+    # A small fit brings in what NumPy and SciPy import lazily.
+    matrix = np.vander(np.linspace(-1, 1, 8), 3)
+    fit(matrix, matrix[:, 1], path={"points": 2}, cv={"folds": 2}, criteria=True).predict(matrix)
+
+
+def _read(
+    A: Any, b: ArrayLike, options: Mapping[str, Any], many: bool
+) -> tuple[AnyMatrix, Floats, Spec]:
+    matrix = as_matrix(A)
+    n_samples, n_features = matrix.shape
+    targets = as_targets(b, n_samples, 2 if many else 1)
+    spec = read_spec(n_samples, n_features, options, many)
+    if spec.polynomial_degree > 1:
+        require_finite(matrix)
+        matrix = expand(matrix, spec.polynomial_degree, spec.fit_intercept)
+    return matrix, targets, spec

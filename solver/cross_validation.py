@@ -1,0 +1,91 @@
+"""Cross-validation. A fold is the same fit with its test rows at weight zero.
+
+So means and scales are learnt from the training rows alone, and the matrix is never copied.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from solver import checks
+from solver.arrays import AnyMatrix, Floats
+from solver.errors import InputError
+from solver.folds import count_folds, split_rows
+from solver.kernels.certificate import KKT_RELATIVE
+from solver.options import CV
+from solver.prediction import predict_many
+from solver.results import intercepts_of
+from solver.single_target import SingleTarget
+from solver.solution import CrossValidation, Path
+from solver.spec import Spec
+
+
+@dataclass(frozen=True)
+class FoldScore:
+    errors: tuple[float, ...]  # weighted mean squared error on the test rows, for each point
+    weight: float  # of the test rows
+    converged: bool
+
+
+def score(
+    matrix: AnyMatrix, target: Floats, spec: Spec, l1: Floats, l2: Floats, fold: int, threads: int
+) -> FoldScore:
+    """`l1` and `l2` are the full fit's. The fold keeps their strength per unit of weight."""
+    assert spec.cv is not None
+    train, test = split_rows(spec.cv, len(target), fold)
+    weights, test_weights = np.zeros(len(target)), spec.weights[test]
+    if not test_weights.any():
+        return FoldScore((0.0,) * len(l1), 0.0, True)
+    weights[train] = spec.weights[train]
+    share = weights.sum() / spec.weights.sum()
+    fold_spec = replace(spec, weights=weights, nearest_start=None, leave_one_out=False)
+    fit = SingleTarget(matrix, target, fold_spec, threads)
+    points, _ = fit.solve(l1 * share, l2 * share, lambda _: None)
+
+    used, places = np.unique(points.indices, return_inverse=True)
+    misses = intercepts_of(fit.problem, points) - target[test, None]
+    if used.size:
+        coef = sparse.csr_array((points.values, places, points.support_ends), (len(l1), used.size))
+        rows = matrix[:, used][test] if sparse.issparse(matrix) else matrix[np.ix_(test, used)]
+        misses += predict_many(rows, coef, 0.0)
+    errors = test_weights @ misses**2 / test_weights.sum()
+    converged = bool((points.figures[:, KKT_RELATIVE] <= spec.tol).all())
+    return FoldScore(tuple(errors.tolist()), float(test_weights.sum()), converged)
+
+
+def combine_folds(path: Path, scores: Sequence[FoldScore], cv: CV | Mapping[str, Any]) -> Path:
+    """The path with its cross-validation, from the scores of all its folds."""
+    cv = checks.record(cv, "cv", CV)
+    if len(scores) != count_folds(cv):
+        raise InputError("cv", f"cv has {count_folds(cv)} folds, but {len(scores)} were scored")
+    counted = [each for each in scores if each.weight > 0]
+    errors, weights = np.array([each.errors for each in counted]), [each.weight for each in counted]
+    mean = np.average(errors, axis=0, weights=weights)
+    size = errors.max() or 1.0  # keeps the squares of large errors finite
+    variance = np.average(((errors - mean) / size) ** 2, axis=0, weights=weights)
+    standard_error = size * np.sqrt(variance / max(len(counted) - 1, 1))
+    # The user's own strengths may come in any order.
+    falling = np.lexsort(([-point.l2 for point in path], [-point.l1 for point in path]))
+    best, one_se = choose_indices(mean[falling], standard_error[falling])
+    summary = CrossValidation(
+        mean_error=tuple(mean.tolist()),
+        standard_error=tuple(standard_error.tolist()),
+        best_index=int(falling[best]),
+        one_se_index=int(falling[one_se]),
+        rule=cv.rule,
+        folds=len(scores),
+        converged=all(each.converged for each in scores),
+    )
+    return Path(path.points, summary)
+
+
+def choose_indices(mean_error: ArrayLike, standard_error: ArrayLike) -> tuple[int, int]:
+    """For falling strengths: the least error, and the strongest point within one SE of it."""
+    errors = np.asarray(mean_error)
+    best = int(np.argmin(errors))
+    allowed = errors[best] + np.broadcast_to(standard_error, errors.shape)[best]
+    return best, int(np.argmax(errors <= allowed))

@@ -1,0 +1,63 @@
+"""Which rows train and which rows test in each fold of a cross-validation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from solver import checks
+from solver.arrays import Floats, Integers
+from solver.errors import InputError
+from solver.options import CV
+
+
+def read_cv(value: Any, weights: Floats) -> CV:
+    cv = checks.record(value, "cv", CV)
+    checks.choice(cv.rule, "cv.rule", ["min", "1se"])
+    checks.choice(cv.scheme, "cv.scheme", ["shuffled", "time"])
+    checks.whole(cv.seed, "cv.seed", 0, 2**64 - 1)
+    timed, n_samples = cv.scheme == "time", len(weights)
+    if cv.fold_ids is None:
+        if checks.whole(cv.folds, "cv.folds", 2) + timed > n_samples:
+            message = f"cv.folds is {cv.folds}, too many for n_samples={n_samples}"
+            raise InputError("cv.folds", message)
+    elif np.shape(cv.fold_ids) != (n_samples,):
+        message = f"cv.fold_ids has {np.size(cv.fold_ids)} entries, but there are {n_samples} rows"
+        raise InputError("cv.fold_ids", message)
+    elif count_folds(cv) < 2:
+        raise InputError("cv.fold_ids", f"cv.fold_ids needs at least {2 + timed} different values")
+    shares = np.bincount(_blocks(cv, n_samples), weights)
+    if np.count_nonzero(shares) < 2 or (timed and not shares[0]):
+        raise InputError("cv", "cv leaves a fold to train on rows whose weights are all zero")
+    return cv
+
+
+def count_folds(cv: CV | Mapping[str, Any]) -> int:
+    cv = checks.record(cv, "cv", CV)
+    if cv.fold_ids is None:
+        return cv.folds
+    return len(np.unique(np.asarray(cv.fold_ids))) - (cv.scheme == "time")
+
+
+def make_folds(cv: CV | Mapping[str, Any], n_samples: int) -> list[tuple[Integers, Integers]]:
+    """The training rows and the test rows of each fold."""
+    cv = read_cv(cv, np.ones(n_samples))
+    return [split_rows(cv, n_samples, fold) for fold in range(count_folds(cv))]
+
+
+def split_rows(cv: CV, n_samples: int, fold: int) -> tuple[Integers, Integers]:
+    blocks = _blocks(cv, n_samples)
+    if cv.scheme == "time":
+        return np.flatnonzero(blocks <= fold), np.flatnonzero(blocks == fold + 1)
+    return np.flatnonzero(blocks != fold), np.flatnonzero(blocks == fold)
+
+
+def _blocks(cv: CV, n_samples: int) -> Integers:
+    """Each row's block. Forward in time, block 0 is only ever trained on."""
+    if cv.fold_ids is not None:
+        return np.unique(np.asarray(cv.fold_ids), return_inverse=True)[1]
+    rows = np.arange(n_samples)
+    if cv.scheme == "time":
+        # Equal test blocks that end at the last row; what is left over goes to the first.
+        return np.maximum(cv.folds - (n_samples - 1 - rows) // (n_samples // (cv.folds + 1)), 0)
+    return np.random.default_rng(cv.seed).permutation(rows % cv.folds)

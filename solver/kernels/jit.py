@@ -1,0 +1,139 @@
+"""How kernels are compiled: typed by their annotations, once, and kept on disk."""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, dataclass_transform, get_type_hints
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.experimental import structref
+from numba.extending import overload
+from numpy.typing import NDArray
+
+Vector = Annotated[NDArray[np.float64], types.float64[::1]]
+Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+Indices = Annotated[NDArray[np.int64], types.int64[::1]]
+Pieces = Annotated[NDArray[np.int8], types.int8[::1]]
+Singles = Annotated[NDArray[np.float32], types.float32[:, ::1]]
+# The user's data is read-only to the compiler, so no kernel can write to it.
+DataVector = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "C", readonly=True)]
+DataMatrix = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C", readonly=True)]
+DataRows = Annotated[NDArray[np.uint32], types.Array(types.uint32, 1, "C", readonly=True)]
+# Any stride, so one number can stand for every column without filling an array.
+PerColumn = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "A", readonly=True)]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Lets sums vectorize, without the assumption that no value is NaN or infinite.
+_ANY_ORDER = {"reassoc", "contract"}
+_loaders: list[Callable[[], Any]] = []
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that only other kernels call."""
+    return cast(
+        _Function, numba.njit(no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function)
+    )
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be taken in any order."""
+    compiler = numba.njit(no_cpython_wrapper=True, fastmath=_ANY_ORDER, **_OPTIONS)
+    return cast(_Function, compiler(function))
+
+
+def entry(function: _Function) -> _Function:
+    """Compile a function that Python calls, for the one signature that it is annotated with."""
+
+    @functools.cache
+    def load() -> Any:
+        hints = get_type_hints(function, include_extras=True)
+        hints.pop("return", None)
+        signature = tuple(_numba_type(hint) for hint in hints.values())
+        with global_compiler_lock:
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+            try:
+                return numba.njit(signature, cache=True, fastmath=False, **_OPTIONS)(function)
+            finally:
+                numba.config.CACHE_DIR = usual
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return load()(*arguments, **keywords)
+
+    _loaders.append(load)
+    return cast(_Function, call)
+
+
+def load_entries() -> None:
+    for load in _loaders:
+        load()
+
+
+class _ShortNamed(types.StructRef):  # type: ignore[misc]
+    """numba's own name spells out every nested field, in every symbol that it compiles."""
+
+    def __init__(self, fields: Any) -> None:
+        super().__init__(fields)
+        self.name = type(self).__name__
+
+
+@dataclass_transform()
+class Record(structref.StructRefProxy):  # type: ignore[misc]
+    """A mutable struct, declared like a dataclass. Python can make one; only kernels read it."""
+
+    def __init_subclass__(cls) -> None:
+        hints = get_type_hints(cls, include_extras=True)
+        # The cache finds a type by its module and name.
+        kind = type(f"{cls.__name__}Type", (_ShortNamed,), {"__module__": cls.__module__})
+        setattr(sys.modules[cls.__module__], kind.__name__, structref.register(kind))
+        structref.define_boxing(kind, cls)
+        cls.numba_type = kind([(name, _numba_type(hint)) for name, hint in hints.items()])
+
+        construct = _constructor(cls, list(hints))
+        overload(cls, strict=False)(lambda *_, **__: construct)
+        construct.__annotations__ = hints
+        cls.construct = staticmethod(entry(construct))
+
+    def __new__(cls, *fields: Any, **named: Any) -> Any:
+        return cls.construct(*fields, **named)
+
+
+def _constructor(cls: Any, names: list[str]) -> Any:
+    # numba has no loop over field names, so the assignments are spelled out as source.
+    lines = [f"def make_{cls.__name__}({', '.join(names)}):", "    made = new(numba_type)"]
+    lines += [f"    made.{name} = {name}" for name in names] + ["    return made"]
+    scope = {"new": structref.new, "numba_type": cls.numba_type, "__name__": __name__}
+    exec(compile("\n".join(lines), __file__, "exec"), scope)
+    return scope[f"make_{cls.__name__}"]
+
+
+def _numba_type(hint: Any) -> Any:
+    if hasattr(hint, "__metadata__"):
+        return hint.__metadata__[0]
+    return _SCALARS[hint] if hint in _SCALARS else hint.numba_type
+
+
+@functools.cache
+def _cache_folder() -> Path:
+    """A folder named after all the kernels' source: numba notices edits to one file only."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    folder = Path(os.environ.get("SSNFIT_KERNEL_CACHE") or home / "ssnfit")
+    folder /= digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="ssnfit-kernels-"))
+    return folder

@@ -1,0 +1,170 @@
+"""The semismooth Newton driver, for DSSN, PSSN and the subproblems of SSNAL.
+
+Each step fixes a piece for every coefficient and solves the linear equations of those pieces.
+The methods differ only in how they choose the pieces and the step length.
+"""
+
+import math
+
+import numpy as np
+
+from solver.kernels import dssn, pssn
+from solver.kernels.columns import combine, correlate
+from solver.kernels.jit import Indices, Pieces, Record, Vector, kernel
+from solver.kernels.penalty import AT_LOWER, AT_UPPER, NEGATIVE, POSITIVE, clip
+from solver.kernels.subproblem import Iterate, Subproblem, evaluate, is_feasible, violation_of
+from solver.kernels.system import CG, System, solve_system
+from solver.kernels.table import Table, new_rows
+from solver.kernels.vectors import add_multiple, move_towards
+
+AUTO, DSSN, PSSN, SSNAL = range(4)
+SOLVED, OUT_OF_STEPS, BROKE_DOWN = range(3)
+_ROUNDING = 4e-16
+_LOOSE_SOLVE, _TIGHT_SOLVE = 3e-2, 1e-7  # what conjugate gradients leaves of the residual
+
+
+class Run(Record):
+    """The settings of a solve, and what it has done so far."""
+
+    system: System
+    method: int
+    tol: float
+    max_iterations: int
+    working_sets: bool
+    proximal_weight: float  # SSNAL's 1/σ, carried from one subproblem to the next
+    used_proximal: bool
+    trace: Table  # residual, step length and size of the active set, for each step
+
+
+@kernel
+def aim(run: Run) -> float:
+    """A factor gives digits beyond `tol` for nothing; conjugate gradients pays for each."""
+    return run.tol * (0.5 if run.system.used == CG else 0.01)
+
+
+@kernel
+def newton(run: Run, problem: Subproblem, start: Iterate, most_steps: int) -> tuple[Iterate, int]:
+    """Solve one subproblem. Unless SOLVED, the iterate returned may lie outside the bounds."""
+    primal, slack = run.method == PSSN, 0.005 * run.tol
+    iterate = Iterate(start.x.copy(), start.residual.copy(), start.pull.copy())
+    pieces = (
+        pssn.primal_pieces(problem, start) if primal else dssn.first_pieces(problem, start, slack)
+    )
+    pulls, fewest_changes, settled = start.pull, pieces.size + 1, math.inf
+    accuracy = _LOOSE_SOLVE
+
+    for _ in range(most_steps):
+        target, n_active = _newton_target(run, problem, iterate, pieces, accuracy)
+        violation = violation_of(problem, target)
+        if n_active < 0 or not math.isfinite(violation):
+            return iterate, BROKE_DOWN
+        after, target_pulls, changes = dssn.pieces_after(problem, target, pieces, slack)
+        # With the right pieces, further steps only refine; they stop when rounding has won.
+        solved = violation <= aim(run) or (changes == 0 and violation > 0.5 * settled)
+        solved = solved and is_feasible(problem, target.x)
+        if solved or changes == 0:
+            step, settled, accuracy = 1.0, violation, 0.0
+        elif primal:
+            step, settled, accuracy = (
+                pssn.armijo_step(problem, iterate, target),
+                math.inf,
+                _TIGHT_SOLVE,
+            )
+        elif changes < fewest_changes:
+            # Full steps are fastest. This can hold only finitely often, so convergence stands.
+            step, settled, fewest_changes = 1.0, math.inf, changes
+        else:
+            step = dssn.exact_step(problem, iterate.x, pulls, target.x, target_pulls)
+            settled, accuracy = math.inf, _TIGHT_SOLVE
+        record = new_rows(run.trace, np.int64(1))[0]
+        record[0], record[1], record[2] = violation, step, n_active
+        if solved:
+            return target, SOLVED
+        if step == 0.0:
+            return iterate, BROKE_DOWN
+
+        if step == 1.0:
+            iterate, pulls, pieces = target, target_pulls, after
+        else:
+            move_towards(iterate.x, target.x, step)
+            move_towards(iterate.residual, target.residual, step)
+            move_towards(iterate.pull, target.pull, step)
+            if not primal:
+                move_towards(pulls, target_pulls, step)
+                dssn.settle_pieces(problem, pieces, after, pulls)
+        if primal and changes:
+            pieces = pssn.primal_pieces(problem, iterate)
+    return iterate, OUT_OF_STEPS
+
+
+@kernel
+def _newton_target(
+    run: Run, problem: Subproblem, iterate: Iterate, pieces: Pieces, accuracy: float
+) -> tuple[Iterate, int]:
+    """The end of the full step, and the size of the active set (−1 if it cannot be solved).
+
+    The system is solved for a correction to x, so a repeated step is iterative refinement
+    against A itself, and rounding is never divided by the curvature.
+    """
+    columns, members = run.system.columns, problem.members
+    x, free = _fix_coefficients(problem, iterate.x, pieces)
+    size, pull, all_curvature = free.size, iterate.pull, problem.curvature
+    threshold, shift, all_energy, unit = (
+        problem.threshold,
+        problem.shift,
+        problem.energy,
+        problem.unit,
+    )
+    active, table = np.empty(size, np.int64), np.empty((4, size))
+    curvature, energy, rhs, allowance = table[0], table[1], table[2], table[3]
+    for h in range(size):
+        k = free[h]
+        active[h], curvature[h], energy[h] = members[k], all_curvature[k], all_energy[k]
+        rhs[h] = pull[k] + shift[k] - pieces[k] * threshold[k] - curvature[h] * x[k]
+
+    released, any_released = iterate.x.copy(), False
+    for k in range(x.size):
+        released[k] -= x[k]
+        any_released |= released[k] != 0.0
+    if any_released:
+        add_multiple(rhs, 1.0, correlate(columns, active, combine(columns, members, released)))
+
+    worst = 0.0
+    for h in range(size):
+        worst = max(worst, abs(rhs[h]) / unit[free[h]])
+    for h in range(size):
+        allowance[h] = max(accuracy * worst, 0.4 * run.tol) * unit[free[h]]
+    correction, solvable = solve_system(run.system, active, curvature, energy, rhs, allowance)
+    if not solvable:
+        return iterate, -1
+    lower, upper = problem.lower, problem.upper
+    for h in range(size):
+        k = free[h]
+        noise = _ROUNDING * unit[k] / (energy[h] + curvature[h])
+        x[k] = _snap(x[k] + correction[h], noise, lower[k], upper[k])
+    return evaluate(columns, members, x, problem.target), size
+
+
+@kernel
+def _fix_coefficients(problem: Subproblem, start: Vector, pieces: Pieces) -> tuple[Vector, Indices]:
+    """Put each fixed coefficient on its piece's value, and list the free ones."""
+    x, lower, upper = start.copy(), problem.lower, problem.upper
+    free, size = np.empty(x.size, np.int64), 0
+    for k in range(x.size):
+        if pieces[k] == POSITIVE or pieces[k] == NEGATIVE:
+            free[size] = k
+            size += 1
+        elif pieces[k] == AT_UPPER:
+            x[k] = upper[k]
+        else:
+            x[k] = lower[k] if pieces[k] == AT_LOWER else 0.0
+    return x, free[:size]
+
+
+@kernel
+def _snap(x: float, noise: float, lower: float, upper: float) -> float:
+    """What is zero or on a bound but for rounding becomes exactly so."""
+    if abs(x) <= noise:
+        return 0.0
+    bounded = clip(x, lower, upper)
+    return bounded if abs(x - bounded) <= noise else x

@@ -1,0 +1,91 @@
+"""SSNAL: the proximal-point loop whose subproblems are DSSN's.
+
+Adding (weight/2)‖x − anchor‖² gives every coefficient curvature, so DSSN applies with l2 = 0,
+duplicate columns or unpenalized ones. A small weight needs few rounds and a large one makes
+each round easy, so the weight follows how hard the last round was.
+"""
+
+import math
+
+import numpy as np
+
+from solver.kernels.jit import kernel
+from solver.kernels.newton import AUTO, BROKE_DOWN, OUT_OF_STEPS, SOLVED, SSNAL, Run, aim, newton
+from solver.kernels.penalty import clip
+from solver.kernels.subproblem import (
+    Iterate,
+    Subproblem,
+    anchor,
+    evaluate,
+    objective_of,
+    violation_of,
+)
+
+# Weights are relative to ‖aⱼ‖². Below the usual one, Cholesky starts to lose the curvature.
+USUAL_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 1e-9, 1e-14, 1e-1
+_PATIENCE = 15  # steps before a round is given up for an easier one
+_MOST_ROUNDS = 300
+
+
+@kernel
+def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Iterate, int]:
+    """By Newton's method alone where the method and the curvature allow, else by SSNAL."""
+    adaptive = run.method == AUTO or run.method == SSNAL
+    needed = run.method == SSNAL or (adaptive and _lacks_curvature(problem))
+    weight = max(run.proximal_weight, USUAL_WEIGHT) if needed else 0.0
+    least, violation, iterate = _LEAST_WEIGHT, violation_of(problem, start), start
+
+    for _ in range(_MOST_ROUNDS):
+        if violation <= aim(run):
+            break
+        anchor(problem, iterate.x, weight)
+        can_ease = adaptive and weight < _MOST_WEIGHT
+        patience = _PATIENCE + int(math.sqrt(problem.members.size)) // 2
+        most_steps = min(patience, run.max_iterations) if can_ease else run.max_iterations
+        steps_before = run.trace.size
+        found, status = newton(run, problem, iterate, most_steps)
+        anchor(problem, iterate.x, 0.0)
+        run.used_proximal |= weight > 0.0
+
+        if status != SOLVED:
+            iterate = _better_of(run, problem, iterate, found)
+            violation = violation_of(problem, iterate)
+            if not can_ease or (status == OUT_OF_STEPS and most_steps == run.max_iterations):
+                return iterate, status
+            if status == BROKE_DOWN:
+                least = max(least, 10.0 * weight)
+            weight = min(max(1e3 * weight, 1e-4), _MOST_WEIGHT)
+            continue
+        iterate, before, violation = found, violation, violation_of(problem, found)
+        if weight == 0.0:
+            break
+        slow = violation > 0.1 * before
+        if slow and violation <= run.tol:
+            break
+        if weight > USUAL_WEIGHT:
+            easy = run.trace.size - steps_before <= 3
+            weight = max(weight * (0.01 if easy else 0.1), USUAL_WEIGHT, least)
+        elif slow:
+            if weight <= least and violation > 0.98 * before:
+                break
+            weight = max(0.1 * weight, least)
+    run.proximal_weight = weight
+    return iterate, SOLVED
+
+
+@kernel
+def _lacks_curvature(problem: Subproblem) -> bool:
+    ridge, energy = problem.ridge, problem.energy
+    for k in range(ridge.size):  # noqa: SIM110 (numba has no generators)
+        if ridge[k] < USUAL_WEIGHT * energy[k]:
+            return True
+    return False
+
+
+@kernel
+def _better_of(run: Run, problem: Subproblem, feasible: Iterate, unfinished: Iterate) -> Iterate:
+    x, lower, upper = np.empty(feasible.x.size), problem.lower, problem.upper
+    for k in range(x.size):
+        x[k] = clip(unfinished.x[k], lower[k], upper[k])
+    clipped = evaluate(run.system.columns, problem.members, x, problem.target)
+    return clipped if objective_of(problem, clipped) < objective_of(problem, feasible) else feasible

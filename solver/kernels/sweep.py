@@ -1,0 +1,119 @@
+"""A run of points on one pool of columns: a stretch of a path, or many targets."""
+
+import numpy as np
+
+from solver.kernels.certificate import STATUS, SUPPORT_END, TRACE_END, USED_PROXIMAL, certify
+from solver.kernels.jit import Indices, Matrix, Record, Vector, entry, kernel
+from solver.kernels.newton import Run
+from solver.kernels.penalty import Penalty, clip
+from solver.kernels.subproblem import Goal, Iterate, evaluate
+from solver.kernels.system import System
+from solver.kernels.table import empty_table, new_rows
+from solver.kernels.vectors import assign
+from solver.kernels.working_set import solve_on_pool
+
+_LONGEST_PREDICTION = 2.0  # in lengths of the previous step
+
+
+class Sweep(Record):
+    """The points to solve, in order."""
+
+    targets: Matrix  # one row for all the points, or one for each
+    target_norms: Vector
+    l1: Vector
+    l2: Vector
+    follows: Indices  # 1 to start from the points before, 0 from the entries below
+    start_ends: Indices
+    start_places: Indices  # in the pool
+    start_values: Vector
+
+
+@entry
+def solve_sweep(
+    system: System,
+    penalty: Penalty,
+    pool: Indices,
+    sweep: Sweep,
+    method: int,
+    tol: float,
+    max_iterations: int,
+    working_sets: bool,
+    figures: Matrix,
+    residuals: Matrix,
+) -> tuple[Matrix, Matrix]:
+    """Fill a row of `figures` for each point, and of `residuals` if that has rows.
+
+    Returns the supports, as rows (column, value), and the traces, each end to end.
+    """
+    run = Run(
+        system, method, tol, max_iterations, working_sets, 0.0, False, empty_table(np.int64(3))
+    )
+    supports = empty_table(np.int64(2))
+    last = before = Iterate(np.empty(0), np.empty(0), np.empty(0))
+    for point in range(sweep.l1.size):
+        row = min(point, sweep.targets.shape[0] - 1)
+        goal = Goal(sweep.targets[row], sweep.target_norms[row], sweep.l1[point], sweep.l2[point])
+        follows = sweep.follows[point] == 1
+        if follows:
+            start = _predict(penalty, pool, before, last, _reach(sweep, point))
+        else:
+            x = _given_start(penalty, pool, sweep, point)
+            start = evaluate(system.columns, pool, x, goal.target)
+            run.proximal_weight = 0.0
+        run.used_proximal = False
+        found, status = solve_on_pool(run, penalty, goal, pool, start, follows)
+        before, last = (last if point else found), found
+
+        out, x = figures[point], found.x
+        moving = certify(penalty, goal, pool, found, system.columns.n_samples, out)
+        entries, size = new_rows(supports, moving.size), 0
+        for k in moving:
+            entries[size, 0], entries[size, 1] = pool[k], x[k]
+            size += x[k] != 0.0
+        supports.size -= moving.size - size
+        out[USED_PROXIMAL], out[SUPPORT_END] = run.used_proximal, supports.size
+        out[STATUS], out[TRACE_END] = status, run.trace.size
+        if residuals.shape[0]:
+            assign(residuals[point], found.residual)
+    return supports.rows[: supports.size], run.trace.rows[: run.trace.size]
+
+
+@kernel
+def _given_start(penalty: Penalty, pool: Indices, sweep: Sweep, point: int) -> Vector:
+    x, places, values = np.zeros(pool.size), sweep.start_places, sweep.start_values
+    for given in range(sweep.start_ends[point], sweep.start_ends[point + 1]):
+        x[places[given]] = values[given]
+    lower, upper = penalty.lower, penalty.upper
+    for k in range(pool.size):
+        x[k] = clip(x[k], lower[pool[k]], upper[pool[k]])
+    return x
+
+
+@kernel
+def _reach(sweep: Sweep, point: int) -> float:
+    """This step of the path as a multiple of the last one; 0 where that predicts nothing."""
+    if point < 2:
+        return 0.0
+    # A solution is nearly linear in l1, and in log l2 where only that moves.
+    l1, l2 = sweep.l1, sweep.l2
+    if l1[point - 1] != l1[point - 2]:
+        reach = (l1[point] - l1[point - 1]) / (l1[point - 1] - l1[point - 2])
+    else:
+        reach = np.log(l2[point] / l2[point - 1]) / np.log(l2[point - 1] / l2[point - 2])
+    return float(reach) if 0.0 < reach <= _LONGEST_PREDICTION else 0.0
+
+
+@kernel
+def _predict(
+    penalty: Penalty, pool: Indices, before: Iterate, last: Iterate, reach: float
+) -> Iterate:
+    """Carry on in a straight line. A coefficient that would change sign stops at zero."""
+    x, pull, lower, upper = last.x.copy(), last.pull.copy(), penalty.lower, penalty.upper
+    earlier_x, earlier_pull = before.x, before.pull
+    for k in range(pool.size):
+        pull[k] += reach * (pull[k] - earlier_pull[k])
+    for k in range(pool.size):
+        if x[k] != 0.0:
+            moved = x[k] + reach * (x[k] - earlier_x[k])
+            x[k] = clip(moved if moved * x[k] > 0.0 else 0.0, lower[pool[k]], upper[pool[k]])
+    return Iterate(x, last.residual, pull)

@@ -1,0 +1,59 @@
+"""Predictions from sparse coefficients. Only the monomials that a model uses are formed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from solver.arrays import AnyMatrix, Floats, as_matrix, require_finite
+from solver.errors import InputError
+from solver.polynomial import expanded_columns, expanded_size
+
+_BLOCK_ENTRIES = 2**22  # 32 MB of expanded columns at a time
+
+
+def predict(
+    A: Any,
+    indices: ArrayLike,
+    values: ArrayLike,
+    intercept: float,
+    *,
+    polynomial_degree: int = 1,
+    fit_intercept: bool = True,
+) -> Floats:
+    """One model's predictions for the rows of A, which is given unexpanded."""
+    matrix, columns = as_matrix(A), np.asarray(indices, dtype=np.int64)
+    size = expanded_size(matrix.shape[1], polynomial_degree, fit_intercept)
+    if columns.size and columns.max() >= size:
+        raise InputError("A", f"A has {matrix.shape[1]} columns, too few for this model")
+    coef = sparse.csr_array((np.asarray(values, float), columns, [0, columns.size]), (1, size))
+    return predict_many(
+        matrix, coef, [intercept], polynomial_degree=polynomial_degree, fit_intercept=fit_intercept
+    )[:, 0]
+
+
+def predict_many(
+    A: Any,
+    coef: AnyMatrix,
+    intercepts: ArrayLike,
+    *,
+    polynomial_degree: int = 1,
+    fit_intercept: bool = True,
+) -> Floats:
+    """A column of predictions for each row of the sparse matrix `coef`."""
+    matrix, coef = as_matrix(A), sparse.csr_array(coef)
+    if expanded_size(matrix.shape[1], polynomial_degree, fit_intercept) != coef.shape[1]:
+        message = f"A has {matrix.shape[1]} columns, not as many as the model was fitted on"
+        raise InputError("A", message)
+    require_finite(matrix)
+    used, places = np.unique(coef.indices, return_inverse=True)
+    compact = sparse.csr_array((coef.data, places, coef.indptr), (coef.shape[0], used.size))
+    predictions = np.zeros((matrix.shape[0], coef.shape[0])) + np.asarray(intercepts)
+    width = max(1, _BLOCK_ENTRIES // matrix.shape[0])
+    for first in range(0, used.size, width):
+        part = slice(first, first + width)
+        columns = expanded_columns(matrix, polynomial_degree, fit_intercept, used[part])
+        product = (compact if used.size <= width else compact[:, part]) @ columns.T
+        predictions += (product.toarray() if sparse.issparse(product) else product).T
+    return predictions

@@ -1,0 +1,116 @@
+"""One target, from validated input to solved points: the design, the strengths and the starts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from solver.arrays import AnyMatrix, Floats
+from solver.compression import compress, is_trustworthy, is_worth_compressing
+from solver.design import describe
+from solver.kernels.certificate import KKT_RELATIVE, SQUARED_ERROR
+from solver.path import follow_path
+from solver.points import COLD, Points, Start, join, sweep
+from solver.problem import Problem
+from solver.spec import Spec
+from solver.warm_start import is_usable, strength_distance
+
+
+class SingleTarget:
+    def __init__(self, matrix: AnyMatrix, target: Floats, spec: Spec, threads: int) -> None:
+        self._spec, self._threads = spec, threads
+        self._data = (matrix, target, spec.weights, spec.fit_intercept, threads)
+        design = None
+        # Leave-one-out needs the rows themselves.
+        if is_worth_compressing(matrix, len(spec.strengths.l1)) and not spec.leave_one_out:
+            design = compress(*self._data)
+        self._compressed = design is not None
+        self.problem = Problem(design or describe(*self._data), spec)
+
+    def strengths(self) -> tuple[Floats, Floats]:
+        problem, strengths = self.problem, self._spec.strengths
+        if strengths.unit == "fraction":
+            largest = np.max(np.abs(problem.design.pull) / problem.scale)
+            return strengths.l1 * largest, strengths.l2.copy()
+        unit = 1.0
+        if strengths.unit == "weight":
+            unit = problem.design.total_weight
+        elif strengths.unit == "largest":
+            unit = self._least_l1_that_zeroes() or 1.0  # any will do if nothing can enter
+        return strengths.l1 * unit, strengths.l2 * unit
+
+    def solve(
+        self, l1: Floats, l2: Floats, report: Callable[[int], None]
+    ) -> tuple[Points, list[str]]:
+        """The points, and where each started from."""
+        starts = self._outside_starts(l1, l2)
+        points = follow_path(self.problem, l1, l2, starts, self._threads, report)
+        unconverged = np.flatnonzero(~(points.figures[:, KKT_RELATIVE] <= self._spec.tol))
+        if any(starts[point] for point in unconverged):
+            # A poor start may cost time, never the answer.
+            starts = [None] * len(l1)
+            points = follow_path(self.problem, l1, l2, starts, self._threads, _unheard)
+        if self._compressed:
+            points = self._refine(points, l1, l2)
+        origins = ["cache" if start else "path" for start in starts]
+        return points, ["cache" if starts[0] else "none", *origins[1:]]
+
+    def _outside_starts(self, l1: Floats, l2: Floats) -> list[Start | None]:
+        """For each point, the caller's start if it is nearer than the point before."""
+        problem, nearest = self.problem, self._spec.nearest_start
+        starts: list[Start | None] = [None] * len(l1)
+        if nearest is None:
+            return starts
+        pairs = list(zip(l1.tolist(), l2.tolist(), strict=True))
+        for point, pair in enumerate(pairs):
+            start = nearest(*pair)
+            if start is None or not is_usable(start, problem.norm, problem.target_norms[0]):
+                continue
+            distance = strength_distance(pair, (start.l1, start.l2))
+            if not point or distance <= 0.5 * strength_distance(pair, pairs[point - 1]):
+                starts[point] = np.array(start.indices, np.int64), np.array(start.values, float)
+        return starts
+
+    def _refine(self, points: Points, l1: Floats, l2: Floats) -> Points:
+        """Finish on the real matrix from the first point where rounding in AᵀA could show."""
+        problem, count = self.problem, len(points)
+        magnitudes = points.sum_each(problem.norm[points.indices] * np.abs(points.values))
+        errors = points.figures[:, SQUARED_ERROR]
+        trusted = is_trustworthy(magnitudes, problem.target_norms[0], errors, self._spec.tol)
+        if trusted.all():
+            return points
+        first = int(np.argmin(trusted))
+        self.problem, self._compressed = Problem(describe(*self._data), self._spec), False
+        starts = [points.support(point) for point in range(first, count)]
+        refined = follow_path(self.problem, l1[first:], l2[first:], starts, self._threads, _unheard)
+        finished = [
+            refined.part(at, at + 1).after(points.part(first + at, first + at + 1))
+            for at in range(count - first)
+        ]
+        return join([points.part(0, first), *finished])
+
+    def _least_l1_that_zeroes(self) -> float:
+        """The strongest pull on a penalized coefficient, once the unpenalized ones are fitted."""
+        problem = self.problem
+        penalized, pull = problem.l1_weight > 0, problem.design.pull
+        if not penalized.all() or problem.resting.any():
+            held = replace(
+                self._spec,
+                lower=np.where(penalized, problem.resting, problem.lower),
+                upper=np.where(penalized, problem.resting, problem.upper),
+                tikhonov=None,
+                method="auto",
+                max_iterations=max(self._spec.max_iterations, 200),
+            )
+            null, residual = Problem(problem.design, held), np.empty((1, problem.n_rows))
+            pool, zero = np.flatnonzero(~penalized | (problem.resting != 0)), np.zeros(1)
+            sweep(null, null.new_system(), pool, zero, zero, [COLD], residuals=residual)
+            pull = problem.design.correlate(residual)[0]
+        outward = np.maximum(
+            pull * (problem.upper > problem.resting), -pull * (problem.lower < problem.resting)
+        )
+        return float(np.max(outward[penalized] / problem.l1_weight[penalized], initial=0.0))
+
+
+def _unheard(_done: int) -> None:
+    pass

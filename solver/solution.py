@@ -1,0 +1,147 @@
+"""What a fit returns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+from scipy import sparse
+
+from solver.arrays import Floats, Integers
+from solver.prediction import predict_many
+
+POINT_FIELDS = (
+    "index", "l1", "l2", "alpha", "intercept", "nnz", "objective", "method", "iterations",
+    "seconds", "kkt_residual", "kkt_relative", "duality_gap", "converged", "warm_start",
+    "r_squared", "degrees_of_freedom", "aic", "bic", "ebic", "loo_error",
+)  # fmt: skip
+
+
+class Step(NamedTuple):
+    """One Newton iteration."""
+
+    residual: float  # kkt_relative of the subproblem, at the end of the full step
+    step: float  # the share of that step which was taken
+    active: int  # the size of the active set
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """One solved point. Every figure is computed from `indices` and `values`, over all columns."""
+
+    index: int
+    l1: float
+    l2: float
+    alpha: float
+    intercept: float
+    nnz: int
+    objective: float
+    method: str
+    iterations: int
+    seconds: float
+    kkt_residual: float
+    kkt_relative: float
+    duality_gap: float | None
+    converged: bool
+    warm_start: str
+    r_squared: float | None
+    degrees_of_freedom: float | None = None
+    aic: float | None = None
+    bic: float | None = None
+    ebic: float | None = None
+    loo_error: float | None = None
+    warnings: tuple[str, ...] = ()
+    indices: Integers = field(repr=False)
+    values: Floats = field(repr=False)
+    n_features: int = field(repr=False)  # after any expansion
+    polynomial_degree: int = field(repr=False)
+    fit_intercept: bool = field(repr=False)
+    _steps: Floats = field(repr=False)
+
+    @property
+    def coef(self) -> Floats:
+        coef = np.zeros(self.n_features)
+        coef[self.indices] = self.values
+        return coef
+
+    @property
+    def trace(self) -> tuple[Step, ...]:
+        return tuple(Step(left, step, int(size)) for left, step, size in self._steps.tolist())
+
+    def predict(self, A: Any) -> Floats:
+        """Predictions for new rows, given unexpanded."""
+        coef = sparse.csr_array((self.values, self.indices, [0, self.nnz]), (1, self.n_features))
+        return predict_many(
+            A,
+            coef,
+            [self.intercept],
+            polynomial_degree=self.polynomial_degree,
+            fit_intercept=self.fit_intercept,
+        )[:, 0]
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """Held-out mean squared error for each point of a path."""
+
+    mean_error: tuple[float, ...]
+    standard_error: tuple[float, ...]
+    best_index: int
+    one_se_index: int
+    rule: str
+    folds: int
+    converged: bool  # every point of every fold
+
+
+@dataclass(frozen=True, eq=False)
+class Path(Sequence[Solution]):
+    """The points of a path, in the order of their strengths."""
+
+    points: tuple[Solution, ...]
+    cv: CrossValidation | None = None
+
+    @overload
+    def __getitem__(self, index: int) -> Solution: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Solution]: ...
+    def __getitem__(self, index: int | slice) -> Solution | Sequence[Solution]:
+        return self.points[index]
+
+    def __iter__(self) -> Iterator[Solution]:
+        return iter(self.points)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def model(self) -> Solution:
+        """The last point, or the one that cross-validation chose."""
+        if self.cv is None:
+            return self.points[-1]
+        return self.points[self.cv.one_se_index if self.cv.rule == "1se" else self.cv.best_index]
+
+    @property
+    def converged(self) -> bool:
+        folds_converged = self.cv is None or self.cv.converged
+        return folds_converged and all(point.converged for point in self.points)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = summarize_warnings([point.warnings for point in self.points], "point")
+        if self.cv is not None and not self.cv.converged:
+            found += ("Some fits within the folds did not converge, so their errors are inexact.",)
+        return found
+
+
+def summarize_warnings(each: Sequence[tuple[str, ...]], noun: str) -> tuple[str, ...]:
+    """Each different warning once, saying how many of the points or targets it concerns."""
+    if len(each) == 1:
+        return each[0]
+    concerned: dict[str, list[int]] = {}
+    for index, warnings in enumerate(each):
+        for warning in warnings:
+            concerned.setdefault(warning, []).append(index)
+    return tuple(
+        f"{len(indices)} of {len(each)} {noun}s, first {noun} {indices[0]}: {warning}"
+        for warning, indices in concerned.items()
+    )

@@ -1,0 +1,67 @@
+"""Threads, chosen by the size of the work.
+
+NumPy and SciPy each bring a BLAS, whose idle threads spin and slow the other. So BLAS runs on one
+thread during a fit, and large passes are split over plain threads instead.
+"""
+
+import functools
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+_ENTRIES_PER_THREAD = 2**21  # a millisecond or two of work, several times a thread's start
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_lock = threading.Lock()
+_fits_running = 0
+_usual_limits: list[int] = []
+
+
+@functools.cache
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+@contextmanager
+def single_threaded_blas(requested: int | None) -> Iterator[int]:
+    """Yields how many threads the fit may use: as requested, or as many as BLAS was allowed."""
+    global _fits_running
+    with _lock:
+        if not _fits_running:
+            _usual_limits[:] = [library.num_threads for library in _libraries()]
+            for library in _libraries():
+                library.set_num_threads(1)
+        _fits_running += 1
+    try:
+        yield requested or min(_usual_limits, default=1)
+    finally:
+        with _lock:
+            _fits_running -= 1
+            if not _fits_running:
+                for library, limit in zip(_libraries(), _usual_limits, strict=True):
+                    library.set_num_threads(limit)
+
+
+def worth_using(threads: int, entries: float) -> int:
+    """The threads that work on this many matrix entries can keep busy."""
+    return max(1, min(threads, int(entries // _ENTRIES_PER_THREAD)))
+
+
+def ranges(size: int, parts: int) -> list[tuple[int, int]]:
+    parts = min(parts, size)
+    return [(size * part // parts, size * (part + 1) // parts) for part in range(parts)]
+
+
+def in_parallel(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int
+) -> Iterator[_Result]:
+    """Results in the order of the items. The work must release the GIL to gain."""
+    if threads == 1 or len(items) == 1:
+        yield from map(work, items)
+        return
+    # A pool for each call, because one that outlived a fork would hang.
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(work, items)
