@@ -4,10 +4,8 @@ Only the shape of a request is checked here. Whether it makes mathematical sense
 options that exclude each other) is `solver.check`'s to say, for the library and the service alike.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, cast
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 import scipy.sparse
@@ -16,9 +14,6 @@ from pydantic import Field, StrictBool, StrictStr, Tag, model_validator
 
 import solver
 from store.validation import Index, Integer, Number, Request, by_json_type, nearest_name
-
-if TYPE_CHECKING:
-    from solver import Options
 
 Strengths = Annotated[
     Annotated[Number, Tag("<number>")]
@@ -173,7 +168,7 @@ class FitSpec(Request):
 
     def to_options(
         self, feature_names: Sequence[str] | None, weights: NDArray[np.float64] | None = None
-    ) -> Options:
+    ) -> "solver.Options":
         """The solver's keywords for a dataset with these names and weights.
 
         `warm_start` and `timeout_seconds` are left out: they are the caller's to act on.
@@ -196,15 +191,15 @@ class FitSpec(Request):
             options["tikhonov"] = self.tikhonov.to_scipy()
         if weights is not None:
             options["weights"] = weights
-        return cast("Options", options)
+        return cast("solver.Options", options)
 
     def _by_column(
         self, field: str, by_name: Mapping[str, float | None], names: Sequence[str] | None
     ) -> dict[int, float]:
         if names is None:
             raise solver.InputError(
+                field,
                 f"{field} is given by name, but the dataset has no feature names; give a list",
-                field=field,
             )
         plain = {name: column for column, name in enumerate(names)}
         by_column = {}
@@ -219,7 +214,7 @@ class FitSpec(Request):
                 nearest = nearest_name(name, names)
                 advice = f"; did you mean {nearest!r}?" if nearest else ""
                 raise solver.InputError(
-                    f"{field} names {name!r}, which is not a feature{advice}", field=field
+                    field, f"{field} names {name[:80]!r}, which is not a feature{advice}"
                 ) from None
             if value is not None:
                 by_column[column] = value

@@ -1,0 +1,75 @@
+"""A fit's coefficients as files."""
+
+import csv
+import io
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from store.records import Point
+from store.results import FitResult
+
+_LINES_PER_CHUNK = 5000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_COLUMN_TYPES = {"nnz": np.int64, "iterations": np.int64, "converged": np.bool_}
+_NUMERIC_FIELDS = [
+    name for name in Point.model_fields if name not in ("index", "method", "warm_start")
+]
+
+
+def csv_chunks(result: FitResult) -> Iterator[bytes]:
+    """A line for each intercept and each nonzero: a wide table would be nearly all zeros."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for count, line in enumerate(_lines(result), 1):
+        writer.writerow(line)
+        if count % _LINES_PER_CHUNK == 0:
+            yield text.getvalue().encode()
+            text.seek(0)
+            text.truncate()
+    yield text.getvalue().encode()
+
+
+def _lines(result: FitResult) -> Iterator[list[object]]:
+    has_targets = result.model_index is None
+    model_columns = ["target", "target_name"] if has_targets else ["point"]
+    yield [*model_columns, "l1", "l2", "feature", "name", "coefficient"]
+    l1, l2, intercepts = (result.column(name).tolist() for name in ("l1", "l2", "intercept"))
+    target_names = result.labels.target_names
+    for index in range(len(result)):
+        target_name = [_as_text(target_names[index]) if target_names else ""] if has_targets else []
+        model = [index, *target_name, repr(l1[index]), repr(l2[index])]
+        yield [*model, "", "(intercept)", intercepts[index]]
+        coef = result.coef(index)
+        names = coef.names or [""] * len(coef.indices)
+        for feature, name, value in zip(coef.indices, names, coef.values, strict=True):
+            yield [*model, feature, _as_text(name), value]
+
+
+def _as_text(name: str) -> str:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    is_formula = name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{name}" if is_formula else name
+
+
+def write_npz(result: FitResult, file: IO[bytes]) -> None:
+    """The layout of `scipy.sparse.save_npz`, with a row for each point or target, and more."""
+    coef = result.coefficients()
+    arrays: dict[str, Any] = {
+        "format": b"csr",
+        "_is_array": True,
+        "shape": coef.shape,
+        "data": coef.data,
+        "indices": coef.indices,
+        "indptr": coef.indptr,
+    }
+    for name in _NUMERIC_FIELDS:
+        arrays[name] = result.column(name).astype(_COLUMN_TYPES.get(name, np.float64))
+    # Only columns in use are named, because an expansion can have millions of others.
+    used = np.unique(coef.indices)
+    if (names := result.names(used.tolist())) is not None:
+        arrays |= {"name_indices": used, "names": np.array(names, dtype=np.str_)}
+    if result.labels.target_names is not None:
+        arrays["target_names"] = np.array(result.labels.target_names, dtype=np.str_)
+    np.savez(file, **arrays)

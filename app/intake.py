@@ -1,0 +1,163 @@
+"""The blocking work of the three requests that bring data: upload, submit and predict.
+
+Each task is plain JSON and answers with plain bytes, so that `app.isolation` can run it in a
+thread or in a process of its own.
+"""
+
+import dataclasses
+import hashlib
+import json
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import to_json
+
+from app.admission import DataSize, admit
+from app.bodies import Source
+from app.dependencies import require_id
+from app.problems import Refusal, refuse_mistakes
+from app.readers import ReadLimits, dataset_from_json, load_json, read_dataset, read_rows
+from app.schemas import PredictQuery, UploadedDataset, UploadQuery
+from store.dataset import Dataset, Floats
+from store.fits import Idempotency
+from store.labels import Labels
+from store.records import Fit
+from store.results import FitResult
+from store.service import Store
+from store.spec import FitSpec
+from store.validation import Mistake, list_mistakes, nearest_name
+
+_BYTES_PER_NUMBER = 20  # in JSON
+_NUMBERS_PER_BLOCK = 50_000  # encoding holds the GIL, so it goes a few milliseconds at a time
+
+
+class Reply(NamedTuple):
+    body: bytes  # JSON
+    id: str = ""  # of the dataset or fit
+    created: bool = False
+    finished: bool = False
+
+
+class Upload(BaseModel):
+    kind: Literal["upload"] = "upload"
+    owner: str
+    options: UploadQuery
+
+    def perform(self, store: Store, source: Source) -> Reply:
+        read = read_dataset(source, self.options, _read_limits(store))
+        stored, created = store.datasets.put(self.owner, read.dataset)
+        answer = UploadedDataset.of(
+            stored.info, Labels.of(read.dataset), reading=read.reading, warnings=read.warnings
+        )
+        return Reply(to_json(answer), stored.info.id, created)
+
+
+class Submit(BaseModel):
+    kind: Literal["submit"] = "submit"
+    owner: str
+    request_id: str
+    idempotency_key: str | None
+
+    def perform(self, store: Store, source: Source) -> Reply:
+        spec, data = _read_fit_request(source, _read_limits(store))
+        idempotency = None
+        if self.idempotency_key is not None:
+            idempotency = Idempotency(self.idempotency_key, _fingerprint(spec, data))
+            # Before the checks: the promise stands even if the dataset has been deleted since.
+            if earlier := store.fits.replay(self.owner, idempotency):
+                return _fit_reply(earlier, created=False)
+        if isinstance(data, str):
+            stored = store.datasets.get(self.owner, data)
+            labels = store.datasets.labels(stored)
+            points = admit(spec, DataSize.of(stored.info), labels, store.settings)
+        else:
+            points = admit(spec, DataSize.of(data), Labels.of(data), store.settings)
+            stored, _ = store.datasets.put(self.owner, data)
+        fit, created = store.fits.submit(
+            self.owner, stored, spec, points, idempotency=idempotency, request_id=self.request_id
+        )
+        return _fit_reply(fit, created)
+
+
+class Predict(BaseModel):
+    kind: Literal["predict"] = "predict"
+    owner: str
+    fit_id: str
+    options: PredictQuery
+
+    def perform(self, store: Store, source: Source) -> Reply:
+        result = store.fits.result(self.owner, self.fit_id)
+        index, labels, limits = self._choose_model(result), result.labels, _read_limits(store)
+        X = read_rows(
+            source, labels.feature_names, labels.coding, labels.n_features, self.options, limits
+        )
+        count = X.shape[0] * (len(result) if index is None else 1)
+        if count * _BYTES_PER_NUMBER > limits.max_json_bytes:
+            raise Refusal(
+                413,
+                f"{count:,} predictions would pass {limits.max_json_bytes:,} bytes of JSON "
+                "(max_json_bytes). Send fewer rows at a time.",
+            )
+        with np.errstate(all="ignore"):
+            predictions = result.predict(X, index)
+        if not np.isfinite(predictions).all():
+            row = np.argwhere(~np.isfinite(predictions))[0, 0]
+            raise Refusal(422, f"The prediction for row {row} (from 0) overflows. Check its units.")
+        return Reply(_encode_predictions(predictions))
+
+    def _choose_model(self, result: FitResult) -> int | None:
+        point, target = self.options.point, self.options.target_index
+        if result.model_index is None and point is not None:
+            raise Refusal(422, "point: this fit has several targets, no path; use target_index")
+        if result.model_index is not None and target is not None:
+            raise Refusal(422, "target_index: this fit has one target; use point for its path")
+        return next((i for i in (point, target) if i is not None), result.model_index)
+
+
+Task = Annotated[Upload | Submit | Predict, Field(discriminator="kind")]
+
+
+def _read_limits(store: Store) -> ReadLimits:
+    names = (field.name for field in dataclasses.fields(ReadLimits))
+    return ReadLimits(**{name: getattr(store.settings, name) for name in names})
+
+
+def _read_fit_request(source: Source, limits: ReadLimits) -> tuple[FitSpec, str | Dataset]:
+    fields: Any = load_json(source if isinstance(source, bytes) else source.read_bytes(), limits)
+    if not isinstance(fields, dict):
+        raise Refusal(422, 'The body must be a JSON object, like {"dataset": "ID", "l1": 0.1}.')
+    data = fields.pop("dataset", None)
+    if data is None and (misspelt := nearest_name("dataset", set(fields) - _SPEC_FIELDS)):
+        raise refuse_mistakes([Mistake(misspelt[:80], "unknown field; did you mean dataset?")])
+    try:
+        spec = FitSpec.model_validate(fields)
+    except ValidationError as error:
+        raise refuse_mistakes(list_mistakes(error)) from None
+    if isinstance(data, str):
+        return spec, require_id(data, "dataset")
+    if isinstance(data, dict) or (isinstance(data, list) and data and isinstance(data[0], dict)):
+        return spec, dataset_from_json(data, limits)
+    expected = 'the id that POST /v1/datasets returned, or {"X": rows, "y": values}'
+    verb = "is required:" if data is None else "must be"
+    raise refuse_mistakes([Mistake("dataset", f"{verb} {expected}")])
+
+
+_SPEC_FIELDS = {*FitSpec.model_fields, *FitSpec.hints}
+
+
+def _fingerprint(spec: FitSpec, data: str | Dataset) -> str:
+    """Equal for requests that mean the same, however their JSON was laid out."""
+    dataset_id = data if isinstance(data, str) else data.content_id()
+    meaning = json.dumps([dataset_id, spec.model_dump(exclude_defaults=True)], sort_keys=True)
+    return hashlib.sha256(meaning.encode()).hexdigest()
+
+
+def _fit_reply(fit: Fit, created: bool) -> Reply:
+    return Reply(to_json(fit), fit.id, created, fit.is_final)
+
+
+def _encode_predictions(predictions: Floats) -> bytes:
+    rows = max(1, _NUMBERS_PER_BLOCK * len(predictions) // max(1, predictions.size))
+    blocks = (predictions[start : start + rows] for start in range(0, len(predictions), rows))
+    return b'{"predictions":[%b]}' % b",".join(to_json(block.tolist())[1:-1] for block in blocks)

@@ -1,0 +1,51 @@
+"""The HTTP application."""
+
+import contextlib
+from collections.abc import AsyncIterator
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from app.dependencies import Runtime
+from app.gate import Gate
+from app.openapi import complete_schema, operation_id
+from app.problems import answer_errors_with_problems
+from app.routes import datasets, events, fits, health, results
+from app.site_guard import SiteGuard
+from store.settings import Settings
+
+_DESCRIPTION = """\
+Exact sparse regression: lasso, ridge, elastic net and nonnegative least squares, each answer with
+a certificate of optimality.
+
+Store a dataset, queue a fit on it, and wait with `Prefer: wait=30` or poll. Errors are
+`application/problem+json`, and their `detail` says what to change.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    runtime = Runtime(settings)
+
+    @contextlib.asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with contextlib.closing(runtime):
+            async with runtime.changes:
+                yield
+
+    app = FastAPI(
+        title="ssnfit",
+        version=version("ssnfit"),
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        docs_url=None,  # FastAPI's viewers load from a CDN
+        redoc_url=None,
+        generate_unique_id_function=operation_id,
+        separate_input_output_schemas=False,
+    )
+    app.state.runtime = runtime
+    for module in (fits, datasets, results, events, health):
+        app.include_router(module.router)
+    answer_errors_with_problems(app)
+    app.add_middleware(Gate, guard=SiteGuard(settings), metrics=runtime.metrics)
+    complete_schema(app, keyless=not settings.api_keys)
+    return app

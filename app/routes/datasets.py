@@ -1,0 +1,73 @@
+"""Datasets: store, list, describe and delete."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from app.bodies import receive
+from app.dependencies import DatasetId, Owner, Service
+from app.intake import Upload
+from app.isolation import perform
+from app.problems import problems
+from app.routes.common import JSON, answer, data_body, keyed_router, with_form_fields
+from app.schemas import DatasetDetail, DatasetPage, PageQuery, UploadedDataset, UploadQuery
+
+EXAMPLE = {
+    "X": [[34, 1.0], [51, 2.5], [47, 0.5], [62, 2.0], [29, 3.0], [55, 1.5]],
+    "y": [5.1, 9.8, 5.4, 10.1, 8.6, 8.3],
+    "feature_names": ["age", "dose"],
+}
+
+router = keyed_router("/v1/datasets", "Datasets")
+
+
+@router.post(
+    "",
+    status_code=201,
+    response_model=UploadedDataset,
+    response_description="Stored.",
+    responses={
+        200: {"model": UploadedDataset, "description": "The same data was already stored."},
+        **problems(400, 413, 507),
+    },
+    openapi_extra=data_body("DatasetJSON", EXAMPLE, "age,dose,y\n34,1,5.1\n51,2.5,9.8\n"),
+)
+async def create_dataset(
+    request: Request, service: Service, owner: Owner, options: Annotated[UploadQuery, Query()]
+) -> Response:
+    """Store JSON, CSV, TSV, xlsx, Parquet, LIBSVM or npz. The content tells the format.
+
+    The id is a hash of the parsed data, so uploading again is harmless.
+    """
+    async with receive(request, service, "max_body_bytes") as body:
+        upload = Upload(owner=owner, options=with_form_fields(options, body))
+        reply = await perform(upload, body, service)
+    request.state.log_fields["dataset_id"] = reply.id
+    headers = {"Location": f"{router.prefix}/{reply.id}"}
+    return Response(reply.body, 201 if reply.created else 200, headers, JSON)
+
+
+@router.get("", response_model=DatasetPage)
+async def list_datasets(
+    service: Service, owner: Owner, page: Annotated[PageQuery, Query()]
+) -> Response:
+    """Your datasets, newest first."""
+    datasets = service.store.datasets
+    return await answer(service, lambda: datasets.page(owner, page.limit, page.position))
+
+
+@router.get("/{dataset_id}", response_model=DatasetDetail, responses=problems(404))
+async def get_dataset(service: Service, owner: Owner, dataset_id: DatasetId) -> Response:
+    """A dataset's shape and names."""
+
+    def describe() -> DatasetDetail:
+        stored = service.store.datasets.get(owner, dataset_id)
+        return DatasetDetail.of(stored.info, service.store.datasets.labels(stored))
+
+    return await answer(service, describe)
+
+
+@router.delete("/{dataset_id}", status_code=204, responses=problems(404, 507))
+async def delete_dataset(service: Service, owner: Owner, dataset_id: DatasetId) -> None:
+    """Fits that were accepted still run, and finished ones still predict."""
+    await service.run(service.store.datasets.delete, owner, dataset_id)

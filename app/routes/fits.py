@@ -1,0 +1,117 @@
+"""Fits: submit, wait, list, cancel and delete."""
+
+import asyncio
+import contextlib
+from typing import Annotated
+
+from fastapi import Header, Query, Request, Response
+from pydantic_core import to_json
+
+from app.bodies import receive
+from app.dependencies import FitId, Owner, Runtime, Service, WaitSeconds
+from app.intake import Reply, Submit
+from app.isolation import perform
+from app.problems import problems
+from app.routes.common import JSON, answer, json_body, keyed_router
+from app.routes.datasets import EXAMPLE
+from app.schemas import FitPage, FitPageQuery
+from store.errors import Unavailable
+from store.records import Fit
+
+_EXAMPLES = {
+    "elastic net": {"dataset": EXAMPLE, "l1": 0.3, "l2": 0.1},
+    "nonnegative path": {"dataset": EXAMPLE, "l1": 0.3, "l2": [1, 0.5, 0.1], "nonnegative": True},
+    "cross-validated lasso": {"dataset": EXAMPLE, "l1_ratio": 1, "cv": {"folds": 3}},
+}
+_LOCATION = {"Location": {"description": "The fit's path.", "schema": {"type": "string"}}}
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Requests with the same key make one fit, so a retry is safe.",
+    ),
+]
+
+router = keyed_router("/v1/fits", "Fits")
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Fit,
+    responses={
+        200: {"model": Fit, "description": "It has ended: see `status`.", "headers": _LOCATION},
+        202: {
+            "description": "It is queued or running, and will not be lost.",
+            "headers": _LOCATION,
+        },
+        **problems(400, 404, 413, 429, 507),
+    },
+    openapi_extra=json_body("FitRequest", _EXAMPLES),
+)
+async def create_fit(
+    request: Request, service: Service, owner: Owner, wait: WaitSeconds, key: IdempotencyKey = None
+) -> Response:
+    """Queue a fit. Whatever can be known to be wrong is refused here."""
+    async with receive(request, service, "max_json_bytes") as body:
+        submit = Submit(owner=owner, request_id=request.state.request_id, idempotency_key=key)
+        reply = await perform(submit, body, service)
+    request.state.log_fields["fit_id"] = reply.id
+    headers = {"Location": f"{router.prefix}/{reply.id}", **_applied(wait)}
+    if not reply.created:
+        headers["Idempotent-Replayed"] = "true"
+    # The fit is safe by now. An error in place of its id would make the client submit it again.
+    with contextlib.suppress(Unavailable):
+        reply = await _wait_for_end(service, owner, reply, wait)
+    return Response(reply.body, 200 if reply.finished else 202, headers, JSON)
+
+
+@router.get("", response_model=FitPage)
+async def list_fits(
+    service: Service, owner: Owner, page: Annotated[FitPageQuery, Query()]
+) -> Response:
+    """Your fits, newest first."""
+    fits = service.store.fits
+    return await answer(service, lambda: fits.page(owner, page.limit, page.position, page.status))
+
+
+@router.get("/{fit_id}", response_model=Fit, responses=problems(404))
+async def get_fit(service: Service, owner: Owner, fit_id: FitId, wait: WaitSeconds) -> Response:
+    """The fit's status and, once it has succeeded, its result."""
+    reply = await service.run(_read, service, owner, fit_id)
+    reply = await _wait_for_end(service, owner, reply, wait)
+    return Response(reply.body, 200, _applied(wait), JSON)
+
+
+@router.post("/{fit_id}/cancel", response_model=Fit, responses=problems(404, 507))
+async def cancel_fit(service: Service, owner: Owner, fit_id: FitId) -> Response:
+    """Stop a queued or running fit. One that has already ended is returned unchanged."""
+    return await answer(service, lambda: service.store.fits.cancel(owner, fit_id))
+
+
+@router.delete("/{fit_id}", status_code=204, responses=problems(404, 507))
+async def delete_fit(service: Service, owner: Owner, fit_id: FitId) -> None:
+    """Delete a fit and its result, stopping it if need be."""
+    await service.run(service.store.fits.delete, owner, fit_id)
+
+
+async def _wait_for_end(service: Runtime, owner: str, known: Reply, seconds: float) -> Reply:
+    if known.finished or not seconds:
+        return known
+    try:
+        await service.changes.until_finished(known.id, seconds)
+    except asyncio.CancelledError:
+        return known  # the server is shutting down, and would otherwise answer 500
+    return await service.run(_read, service, owner, known.id)
+
+
+def _read(service: Runtime, owner: str, fit_id: str) -> Reply:
+    fit = service.store.fits.get(owner, fit_id)
+    return Reply(to_json(fit), fit.id, finished=fit.is_final)
+
+
+def _applied(wait: float) -> dict[str, str]:
+    return {"Preference-Applied": f"wait={wait:g}"} if wait else {}

@@ -1,0 +1,114 @@
+"""The bodies and query parameters that only HTTP has. The shared records are in `store`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, Field
+
+from app.readers import Reading, ReadOptions
+from store.labels import Labels
+from store.records import DatasetInfo, FitSummary, Page, Record, Status, TargetFit
+from store.spec import FitSpec, SparseMatrix
+from store.validation import Request
+
+Rows = list[list[float]]
+Records = list[dict[str, float | str | bool | None]]
+
+
+# The next three describe bodies for the schema. `app.readers` checks the data itself: it is
+# faster on millions of numbers, and names the row and column of a mistake.
+class DatasetJSON(BaseModel, extra="forbid"):
+    X: Rows | SparseMatrix
+    y: list[float] | Rows = Field(description="As rows for several targets.")
+    feature_names: list[str] | None = None
+    target_names: list[str] | None = None
+    weights: list[float] | None = Field(default=None, description="2 is the row written twice.")
+
+
+class RowsJSON(BaseModel):
+    X: Rows | SparseMatrix | Records = Field(description="Records are matched by column name.")
+
+
+class FitRequest(FitSpec):
+    """A dataset and what to fit on it. With no strength, the automatic path runs."""
+
+    dataset: str | DatasetJSON = Field(description="A stored dataset's id, or the data itself.")
+
+
+class DatasetDetail(DatasetInfo):
+    feature_names: list[str] | None
+    target_names: list[str] | None = Field(description="Only with several targets.")
+    categories: dict[str, list[str]] = Field(
+        description="The values of each text column. Each is a feature named `column=value`."
+    )
+
+    @classmethod
+    def of(cls, info: DatasetInfo, labels: Labels, **more: object) -> Self:
+        names = {"feature_names": labels.feature_names, "target_names": labels.target_names}
+        return cls.model_validate(
+            {**dict(info), **names, "categories": labels.coding.categories, **more}
+        )
+
+
+class UploadedDataset(DatasetDetail):
+    reading: Reading
+    warnings: list[str]
+
+
+class DatasetPage(Page[DatasetInfo]):
+    """Newest first."""
+
+
+class FitPage(Page[FitSummary]):
+    """Newest first, without specs and results."""
+
+
+class TargetPage(Page[TargetFit]):
+    """In the order of the dataset's targets."""
+
+
+class Predictions(Record):
+    predictions: list[float] | Rows = Field(
+        description="A number for each row; with several targets, a list for each row."
+    )
+
+
+class Health(Record):
+    status: Literal["ok"] = "ok"
+    version: str
+
+
+class Readiness(Record):
+    status: Literal["ready"] = "ready"
+    workers: int
+
+
+class PageQuery(Request):
+    limit: int = Field(default=100, ge=1, le=1000, description="Most items on the page.")
+    cursor: Annotated[str, Field(pattern="^[0-9]{1,15}$")] | None = Field(
+        default=None, description="The previous page's `next_cursor`."
+    )
+
+    @property
+    def position(self) -> int | None:
+        return None if self.cursor is None else int(self.cursor)
+
+
+class FitPageQuery(PageQuery):
+    status: Status | None = Field(default=None, description="Only fits with this status.")
+
+
+class DownloadQuery(Request):
+    format: Literal["csv", "npz"] = "csv"
+
+
+class UploadQuery(ReadOptions, Request):
+    pass
+
+
+class PredictQuery(UploadQuery):
+    point: int | None = Field(
+        default=None, ge=0, description="Predict with this point of the path, not with the model."
+    )
+    target_index: int | None = Field(
+        default=None, ge=0, description="Predict only this one of several targets, from 0."
+    )
