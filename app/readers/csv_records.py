@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -72,7 +72,9 @@ def _check_quotes(record: list[str], delimiter: str) -> None:
     list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
 
 
-def find_delimiter(text: Text, options: ReadOptions, limits: ReadLimits) -> tuple[str, int]:
+def find_delimiter(
+    text: Text, options: ReadOptions, limits: ReadLimits, expected: Collection[str]
+) -> tuple[str, int]:
     """The delimiter, and the number of lines to skip before looking for the table."""
     hint = _EXCEL_HINT.match(text.head(16))
     skip = int(hint is not None) if options.skip_rows is None else options.skip_rows
@@ -91,6 +93,12 @@ def find_delimiter(text: Text, options: ReadOptions, limits: ReadLimits) -> tupl
             break
     scores = {delimiter: _score(sample[-40:], delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=lambda delimiter: scores[delimiter])
+    if (
+        scores[","]
+        and sample[0].strip('" ').casefold() in expected
+        and all(map(is_number, sample[1:]))
+    ):
+        return "\t", skip  # one named column, whose commas are inside its numbers
     return (best if scores[best] > 0 else ","), skip
 
 

@@ -16,7 +16,7 @@ import pyarrow.csv
 from app.readers import numerals
 from app.readers.csv_records import Record, find_delimiter, records
 from app.readers.errors import ReadError
-from app.readers.header import HEAD_ROWS, Layout, find_layout, skipped_warning
+from app.readers.header import HEAD_ROWS, Layout, find_layout, refuse_gaps, skipped_warning
 from app.readers.limits import ReadLimits
 from app.readers.options import Reading, ReadOptions
 from app.readers.source import chunks
@@ -32,10 +32,11 @@ _BATCH_CELLS = 200_000
 def read_delimited(
     text: Text, options: ReadOptions, limits: ReadLimits, expected: Collection[str]
 ) -> Table:
-    delimiter, skip = find_delimiter(text, options, limits)
+    delimiter, skip = find_delimiter(text, options, limits, expected)
     head = _head(records(text, delimiter, skip, limits))
     rows = [record.cells for record in head]
-    layout = find_layout(rows, options.header, expected, may_skip=options.skip_rows is None)
+    is_quoted = bool(head) and text.data[text.start + head[-1].offset] == ord('"')
+    layout = find_layout(rows, options, expected, is_quoted)
     if layout.first_data == len(head):
         raise ReadError(
             "The file has a header but no rows of data. With curl, send it with --data-binary: "
@@ -50,6 +51,8 @@ def read_delimited(
     )
     body = _Body(text, delimiter, layout, head[layout.first_data :], reading, limits)
     body.check_size()
+    if layout.width == 1:
+        refuse_gaps(record.line for record in body.records())
     table = body.read_regular(options.decimal_mark) or body.read_any(options.decimal_mark)
     if layout.top:
         table.warnings.append(skipped_warning(head[layout.top].line - 1, rows[0]))

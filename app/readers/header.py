@@ -1,12 +1,14 @@
 """Finds the header and the start of the data among a sheet's or a text file's first rows."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 from app.readers.errors import ReadError, quote, quote_some
 from app.readers.numerals import MISSING_NUMBER, is_number
+from app.readers.options import ReadOptions
 from app.readers.table import clean
 
 HEAD_ROWS = 200
@@ -27,9 +29,14 @@ class Layout:
 
 
 def find_layout(
-    rows: Sequence[Row], header: bool | None, expected: Collection[str], may_skip: bool
+    rows: Sequence[Row], options: ReadOptions, expected: Collection[str], is_quoted: bool = False
 ) -> Layout:
-    """`rows` are trimmed and not blank. `expected` names, case-folded, help to tell a header."""
+    """`rows` are trimmed and not blank.
+
+    `expected` names, case-folded, help to tell a header. `is_quoted` says that the rows begin
+    with a quoted field, as R writes row names even when they are numbers.
+    """
+    header, may_skip = options.header, options.skip_rows is None
     if not rows:
         raise ReadError("The file has no rows.")
     width = Counter(len(row) for row in rows[1:] or rows).most_common(1)[0][0]
@@ -48,7 +55,7 @@ def find_layout(
             raise _unclear_header(rows[top])
         if not header:
             return Layout(None, width, top)
-    names = _names(rows[top], rows[top + 1 :])
+    names = _names(rows[top], rows[top + 1 :], is_quoted)
     return Layout(names, len(names), top)
 
 
@@ -132,7 +139,7 @@ def _unclear_header(row: Row) -> ReadError:
     )
 
 
-def _names(row: Row, below: Sequence[Row]) -> list[str]:
+def _names(row: Row, below: Sequence[Row], is_quoted: bool) -> list[str]:
     names = [clean(cell) for cell in row]
     if names[0].startswith("# ") and not names[0].startswith("# of "):
         names[0] = names[0][2:].strip()  # numpy.savetxt writes its header as a comment
@@ -144,19 +151,16 @@ def _names(row: Row, below: Sequence[Row]) -> list[str]:
     if len(names) < width and not any(any(cells[len(names) :]) for cells in below):
         return names + [""] * (width - len(names))
     if len(names) == width - 1 and all(len(cells) == width for cells in below):
-        _check_row_names([cells[0] for cells in below], names)
+        _check_row_names([cells[0] for cells in below], names, is_quoted)
         return ["", *names]
     return names
 
 
-def _check_row_names(first: list[str], names: list[str]) -> None:
+def _check_row_names(first: list[str], names: list[str], is_quoted: bool) -> None:
     """R's write.table leaves the row names out of the header. A lost name looks the same."""
-    if all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in first):
-        # Any rising integers could be a feature; R numbers rows from 1.
-        are_names = [int(cell) for cell in first] == list(range(1, len(first) + 1))
-    else:
-        are_names = len(set(first)) == len(first) and not any(map(is_number, first))
-    if not are_names:
+    are_counted = first == [str(row + 1) for row in range(len(first))]
+    are_labels = len(set(first)) == len(first) and (is_quoted or not any(map(is_number, first)))
+    if not (are_counted or are_labels):
         raise ReadError(
             f"The header has {len(names)} names but the rows have {len(names) + 1} fields, and the "
             f"first field ({quote(first[0])}, …) does not look like row names. Add the missing "
@@ -171,3 +175,10 @@ def skipped_warning(lines: int, first: Row) -> str:
         f"Skipped {lines} line{'s' * (lines != 1)} above the table, starting with {quote(title)}. "
         "Set `skip_rows` if the table starts elsewhere."
     )
+
+
+def refuse_gaps(lines: Iterable[int]) -> None:
+    """With one column a blank row is a missing value; skipping it would shift the predictions."""
+    for row, (before, line) in enumerate(pairwise(lines), start=2):
+        if line != before + 1:
+            raise ReadError(f"The table's only column is empty in row {row} (line {before + 1}).")

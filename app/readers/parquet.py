@@ -39,6 +39,8 @@ def read_parquet(file: IO[bytes], options: ReadOptions, limits: ReadLimits) -> T
             table.unreadable[j] = unreadable[order[j]]
         elif pa.types.is_integer(kind) or pa.types.is_floating(kind):
             numbers[:, j] = column.to_numpy()
+        elif pa.types.is_duration(kind):  # as text it would be a count of some unit
+            table.unreadable[j] = "durations"
         elif pa.types.is_decimal(kind):  # through text, which rounds as a CSV file would
             numbers[:, j] = column.cast(pa.string()).cast(pa.float64()).to_numpy()
         else:

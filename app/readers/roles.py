@@ -132,7 +132,8 @@ def _targets(table: Table, columns: Columns, options: ReadOptions) -> list[int]:
     advice = (
         f"one of {quote_some(columns.labels)}"
         if table.names
-        else f"a position from 1 to {table.n_columns}, or to `last`: the table has no header"
+        else f"a position from 1 to {table.n_columns}, or to `last`. No header was found; if "
+        "there is one, set `skip_rows` to the number of lines above it"
     )
     raise ReadError(
         f"Which column is to be predicted? Set `target` to {advice}.", "target", columns.labels

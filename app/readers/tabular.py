@@ -21,7 +21,7 @@ from app.readers.table import Table
 from store.dataset import Coding, Dataset, indicator_name
 
 _ONLY_EMPTY = frozenset({""})
-_ID_NAME = re.compile(r"(?i:(?:.*[ _.])?(?:id|index)|row)|.*[a-z]I[dD]")
+_ID_NAME = re.compile(r"(?i:(?:.*[ _.])?(?:id|index|date)|row)|.*[a-z]I[dD]")
 _SUMMARY = re.compile(r"(?:grand )?totals?:?|sum|mean|average", re.IGNORECASE)
 
 
@@ -90,7 +90,9 @@ def _observations(table: Table, roles: Roles, categories: Mapping[int, Categorie
         elif _ID_NAME.fullmatch(name):
             values = table.numbers[:, column]
             if (values == np.round(values)).all() and len(np.unique(values)) == len(values):
-                notes.append(f"Column {quote(name)} looks like identifiers; consider `drop`.")
+                notes.append(
+                    f"Column {quote(name)} looks like identifiers or dates, but is a feature; consider `drop`."
+                )
         elif table.names and not table.names[column]:
             notes.append(f"Column {column + 1} has no name and is called {quote(name)}.")
     for column in sorted(table.text_columns)[:3]:

@@ -7,7 +7,7 @@ from zipfile import ZipFile
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.readers.errors import ReadError, quote, quote_some
-from app.readers.header import HEAD_ROWS, find_layout, skipped_warning
+from app.readers.header import HEAD_ROWS, find_layout, refuse_gaps, skipped_warning
 from app.readers.limits import ReadLimits
 from app.readers.options import Reading, ReadOptions
 from app.readers.table import Table, cell_text, table_from_values
@@ -30,10 +30,12 @@ def read_xlsx(
         if number > (options.skip_rows or 0) and any(cell_text(value) for value in row)
     ]
     head = [[cell_text(value) for value in row] for _, row in filled[:HEAD_ROWS]]
-    layout = find_layout(head, options.header, expected, may_skip=options.skip_rows is None)
+    layout = find_layout(head, options, expected)
     body = filled[layout.first_data :]
     if not body:
         raise ReadError(f"Sheet {quote(sheet)} has a header but no rows of data.", "sheet")
+    if layout.width == 1:
+        refuse_gaps(number for number, _ in body)
     skipped = filled[layout.top][0] - 1
     reading = Reading(
         format="xlsx", sheet=sheet, header=layout.names is not None, skip_rows=skipped

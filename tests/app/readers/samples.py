@@ -1,0 +1,97 @@
+"""One small table, and ways to write and read it."""
+
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from app.readers import ReadError, ReadLimits, ReadOptions, read_dataset
+
+HEADER = ["age", "dose", "city", "y"]
+ROWS = [
+    [31, 1234.5, "Zürich", 2.5],
+    [45, 0.25, "São Paulo", -1.5],
+    [52, 12000, "Zürich", 3],
+    [28, 3.125, "São Paulo", 4.75],
+]
+FEATURES = ["age", "dose", "city=São Paulo", "city=Zürich"]
+X = [[31, 1234.5, 0, 1], [45, 0.25, 1, 0], [52, 12000, 0, 1], [28, 3.125, 1, 0]]
+Y = [2.5, -1.5, 3, 4.75]
+
+
+def as_csv(rows, delimiter=","):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+CLEAN = as_csv([HEADER, *ROWS])
+
+
+def as_bytes(content):
+    return content.encode() if isinstance(content, str) else content
+
+
+def read(content, limits=None, **options):
+    for name in ("target", "drop", "categorical"):
+        if isinstance(options.get(name), str):
+            options[name] = [options[name]]
+    return read_dataset(as_bytes(content), ReadOptions(**options), ReadLimits(**(limits or {})))
+
+
+def refusal(content, limits=None, **options):
+    with pytest.raises(ReadError) as caught:
+        read(content, limits, **options)
+    return caught.value
+
+
+def dense(matrix):
+    return (matrix.toarray() if hasattr(matrix, "toarray") else matrix).tolist()
+
+
+def assert_is_sample(result):
+    dataset = result.dataset
+    assert dataset.feature_names == FEATURES
+    assert dense(dataset.X) == X
+    assert dataset.y.tolist() == Y
+    assert dataset.X.flags.f_contiguous
+    assert dataset.content_id() == read(CLEAN).dataset.content_id()
+
+
+def as_xlsx(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def as_parquet(columns, **options):
+    file = io.BytesIO()
+    pq.write_table(pa.table(columns), file, **options)
+    return file.getvalue()
+
+
+def as_npz(save=np.savez, **arrays):
+    file = io.BytesIO()
+    save(file, **arrays)
+    return file.getvalue()
+
+
+def as_zip(members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def unzip(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}

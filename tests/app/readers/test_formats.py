@@ -1,0 +1,323 @@
+import bz2
+import datetime
+import decimal
+import gzip
+import io
+import json
+import random
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from scipy import sparse
+from sklearn.datasets import dump_svmlight_file, load_svmlight_file
+
+from app.readers import ReadError, dataset_from_json, load_json, npz, read_dataset
+from tests.app.readers.samples import (
+    CLEAN,
+    HEADER,
+    ROWS,
+    as_csv,
+    as_npz,
+    as_parquet,
+    as_xlsx,
+    as_zip,
+    assert_is_sample,
+    dense,
+    read,
+    refusal,
+)
+
+RECORDS = [dict(zip(HEADER, row, strict=True)) for row in ROWS]
+FRAME = pd.DataFrame(RECORDS)
+TABLES = {
+    "records": json.dumps(RECORDS),
+    "records in utf-16": json.dumps(RECORDS, ensure_ascii=False).encode("utf-16"),
+    "records of strings": json.dumps([{k: str(v) for k, v in r.items()} for r in RECORDS]),
+    "records from r": json.dumps([r | {"_row": f"r{i}"} for i, r in enumerate(RECORDS)]),
+    "json lines": FRAME.to_json(orient="records", lines=True),
+    "xlsx": as_xlsx(data=[HEADER, *ROWS]),
+    "xlsx with a title": as_xlsx(data=[["Trial"], [], HEADER, *ROWS[:2], [], *ROWS[2:]]),
+    "xlsx away from the corner": as_xlsx(data=[[], *([None, *row] for row in [HEADER, *ROWS])]),
+    "xlsx of text": as_xlsx(data=[HEADER, *([f" {cell}" for cell in row] for row in ROWS)]),
+    "xlsx after an empty sheet": as_xlsx(cover=[], data=[HEADER, *ROWS]),
+    "parquet": FRAME.to_parquet(),
+    "parquet with an index": FRAME.set_axis([9, 4, 7, 1]).to_parquet(),
+    "parquet in groups": FRAME.to_parquet(row_group_size=1),
+    "parquet categories": FRAME.astype(
+        {"city": pd.CategoricalDtype(["Zürich", "Oslo", "São Paulo"])}
+    ).to_parquet(),
+    "parquet decimals": as_parquet(
+        FRAME.to_dict("list") | {"dose": [decimal.Decimal(str(row[1])) for row in ROWS]}
+    ),
+}
+A = np.array([[1.5, 0, -2], [0, 0, 4], [7, 8, 0]])
+B = np.array([1.0, -2, 3])
+CSR = {
+    "shape": [3, 3],
+    "indptr": [0, 2, 3, 5],
+    "indices": [2, 0, 2, 0, 1],
+    "data": [-2, 1.5, 4, 7, 8],
+}
+LIBSVM = "1 1:1.5 3:-2\n-2 3:4\n+3 1:7 2:8\n"
+ARRAYS = {
+    "json": json.dumps({"X": A.tolist(), "y": B.tolist()}),
+    "json with negative zeros": json.dumps({"X": (-(0 - A)).tolist(), "y": B.tolist()}),
+    "json with y as rows": json.dumps({"X": A.tolist(), "y": B[:, None].tolist()}),
+    "json csr": json.dumps({"X": CSR, "y": B.tolist()}),
+    "npz": as_npz(X=A, y=B),
+    "npz fortran": as_npz(X=np.asfortranarray(A), y=B),
+    "npz compressed": as_npz(np.savez_compressed, X=A.astype(">f4"), y=B.astype(np.int8)),
+    "npz csr": as_npz(**CSR, y=B),
+    "libsvm": LIBSVM,
+    "libsvm from 0": "1 0:1.5 2:-2\n-2 2:4\n3 0:7 1:8\n",
+    "libsvm untidy": "# a, b\n\n1 qid:4\t3:-2  1:1.5 # x\r\n-2 3:4e0 2:0\r\n3 1:7 2:8",
+    "libsvm bzip2": bz2.compress(LIBSVM.encode()),
+    "csv": as_csv(np.column_stack([A, B]).tolist()),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_is_the_same_in_every_format(name):
+    assert_is_sample(read(TABLES[name]))
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_arrays_are_the_same_in_every_format(name):
+    result = read(ARRAYS[name], target="last" if name == "csv" else [])
+    assert result.reading.format == name.split()[0]
+    assert (dense(result.dataset.X), result.dataset.y.tolist()) == (A.tolist(), B.tolist())
+    assert result.dataset.content_id() == read(ARRAYS["json"]).dataset.content_id()
+
+
+def test_names_weights_and_targets_give_one_id_too():
+    fields = {
+        "X": [[1, 2], [3, 4]],
+        "y": [[5, 6], [7, 8]],
+        "weights": [1, 2],
+        "feature_names": ["a", "b"],
+        "target_names": ["p", "q"],
+    }
+    table = read("a,p,b,w,q\n1,5,2,1,6\n3,7,4,2,8\n", target="p,q", weights="w").dataset
+    assert dataset_from_json(fields).content_id() == table.content_id()
+    assert read(as_npz(**fields)).dataset.content_id() == table.content_id()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"X": [[1, 2], [3]]}, "`X[1]` (row 2) has 1 values"),
+        ({"X": [[1, 2], [3, float("nan")]]}, "`X[1][1]` (row 2, column 2) is missing"),
+        ({"X": [[1, None], [3, 4]], "feature_names": ["a", "b"]}, "(row 1, column 2, 'b')"),
+        ({"X": [[1, 2], [float("inf"), 4]]}, "`X[1][0]` (row 2, column 1) is infinite"),
+        ({"X": [[1, 2], [3, 10**400]]}, "too large"),
+        ({"X": [[1, "2"], [3, 4]]}, "`X[0][1]` is '2', not a number"),
+        ({"X": [[1, 2], [True, 4]]}, "`X[1][0]` is true"),
+        ({"X": [[1, [2]], [3, 4]]}, "`X[0][1]` is a list"),
+        ({"X": [1, 2]}, "`X[0]` is 1, not a row"),
+        ({"X": []}, "`X` is empty"),
+        ({"X": [[], []]}, "`X` is empty"),
+        ({"X": None}, "no `X`"),
+        ({"y": None}, "no `y`"),
+        ({"y": [1]}, "`X` has 2 rows but `y` has 1"),
+        ({"y": [1, None]}, "`y[1]` (row 2) is missing"),
+        ({"y": [[1, 2, 3], [4, 5, float("nan")]]}, "`y[1][2]` (row 2, target 3) is missing"),
+        ({"y": [[], []]}, "`y` must have"),
+        ({"weights": [1, -1]}, "-1 in row 2"),
+        ({"weights": [1]}, "`weights` has 1"),
+        ({"weights": [[1], [1]]}, "flat list"),
+        ({"feature_names": ["a"]}, "1 names but `X` has 2"),
+        ({"feature_names": ["a", "a "]}, "'a' 2 times"),
+        ({"feature_names": ["a", 1]}, "list of strings"),
+        ({"weight": [1, 1]}, "Did you mean `weights`?"),
+        ({"X": CSR | {"indices": [2, 0, 3, 0, 1]}}, "`indices[2]` is 3"),
+        ({"X": CSR | {"indices": [2, 0, -1, 0, 1]}}, "whole numbers"),
+        ({"X": CSR | {"indices": [2, 0, 0.5, 0, 1]}}, "whole numbers"),
+        ({"X": CSR | {"indptr": [0, 9, 3, 5]}}, "`indptr` must rise"),
+        ({"X": CSR | {"indptr": [0, 5]}}, "calls for 4"),
+        ({"X": CSR | {"data": [1]}}, "`data` has 1"),
+        ({"X": CSR | {"data": [1, 1, 1, 1, None]}}, "`X[2][1]`"),
+        ({"X": {"shape": [2, 2]}}, "also needs 'indptr'"),
+    ],
+)
+def test_json_mistakes_are_named(change, words):
+    assert words in str(refusal(json.dumps({"X": [[1, 2], [3, 4]], "y": [1, 2]} | change)))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('{"X": [[1]],\n "y": [1,]}', "line 2"),
+        ('{"X": [[1]], "X": [[2]], "y": [1]}', "more than once"),
+        ("{X: [[1]]}", "not valid"),
+        ('{"X": [[' + "9" * 5000 + "]]}", "too long"),
+        ('{"a": 1} {"a": 2}', "Extra data"),
+    ],
+)
+def test_invalid_json(text, words):
+    with pytest.raises(ReadError, match=words):
+        load_json(text.encode())
+
+
+@pytest.mark.parametrize(
+    "X", [[[1, None], [3, 4], [5, 6]], np.array([[1, np.nan], [3, 4], [5, 6]])]
+)
+def test_arrays_can_drop_incomplete_rows(X):
+    content = (
+        json.dumps({"X": X, "y": [1, 2, None]})
+        if isinstance(X, list)
+        else as_npz(X=X, y=[1, 2, np.nan])
+    )
+    result = read(content, missing="drop")
+    assert (dense(result.dataset.X), result.reading.dropped_rows) == ([[3, 4]], 2)
+
+
+@pytest.mark.parametrize("option", ["target", "drop", "weights", "categorical"])
+def test_column_options_are_not_silently_ignored(option):
+    assert refusal(LIBSVM, **{option: "2"}).parameter == option
+
+
+def test_records_with_a_field_absent_or_nested():
+    assert "'a' has an empty cell in row 2" in str(refusal('[{"a": 1, "y": 2}, {"y": 3}]'))
+    nested = '[{"a": 1, "tags": [1], "y": 2}]'
+    assert "'tags' holds lists" in str(refusal(nested))
+    assert dense(read(nested, drop="tags").dataset.X) == [[1]]
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("shape", [(50, 3), (3, 50)])
+def test_npz_is_read_across_blocks(monkeypatch, order, shape):
+    monkeypatch.setattr(npz, "_BLOCK_BYTES", 104)
+    X = np.asarray(np.random.default_rng(0).normal(size=shape), order=order)
+    dataset = read(as_npz(X=X, y=X[:, 0])).dataset
+    assert (dense(dataset.X), dataset.X.flags.f_contiguous) == (X.tolist(), True)
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a pickle was loaded",)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "words"),
+    [
+        ({"X": np.array([[Trap()]]), "y": [1]}, "pickled"),
+        ({"X": [[1]], "y": [1], "feature_names": np.array([Trap()])}, "pickled"),
+        ({"X": [[1j]], "y": [1]}, "real numbers"),
+        ({"X": [1, 2], "y": [1, 2]}, "rows and columns"),
+        ({"X": [[1]], "y": 1}, "`y` must have"),
+        ({"arr_0": [[1]]}, "'arr_0' but no `X`"),
+    ],
+)
+def test_npz_refusals(arrays, words):
+    assert words in str(refusal(as_npz(**arrays)))
+
+
+@pytest.mark.parametrize("zero_based", [True, False])
+def test_libsvm_agrees_with_scikit_learn(zero_based):
+    X = sparse.random_array((60, 40), density=0.1, rng=np.random.default_rng(1)).toarray()
+    X[0, [0, -1]], X[5] = 1, 0
+    file = io.BytesIO()
+    dump_svmlight_file(X, np.arange(60.0), file, zero_based=zero_based, comment="made, by a test")
+    expected, y = load_svmlight_file(io.BytesIO(file.getvalue()))
+    result = read(gzip.compress(file.getvalue()))
+    assert (dense(result.dataset.X), result.dataset.y.tolist()) == (dense(expected), y.tolist())
+    assert (result.dataset.X.format, result.reading.index_base) == ("csc", int(not zero_based))
+
+
+@pytest.mark.parametrize("name", ["basehock", "leukemia", "pyrim"])
+def test_public_libsvm_files(data_dir, name):
+    expected, y = load_svmlight_file(data_dir / f"{name}.svm", zero_based=False)
+    dataset = read_dataset(data_dir / f"{name}.svm").dataset
+    assert (sparse.csr_array(dataset.X) != expected).nnz == 0
+    assert dataset.y.tolist() == y.tolist()
+
+
+def test_libsvm_options():
+    assert dense(read("1 1:5\n", index_base=0, n_features=3).dataset.X) == [[0, 5, 0]]
+    assert "Line 1 has index 0" in str(refusal("1 0:5\n", index_base=1))
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("2 1:1 2", "Line 3 has '2' where"),
+        ("2 1:x", "Line 3 has '1:x'"),
+        ("1:1 2:2", "Line 3 has '1:1' where LIBSVM has one number"),
+        ("1,2 1:1", "Line 3 has '1,2'"),
+        ("2 2:1 2:3", "Line 3 gives one index twice"),
+        ("2 2:nan", "`X[1][1]` (row 2"),
+    ],
+)
+def test_libsvm_refusals(line, words):
+    assert words in str(refusal(f"1 1:1 2:2\n# comment\n{line}\n"))
+
+
+def test_sheets():
+    book = as_xlsx(first=[["a", "y"], [1, 2]], second=[["a", "y"], [3, 4], [5, "oops"]])
+    assert "'second'" in read(book).warnings[0]
+    assert "row 3 of sheet 'second'" in str(refusal(book, sheet="SECOND"))
+    assert "row 3 of sheet 'second'" in str(refusal(book, sheet="2"))
+    assert refusal(book, sheet="third").parameter == "sheet"
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "parquet"])
+def test_typed_dates_booleans_and_nulls(kind):
+    columns = {
+        "day": [datetime.date(2024, 1, 5)] * 2,
+        "on": [True, False],
+        "a": [1, None],
+        "y": [1, 2],
+    }
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    content = as_xlsx(data=rows) if kind == "xlsx" else as_parquet(columns)
+    assert "'day' holds dates" in str(refusal(content))
+    assert refusal(content, drop="day").parameter == "missing"
+    assert dense(read(content, drop="day,a").dataset.X) == [[1], [0]]
+
+
+def test_parquet_columns_that_are_not_numbers_or_text():
+    content = as_parquet({"v": [[1], [2]], "raw": [b"\xff", b"\xfe"], "a": [1, 2], "y": [3, 4]})
+    assert "'v' holds lists" in str(refusal(content))
+    assert "'raw' holds" in str(refusal(content, drop="v"))
+    assert dense(read(content, drop="v,raw").dataset.X) == [[1], [2]]
+
+
+def test_parquet_timestamps_and_durations_are_not_numbers():
+    for kind in (pa.timestamp("s"), pa.duration("s"), pa.time32("s")):
+        assert "'t'" in str(refusal(as_parquet({"t": pa.array([1, 1], kind), "y": [1, 2]})))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "old .xls"),
+        (b"<!DOCTYPE html><p>Sign in", {}, "web page"),
+        (as_zip({"data.csv": CLEAN}), {}, "zip archive of 'data.csv'"),
+        (CLEAN, {"format": "npz"}, "content is text"),
+        (ARRAYS["npz"], {"format": "csv"}, "content is npz"),
+    ],
+)
+def test_other_formats_are_named(content, options, words):
+    assert words in str(refusal(content, **options))
+
+
+@pytest.mark.parametrize(
+    "name", ["csv", "json csr", "libsvm untidy", "npz csr", "records", "xlsx", "parquet"]
+)
+def test_damage_is_never_a_crash(name):
+    original = (TABLES | ARRAYS | {"csv": CLEAN})[name]
+    original = original.encode() if isinstance(original, str) else original
+    rng, refused = random.Random(0), 0
+    for _ in range(60):
+        data = bytearray(original)
+        at = rng.randrange(len(data))
+        data[at : at + rng.choice([0, 1, 1, 9])] = rng.choice(
+            [rng.randbytes(1), b",", b'"', b"\n", b""]
+        )
+        try:
+            assert np.isfinite(dense(read(bytes(data)).dataset.X)).all()
+        except ReadError:
+            refused += 1
+    assert refused > 0

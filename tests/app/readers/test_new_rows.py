@@ -1,0 +1,107 @@
+import json
+
+import pytest
+
+from app.readers import ReadError, ReadOptions, read_rows
+from tests.app.readers.samples import (
+    CLEAN,
+    FEATURES,
+    as_bytes,
+    as_csv,
+    as_npz,
+    as_parquet,
+    as_xlsx,
+    dense,
+    read,
+)
+
+RECORD = {"city": "Zürich", "dose": 2.5, "age": 40}
+CODED = [[40, 2.5, 0, 1]]
+
+
+def rows_for(training, content, *, fitted_with=None, **options):
+    fitted = read(training, **(fitted_with or {})).dataset
+    content = json.dumps(content) if isinstance(content, dict | list) else content
+    model = fitted.feature_names, fitted.coding, fitted.n_features
+    return dense(read_rows(as_bytes(content), *model, ReadOptions(**options)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "age,dose,city\n40,2.5,Zürich\n",
+        "id;CITY;y;dose;age;day\nP1;Zürich;;2,5;40;2024-01-05\n",
+        "40,2.5,Zürich\n",
+        as_csv([FEATURES[::-1], CODED[0][::-1]]),
+        as_csv(CODED),
+        [RECORD],
+        RECORD,
+        {"X": [RECORD]},
+        {"X": [[40, 2.5, "Zürich"]]},
+        {"X": [list(RECORD.values())], "feature_names": list(RECORD)},
+        {"X": CODED},
+        {"X": [CODED[0][::-1]], "feature_names": FEATURES[::-1]},
+        {"X": {"shape": [1, 4], "indptr": [0, 3], "indices": [0, 1, 3], "data": [40, 2.5, 1]}},
+        CODED,
+        as_npz(X=CODED),
+        as_xlsx(data=[list(RECORD), list(RECORD.values())]),
+        as_parquet({name: [value] for name, value in RECORD.items()}),
+        "0 1:40 2:2.5 4:1\n",
+    ],
+)
+def test_new_rows_get_the_fitted_columns_and_coding(content):
+    assert rows_for(CLEAN, content) == CODED
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("age,city\n40,Zürich\n", "lack the model's column 'dose'"),
+        ("age,dose,city\n40,2.5,Oslo\n", "'Oslo' in row 1 .* It knows 'São Paulo', 'Zürich'"),
+        ("age,dose,city\n40,,Zürich\n41,1,Zürich\n", "'dose' has an empty cell in row 1"),
+        ("age,dose,city\n40,1,\n", "'city' has an empty cell in row 1"),
+        ("age,dose,city\n40,high,Zürich\n", "'high' in row 1"),
+        ("age,dose,city,age\n40,1,Zürich,41\n", "exactly one"),
+        ({"X": [[40, 2.5]]}, "2 columns, but the model takes 3"),
+        ({"X": [[40, None, 0, 1]]}, r"`X\[0\]\[1\]`"),
+        ({"X": []}, "empty"),
+        ({"x": CODED}, "Did you mean `X`"),
+        ("0 1:40 5:1\n", "index 5"),
+    ],
+)
+def test_new_rows_that_do_not_fit_are_refused(content, words):
+    with pytest.raises(ReadError, match=words):
+        rows_for(CLEAN, content, missing="drop")
+
+
+def test_a_model_of_one_column():
+    assert rows_for("x,y\n1,2\n3,4\n", "x\n1.5\n2\n") == [[1.5], [2]]
+    assert rows_for("x,y\n1,2\n3,4\n", "x\n1,5\n2,5\n") == [[1.5], [2.5]]
+    assert rows_for("c,y\na,1\nb,2\na,3\n", "c\nb\na\n") == [[0, 1], [1, 0]]
+    assert rows_for("c,d,y\na,u,1\nb,u,2\na,u,3\n", "d,c\nu,b\nu,a\n") == [[0, 1, 1], [1, 0, 1]]
+
+
+def test_a_gap_in_a_single_column_does_not_shift_the_predictions():
+    with pytest.raises(ReadError, match="row 2"):
+        rows_for("x,y\n1,2\n3,4\n", 'x\n1\n""\n2\n')
+
+
+def test_categories_that_are_numbers():
+    training, options = "zip,y\n10,1\n20,2\n30,3\n", {"categorical": "zip"}
+    for content in ("zip\n20\n", [{"zip": 20}], {"X": [[20]]}):
+        assert rows_for(training, content, fitted_with=options) == [[0, 1, 0]]
+
+
+def test_without_names_columns_go_by_position():
+    training = json.dumps({"X": [[1, 2]], "y": [3]})
+    assert rows_for(training, "a,b\n5,6\n") == [[5, 6]]
+    assert rows_for(training, "7,5,6\n", target=["1"]) == [[5, 6]]
+    with pytest.raises(ReadError, match="3 columns, but the model takes 2"):
+        rows_for(training, "7,5,6\n")
+
+
+def test_libsvm_rows_count_as_the_fitted_file_did():
+    assert rows_for("1 0:1 2:1\n", "1:5\n") == [[0, 5, 0]]
+    assert rows_for("1 1:1 3:1\n", "0 1:5\n") == [[5, 0, 0]]
+    with pytest.raises(ReadError, match="index_base"):
+        rows_for(CLEAN, "0 1:5\n")
