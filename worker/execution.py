@@ -103,12 +103,10 @@ class _Execution:
         folds, points = share(count_folds(self.spec), part, parts), self.task.points
         self.units = len(folds) * points
         scores: list[dict[str, Any]] = []
-        options["progress"] = lambda done, total: self.report(
-            len(scores) * points + points * done // max(total, 1)
-        )
         started = time.perf_counter()
         for fold in folds:
             scores.append(_encode_score(solver.score_fold(data.X, data.y, fold, **options)))
+            self.report(len(scores) * points)
         return Bundle({"scores": scores, "seconds": time.perf_counter() - started})
 
     def fit_targets(self, part: int, parts: int) -> Bundle:

@@ -29,7 +29,8 @@ def _one_at_a_time() -> Iterator[None]:
     """Those who wait here find the kernels in the cache afterwards."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, RuntimeError):  # no writable cache, so nothing to share
-            folder = Path(os.environ.get("SSNFIT_KERNEL_CACHE") or Path.home() / ".cache/ssnfit")
+            caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+            folder = Path(os.environ.get("SSNFIT_KERNEL_CACHE") or f"{caches}/ssnfit").expanduser()
             folder.mkdir(parents=True, exist_ok=True)
             fcntl.flock(stack.enter_context((folder / "warm-up.lock").open("a")), fcntl.LOCK_EX)
         yield

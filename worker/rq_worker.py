@@ -3,6 +3,8 @@
 import contextlib
 import logging
 import math
+import os
+import socket
 import time
 from collections.abc import Callable
 from types import FrameType
@@ -47,6 +49,7 @@ class FitWorker(SimpleWorker):
             serializer=JSONSerializer,
             prepare_for_work=False,  # it would ask Redis, which may not be up yet
         )
+        self.hostname, self.pid = socket.gethostname(), os.getpid()
 
     def run(self) -> bool:
         """Work until told to stop. False if the worker stopped for another reason."""

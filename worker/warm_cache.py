@@ -21,7 +21,6 @@ _SAME_PROBLEM = {
     *("l1", "l2", "l1_fraction", "alpha", "l1_ratio", "path", "cv"),
     *("tol", "max_iterations", "criteria", "leave_one_out", "warm_start", "timeout_seconds"),
 }
-_CANDIDATES = 4  # nearest on a log scale; the solver's own metric decides among them
 
 log = logging.getLogger(__name__)
 
@@ -48,13 +47,11 @@ class WarmCache:
         wanted, previous, self._previous = (l1, l2), self._previous, (l1, l2)
         if not len(self._strengths):
             return None
-        rough = np.abs(self._logs - _log(np.array(wanted))).sum(axis=1)
-        rows = self._strengths[np.argsort(rough)[:_CANDIDATES]].tolist()
-        # The path's previous point competes too: if it wins, there is nothing to fetch.
-        rivals = ([previous] if previous else []) + [(row[0], row[1]) for row in rows]
-        best = min(rivals, key=lambda rival: solver.strength_distance(rival, wanted))
-        if best is previous:
-            return None
+        row = np.abs(self._logs - _log(np.array(wanted))).sum(axis=1).argmin()
+        best = (float(self._strengths[row, 0]), float(self._strengths[row, 1]))
+        distance = solver.strength_distance
+        if previous and distance(previous, wanted) <= distance(best, wanted):
+            return None  # the solver would prefer the path's previous point, so spare the fetch
         try:
             found = self._entries.get(self._problem, best)
         except (StoreError, RedisError) as error:
