@@ -81,7 +81,8 @@ def _planted_target(A: Matrix, n_true: int, rng: np.random.Generator) -> Array:
     columns = rng.choice(A.shape[1], n_true, replace=False)
     signal: Array = A[:, columns] @ rng.standard_normal(n_true)
     noise_sd = float(signal.std()) / SIGNAL_TO_NOISE**0.5
-    return signal + noise_sd * rng.standard_normal(signal.size)
+    target: Array = signal + noise_sd * rng.standard_normal(signal.size)
+    return target
 
 
 def gaussian(rows: int, columns: int, n_true: int, correlation: float = 0.0) -> tuple[Array, Array]:
