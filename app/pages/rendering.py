@@ -1,0 +1,47 @@
+"""Templates, and the headers that every page carries."""
+
+import base64
+import hashlib
+from importlib.resources import files
+
+import jinja2
+from fastapi.responses import HTMLResponse
+from markupsafe import Markup
+
+from app.pages import wording
+
+# Inline, so that a saved report needs no other file. The policy admits it by its hash.
+_STYLE = "".join(
+    (files("app.pages") / "styles" / name).read_text("utf-8")
+    for name in ("page.css", "form.css", "report.css", "charts.css")
+)
+_STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+_HEADERS = {
+    "Content-Security-Policy": (
+        f"default-src 'none'; script-src 'self'; style-src 'self' 'sha256-{_STYLE_HASH}'; "
+        "img-src 'self' data:; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+        "frame-ancestors 'none'"
+    ),
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "private, no-cache",
+}
+
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("app.pages"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals["style"] = Markup(_STYLE)
+_templates.filters |= {
+    "number": wording.number,
+    "counted": wording.counted,
+    "duration": wording.duration,
+    "shorten": wording.shorten,
+}
+
+
+def render(template: str, **context: object) -> HTMLResponse:
+    return HTMLResponse(_templates.get_template(template).render(context), headers=_HEADERS)

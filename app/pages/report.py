@@ -1,0 +1,83 @@
+"""Gathers what a fit's report shows."""
+
+import contextlib
+
+from fastapi.responses import HTMLResponse
+from pydantic import Field
+
+from app.pages import targets, wording
+from app.pages.chart import Chart
+from app.pages.coefficients import rank, row_of
+from app.pages.newton_chart import newton_chart
+from app.pages.path_charts import PathCharts
+from app.pages.rendering import render
+from app.problems import Refusal
+from store.errors import NotFound
+from store.records import CrossValidation, Model
+from store.results import FitResult
+from store.service import Store
+from store.validation import Request
+
+_OPEN_ROWS = 12
+_FOLDED_ROWS = 88
+
+
+class ReportQuery(Request):
+    point: int | None = Field(
+        default=None, ge=0, description="Show this point of the path, not the model."
+    )
+    target_index: int | None = Field(
+        default=None, ge=0, description="Show this one of several targets, from 0."
+    )
+
+
+def render_report(store: Store, owner: str, fit_id: str, query: ReportQuery) -> HTMLResponse:
+    fit = store.fits.get(owner, fit_id)
+    dataset = None
+    with contextlib.suppress(NotFound):  # a fit outlives its dataset
+        dataset = store.datasets.get(owner, fit.dataset).info
+    common: dict[str, object] = {
+        "fit": fit,
+        "dataset": dataset,
+        "options": wording.chosen_options(fit.spec),
+    }
+    if fit.result is None:
+        return render("report/unfinished.html", **common)
+
+    result = store.fits.result(owner, fit_id)
+    has_l1, has_l2 = (bool(result.column(strength).any()) for strength in ("l1", "l2"))
+    common |= {"title": wording.model_name(fit.spec, has_l1, has_l2), "n_columns": result.n_columns}
+    if result.model_index is None:
+        if query.point is not None:
+            raise Refusal(422, "This fit has several targets instead of points. Use target_index.")
+        target = result.target(query.target_index or 0)
+        overview = targets.overview(result)
+        return render("report/targets.html", **common, **_model(result, target), overview=overview)
+
+    if query.target_index is not None:
+        raise Refusal(422, "This fit has one target, so it takes point and not target_index.")
+    point = result.point(result.model_index if query.point is None else query.point)
+    leading, trailing = _path_charts(result, fit.result.cv, point.index)
+    return render(
+        "report/points.html",
+        **common,
+        **_model(result, point),
+        path_charts=leading,
+        solver_charts=[newton_chart(point, fit.spec.tol), *trailing],
+    )
+
+
+def _model(result: FitResult, model: Model) -> dict[str, object]:
+    ranked = rank(result, *row_of(result.coefficients(), model.index), _OPEN_ROWS + _FOLDED_ROWS)
+    return {"model": model, "largest": ranked[:_OPEN_ROWS], "smaller": ranked[_OPEN_ROWS:]}
+
+
+def _path_charts(
+    result: FitResult, cv: CrossValidation | None, shown: int
+) -> tuple[list[Chart], list[Chart]]:
+    """Those about the model, and those about the solver."""
+    if len(result) == 1:
+        return [], []
+    charts = PathCharts(result, cv, shown)
+    quality = charts.held_out_error(cv) if cv else charts.r_squared()
+    return [charts.coefficients(), quality], [charts.newton_steps()]

@@ -1,0 +1,87 @@
+"""The routes that answer with HTML, and the files that those pages load."""
+
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse
+from fastapi.routing import APIRoute
+from fastapi.staticfiles import StaticFiles
+
+from app.dependencies import FitId, Owner, Service
+from app.pages.form import reading_fields
+from app.pages.rendering import render
+from app.pages.report import ReportQuery, render_report
+from app.problems import EXPECTED_ERRORS, as_problem, problem_response, problems
+
+_READ = ["GET", "HEAD"]
+_files = StaticFiles(packages=[("app.pages", "static"), ("fastapi_offline", "static")])
+
+
+class BrowserRoute(APIRoute):
+    """Shows a browser its errors as a page. Other clients get problem+json, as everywhere.
+
+    A link cannot carry a header, so the 401 page asks for the key and fetches the report itself.
+    That keeps keys out of URLs and the service free of cookies.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_for_browser(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except (*EXPECTED_ERRORS, RequestValidationError) as error:
+                if "text/html" not in request.headers.get("accept", ""):
+                    raise
+                problem = as_problem(error)
+                page = render("report/problem.html", problem=problem)
+                page.status_code = problem.status
+                for name, value in problem_response(problem, None).headers.items():
+                    page.headers.setdefault(name, value)
+                return page
+
+        return handle_for_browser
+
+
+def _problems_or_pages(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    page = {"text/html": {"schema": {"type": "string"}}}
+    return {
+        status: response | {"content": response["content"] | page}
+        for status, response in problems(*statuses).items()
+    }
+
+
+router = APIRouter(route_class=BrowserRoute)
+
+
+@router.get(
+    "/v1/fits/{fit_id}/report",
+    tags=["Results"],
+    response_class=HTMLResponse,
+    response_description="A page that needs no other file, so it can be saved and sent.",
+    responses=problems(403) | _problems_or_pages(401, 404, 422, 503),
+)
+async def get_report(
+    service: Service, owner: Owner, fit_id: FitId, query: Annotated[ReportQuery, Query()]
+) -> Response:
+    """The model, its plots and its certificate; or the fit's progress, or why it failed."""
+    return await service.run(render_report, service.store, owner, fit_id, query)
+
+
+@router.api_route("/", methods=_READ, include_in_schema=False)
+async def home(service: Service) -> Response:
+    return render("home.html", keyed=bool(service.settings.api_keys), fields=reading_fields())
+
+
+@router.api_route("/docs", methods=_READ, include_in_schema=False)
+async def docs() -> Response:
+    return render("docs.html")
+
+
+@router.api_route("/static/{name}", methods=_READ, include_in_schema=False)
+async def static_file(request: Request, name: str) -> Response:
+    response = await _files.get_response(name, request.scope)
+    response.headers["Cache-Control"] = "no-cache"  # revalidate, so that an upgrade shows at once
+    return response

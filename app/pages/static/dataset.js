@@ -1,0 +1,132 @@
+// The form's first half: uploads the file whenever it, or the way to read it, changes.
+
+import { address, request, upload } from "./api.js";
+import { count, element, find, say } from "./dom.js";
+
+const MOST_LISTED = 1000; // with more columns, typing a name is quicker than a list
+const DELIMITERS = { ",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces" };
+
+const list = find("#target-list select");
+const typed = find("#target-text input");
+const options = [...document.querySelectorAll("#options [name]")];
+let running = new AbortController();
+let stored = Promise.resolve(null);
+
+/** The dataset as it now stands, or null. After a failure it tries once more. */
+export const currentDataset = async () => (await stored) ?? read();
+
+export function readNewFile() {
+  list.replaceChildren();
+  typed.value = "";
+  find("#target-list").hidden = find("#target-text").hidden = true;
+  for (const option of options) option.value = "";
+  return read();
+}
+
+export function read() {
+  running.abort();
+  running = new AbortController();
+  return (stored = store(running.signal));
+}
+
+async function store(signal) {
+  const [file] = find("#file").files;
+  const bar = find("#upload");
+  find("#file-name").textContent = file?.name ?? "Drop a file here, or choose one";
+  find("#reading").replaceChildren();
+  say(find("#data-error"));
+  for (const control of [list, typed, ...options]) control.removeAttribute("aria-invalid");
+  bar.hidden = !file;
+  if (!file) return null;
+  try {
+    // Learn of a wrong key before sending a large file.
+    if (find("#key")) await request(address("v1/datasets?limit=1"));
+    const dataset = await upload(file, query(), signal, (share) => {
+      if (share < 1) bar.value = share;
+      else bar.removeAttribute("value"); // sent; the service is reading it
+    });
+    describe(dataset);
+    return dataset;
+  } catch (problem) {
+    if (!signal.aborted) explain(problem);
+    return null;
+  } finally {
+    if (!signal.aborted) bar.hidden = true;
+  }
+}
+
+function query() {
+  const given = [["target", typed.value], ...options.map(({ name, value }) => [name, value])];
+  return new URLSearchParams(given.filter(([, value]) => value));
+}
+
+function describe(dataset) {
+  const { reading, categories } = dataset;
+  const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+  const coded = Object.keys(categories);
+  const notes = [
+    reading.format.toUpperCase(),
+    reading.sheet && `sheet “${reading.sheet}”`,
+    reading.delimiter && `separated by ${DELIMITERS[reading.delimiter] ?? reading.delimiter}`,
+    reading.decimal === "," && "decimal commas",
+    reading.header === false && "no header",
+    reading.dropped_rows && `${counted(reading.dropped_rows, "row")} dropped`,
+    coded.length && `${counted(coded.length, "text column")} as indicators`,
+  ];
+  const shape =
+    `${counted(dataset.n_samples, "row")}, ${counted(dataset.n_features, "feature")} and ` +
+    `${counted(dataset.n_targets, "target")}. Read as ${notes.filter(Boolean).join(", ")}.`;
+  const warnings = dataset.warnings.map((warning) => {
+    const notice = element("p", "", "notice");
+    say(notice, warning);
+    return notice;
+  });
+  find("#reading").replaceChildren(element("p", shape), ...warnings);
+
+  if (!reading.target.length) return; // the format itself says which part is the target
+  const indicators = new Set(coded.flatMap((name) => categories[name].map((v) => `${name}=${v}`)));
+  const plain = (dataset.feature_names ?? []).filter((name) => !indicators.has(name));
+  typed.value ||= reading.target.join(",");
+  // Without a header the service names the features, but not the table's columns.
+  if (reading.header !== false) offerTargets([...reading.target, ...plain]);
+}
+
+function explain(problem) {
+  const unasked = problem.parameter === "target" && problem.columns && !typed.value;
+  if (unasked) find("#reading").replaceChildren(element("p", "Now choose the column to predict."));
+  else say(find("#data-error"), problem.message);
+
+  if (problem.columns) offerTargets(problem.columns);
+  else if (problem.status === 422 && !list.length) offerTargets([]);
+  const option = options.find(({ name }) => name === problem.parameter);
+  if (option) {
+    find("#options").open = true;
+    option.setAttribute("aria-invalid", "true");
+  }
+}
+
+function offerTargets(columns) {
+  const known = [...list.options].some((option) => option.value && option.value === typed.value);
+  const fits = columns.length > 0 && columns.length <= MOST_LISTED;
+  const asList = fits && (!typed.value || columns.includes(typed.value));
+  if (asList && !known) {
+    const choices = columns.filter(Boolean).map((name) => new Option(name, name));
+    const several = new Option("Several columns…", "");
+    list.replaceChildren(new Option("Choose…", ""), ...choices, several);
+    list.options[0].disabled = true;
+    list.value = typed.value;
+  }
+  find("#target-list").hidden = !asList;
+  find("#target-text").hidden = asList;
+}
+
+list.addEventListener("change", () => {
+  if (list.value) {
+    typed.value = list.value;
+    read();
+  } else {
+    offerTargets([]);
+    typed.focus();
+  }
+});
+for (const control of [typed, ...options]) control.addEventListener("change", read);

@@ -1,0 +1,70 @@
+"""Numbers, names and requests as a person reads them."""
+
+import json
+import math
+from typing import Any
+
+from store.spec import FitSpec
+
+_MOST_LISTED = 4
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if value == 0:
+        return "0"
+    if 1e-3 <= abs(value) < 1e6:
+        text = f"{float(f'{value:.{digits}g}'):,.15g}"
+    else:
+        mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+        text = f"{float(mantissa):.15g}e{int(exponent)}" if exponent else mantissa
+    return text.replace("-", "−")
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("h", 3600), ("min", 60), ("s", 1)):
+        if seconds >= size:
+            return f"{number(seconds / size, 3)} {unit}"
+    return f"{number(seconds * 1000, 2)} ms"
+
+
+def shorten(name: str, most: int) -> str:
+    """Cuts the middle, because names that share a prefix differ at the end."""
+    if len(name) <= most:
+        return name
+    head = most // 2
+    return f"{name[:head]}…{name[head + 1 - most :]}"
+
+
+def model_name(spec: FitSpec, has_l1: bool, has_l2: bool) -> str:
+    ridge = "ridge regression" if spec.tikhonov is None else "Tikhonov regression"
+    with_l1 = "elastic net" if has_l2 else "lasso"
+    name = with_l1 if has_l1 else ridge if has_l2 else "least squares"
+    name = f"nonnegative {name}" if spec.nonnegative else name
+    return name[0].upper() + name[1:]
+
+
+def chosen_options(spec: FitSpec) -> dict[str, str]:
+    """The fields that differ from their defaults, with long lists cut short."""
+    given = spec.model_dump(mode="json", exclude_defaults=True)
+    return {name: _brief(value) if value != {} else "defaults" for name, value in given.items()}
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        parts = [_brief(item) for item in value[:_MOST_LISTED]]
+    elif isinstance(value, dict):
+        shown = list(value)[:_MOST_LISTED]
+        parts = [f"{shorten(key, 40)}: {_brief(value[key])}" for key in shown]
+    else:
+        return f"{value:g}" if isinstance(value, float) else json.dumps(value)
+    if len(value) > _MOST_LISTED:
+        parts.append(f"and {len(value) - _MOST_LISTED:,} more")
+    return ("[{}]" if isinstance(value, list) else "{{{}}}").format(", ".join(parts))
