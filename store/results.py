@@ -5,8 +5,6 @@ arrays:  table (rows × fields, NaN for null), indptr, indices, values (coeffici
          and for a path trace (steps × 3) and trace_indptr
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 import solver
+from solver.solution import summarize_warnings
 from store.bundle import Bundle
 from store.dataset import Floats, Matrix
 from store.errors import NotFound
@@ -175,18 +174,30 @@ def encode_path(path: solver.Path, seconds: float) -> Bundle:
     )
 
 
-def encode_targets(fits: solver.TargetFits, seconds: float) -> Bundle:
-    return _targets_bundle(
-        _meta(fits.converged, fits.warnings, seconds), _table(fits.fields), fits.coef
-    )
+def encode_targets(fits: solver.TargetFits, seconds: float, is_part: bool) -> Bundle:
+    meta = _meta(fits.converged, fits.warnings, seconds)
+    if is_part:
+        # The summary counts targets, so joining parts needs to know whom each warning concerns.
+        meta["warned"] = {}
+        for target in fits if meta["warnings"] else ():
+            for warning in target.warnings:
+                meta["warned"].setdefault(warning, []).append(target.index)
+    return _targets_bundle(meta, _table(fits.fields), fits.coef)
 
 
 def join_targets(parts: Sequence[FitResult]) -> Bundle:
     """One result from those of consecutive slices of the targets."""
     metas = [part.bundle.meta for part in parts]
+    warnings: list[tuple[str, ...]] = []
+    for part in parts:
+        first = len(warnings)
+        warnings += [()] * len(part)
+        for warning, targets in part.bundle.meta["warned"].items():
+            for target in targets:
+                warnings[first + target] += (warning,)
     meta = _meta(
         all(meta["converged"] for meta in metas),
-        list(dict.fromkeys(warning for meta in metas for warning in meta["warnings"])),
+        summarize_warnings(warnings, "target"),
         sum(meta["seconds"] for meta in metas),
     )
     table = np.concatenate([part.bundle.arrays["table"] for part in parts])

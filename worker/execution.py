@@ -1,7 +1,5 @@
 """Runs one task in the compute process: a whole fit, a part of one, or the joining of parts."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable
@@ -64,7 +62,7 @@ class _Execution:
         if task.parts is None:
             if parts := count_parts(task, self.spec, self.store.settings.fan_out_work):
                 return Split(parts=parts), b""
-            bundle = self.fit_targets(0, 1) if many_targets else self.fit_path([])
+            bundle = solve_targets(*self.load()) if many_targets else self.fit_path([])
         elif task.part is not None:
             run_part = self.fit_targets if many_targets else self.score_folds
             bundle = run_part(task.part, task.parts)
@@ -113,7 +111,7 @@ class _Execution:
         data, options = self.load()
         targets = share(data.n_targets, part, parts)
         self.units = len(targets)
-        return solve_targets(data, options, slice(targets.start, targets.stop))
+        return solve_targets(data, options, targets)
 
     def join_targets(self, outputs: list[Bundle]) -> Bundle:
         labels = patiently(lambda: self.store.datasets.labels(self.task.dataset))

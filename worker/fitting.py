@@ -1,7 +1,5 @@
 """From a dataset and a spec to a result, with no Redis."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 
@@ -34,7 +32,8 @@ def solver_options(data: Dataset, spec: FitSpec, progress: Progress | None) -> s
     return options
 
 
-def solve_targets(data: Dataset, options: solver.Options, targets: slice = slice(None)) -> Bundle:
+def solve_targets(data: Dataset, options: solver.Options, part: range | None = None) -> Bundle:
     started = time.perf_counter()
-    fits = solver.fit_targets(data.X, data.y[:, targets], **options)
-    return encode_targets(fits, time.perf_counter() - started)
+    targets = data.y if part is None else data.y[:, part.start : part.stop]
+    fits = solver.fit_targets(data.X, targets, **options)
+    return encode_targets(fits, time.perf_counter() - started, is_part=part is not None)

@@ -4,24 +4,32 @@ import contextlib
 import fcntl
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import solver
 
-SLOW_SECONDS = 4  # loading takes far less, so by now the kernels are being compiled
+SLOW_SECONDS = 3  # of processor time; loading compiled kernels takes about one
 COMPILING = "Compiling the solver for this machine. This happens once and takes a minute or two."
 
 
 def warm_up(on_slow: Callable[[], None]) -> None:
-    notice = threading.Timer(SLOW_SECONDS, on_slow)
-    notice.daemon = True
-    notice.start()
+    """`on_slow` is called, from another thread, if this process turns out to be compiling."""
+    started, finished = time.process_time(), threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(0.5):
+            if time.process_time() - started > SLOW_SECONDS:
+                on_slow()
+                return
+
+    threading.Thread(target=watch, daemon=True).start()
     try:
         with _one_at_a_time():
             solver.warm_up()
     finally:
-        notice.cancel()
+        finished.set()
 
 
 @contextlib.contextmanager

@@ -1,7 +1,5 @@
 """One fit's use of the warm-start cache. A bad entry or an absent Redis costs only time."""
 
-from __future__ import annotations
-
 import hashlib
 import logging
 from collections.abc import Iterable

@@ -53,3 +53,7 @@ def status_of(store, fit_id):
 
 def blob_files(store):
     return sorted(path.name for path in store.vault.blobs.folder.iterdir())
+
+
+def scratch_files(store):
+    return [path.name for path in store.settings.scratch_dir.iterdir()]

@@ -1,6 +1,5 @@
 import hashlib
 import mmap
-import os
 import resource
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +9,7 @@ import pytest
 
 from store.dataset import Coding
 from store.errors import NotFound, StorageFull, Unavailable, Unreadable
-from tests.store.samples import OWNER, blob_files, make_dataset
+from tests.store.samples import OWNER, blob_files, make_dataset, scratch_files
 
 
 def is_memory_mapped(array):
@@ -89,7 +88,7 @@ def test_a_write_that_fails_midway_leaves_nothing(store):
             store.datasets.put(OWNER, data)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert blob_files(store) == os.listdir(store.settings.scratch_dir) == []
+    assert blob_files(store) == scratch_files(store) == []
     assert store.datasets.page(OWNER).total == 0
     assert store.datasets.put(OWNER, data)[1]
 
@@ -98,7 +97,7 @@ def test_blobs_leave_the_reserve_to_redis(open_store, tmp_path):
     store = open_store(min_free_bytes=shutil.disk_usage(tmp_path).total)
     with pytest.raises(StorageFull):
         store.datasets.put(OWNER, make_dataset())
-    assert blob_files(store) == os.listdir(store.settings.scratch_dir) == []
+    assert blob_files(store) == scratch_files(store) == []
 
 
 def test_a_missing_blob_is_named(store):

@@ -1,3 +1,4 @@
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -106,7 +107,7 @@ def test_lists_by_status(store):
     assert (listed(status="running"), listed(status="cancelled")) == ([ids[0]], [ids[2]])
     first = store.fits.page(OWNER, limit=2, status="queued")
     assert (first.total, listed(status="queued", cursor=int(first.next_cursor))) == (3, [ids[1]])
-    assert store.metrics().fits == dict(queued=3, running=1, succeeded=0, failed=0, cancelled=1)
+    assert +Counter(store.metrics().fits) == {"queued": 3, "running": 1, "cancelled": 1}
 
 
 def test_cancelling_is_final_and_repeatable(store):

@@ -6,7 +6,15 @@ import pytest
 from store.bundle import Bundle
 from store.errors import NotFound, Unavailable
 from store.spec import FitSpec
-from tests.store.samples import OWNER, blob_files, claim_next, make_dataset, status_of, submit
+from tests.store.samples import (
+    OWNER,
+    blob_files,
+    claim_next,
+    make_dataset,
+    scratch_files,
+    status_of,
+    submit,
+)
 
 AT_ONCE = 1e-12  # days
 
@@ -74,7 +82,7 @@ def test_only_abandoned_files_of_this_service_are_collected(store, monkeypatch):
     store.vault.put(Bundle({"its writer died": True}))
     store.tidy()
     assert set(blob_files(store)) == {"of-another-service", about_to_be_held}
-    assert os.listdir(store.settings.scratch_dir) == ["in-use"]
+    assert scratch_files(store) == ["in-use"]
 
 
 def test_retention_spares_unfinished_fits_and_then_leaves_nothing(store, open_store):

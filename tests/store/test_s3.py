@@ -1,11 +1,10 @@
-import os
 import socket
 
 import pytest
 
 from store.errors import Unavailable, Unreadable
 from tests.store.local_s3 import BUCKET, local_s3
-from tests.store.samples import OWNER, blob_files, make_dataset
+from tests.store.samples import OWNER, blob_files, make_dataset, scratch_files
 
 
 @pytest.fixture(scope="module")
@@ -59,4 +58,4 @@ def test_nothing_is_accepted_while_the_bucket_is_away(machine):
         with pytest.raises(Unavailable, match="S3"):
             api.datasets.put(OWNER, make_dataset(13))
     assert api.datasets.page(OWNER).total == 0
-    assert blob_files(api) == os.listdir(api.settings.scratch_dir) == []
+    assert blob_files(api) == scratch_files(api) == []
