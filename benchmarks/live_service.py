@@ -18,7 +18,7 @@ from app.cli.embedded import EmbeddedRedis, socket_url
 from store.settings import ENV_PREFIX
 from worker.lifeline import ask_kernel_to_kill_with_parent
 
-SSNFIT = (sys.executable, "-m", "app.cli")
+SSNFIT = (sys.executable, "-P", "-m", "app.cli")
 START_SECONDS = 400  # the first start compiles the solver
 Answer = TypeVar("Answer")
 

@@ -1,0 +1,84 @@
+"""The fits of the fault run, and a check of their answers that shares no code with the solver."""
+
+import io
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+KKT_BOUND = 1e-9  # the default tolerance, with room for this check's own rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    name: str
+    X: NDArray[np.float64]
+    y: NDArray[np.float64]
+
+    def as_json(self) -> dict[str, Any]:
+        return {"X": self.X.tolist(), "y": self.y.tolist()}
+
+
+@dataclass(frozen=True)
+class Job:
+    number: int
+    data: Data
+    spec: dict[str, Any]
+
+
+def make_datasets(seed: int) -> list[Data]:
+    rng = np.random.default_rng(seed)
+
+    def make(name: str, rows: int, columns: int, *targets: int) -> Data:
+        X = rng.normal(size=(rows, columns)).round(3)
+        signal = X[:, :10] @ rng.normal(size=(10, *targets))
+        return Data(name, X, (signal + rng.normal(size=signal.shape) + 5).round(3))
+
+    return [make("small", 40, 60), make("wide", 250, 1200), make("targets", 100, 800, 1300)]
+
+
+def make_job(number: int, datasets: Sequence[Data], rng: random.Random) -> Job:
+    """Single fits, paths, cross-validations and many-target fits; some take a good while."""
+    small, wide, targets = datasets
+    spec: dict[str, Any] = {"nonnegative": rng.random() < 0.3}
+    kind = ("single", "path", "cv", "single", "path", "single", "targets", "path")[number % 8]
+    if kind == "single":
+        return Job(number, small, spec | {"l1": rng.uniform(1, 20), "l2": rng.uniform(0, 2)})
+    if kind == "targets":
+        return Job(number, targets, spec | {"l1": rng.uniform(60, 90), "l2": rng.uniform(0, 2)})
+    spec |= {"l1_ratio": rng.uniform(0.5, 1), "path": {"points": 60, "min_ratio": 0.005}}
+    return Job(number, wide, spec | ({"cv": {"folds": 5, "seed": number}} if kind == "cv" else {}))
+
+
+def worst_violation(job: Job, rows: Sequence[Mapping[str, Any]], npz: bytes) -> float:
+    """The largest distance of a gradient entry from its optimality interval, free of units.
+
+    `rows` are the fit's points or targets. An answer to another question gives infinity.
+    """
+    X, Y = job.data.X, job.data.y.reshape(len(job.data.y), -1)
+    coef = sparse.load_npz(io.BytesIO(npz)).toarray().T
+    l1, l2, intercept = (
+        np.array([row[name] for row in rows]) for name in ("l1", "l2", "intercept")
+    )
+    if not _answers_the_request(job, l1, l2) or (job.spec["nonnegative"] and coef.min() < 0):
+        return np.inf
+    residual = Y - X @ coef - intercept
+    pull = X.T @ residual - l2 * coef
+    at_zero = (pull if job.spec["nonnegative"] else np.abs(pull)) - l1
+    distance = np.where(coef == 0, np.maximum(at_zero, 0), np.abs(pull - l1 * np.sign(coef)))
+    target_norms = np.linalg.norm(Y, axis=0)
+    of_slopes = distance / np.linalg.norm(X, axis=0)[:, None] / target_norms
+    of_intercepts = np.abs(residual.sum(axis=0)) / np.sqrt(len(Y)) / target_norms
+    return float(np.max([of_slopes.max(), of_intercepts.max()]))
+
+
+def _answers_the_request(job: Job, l1: NDArray[np.float64], l2: NDArray[np.float64]) -> bool:
+    spec = job.spec
+    if "path" in spec:
+        return len(l1) == spec["path"]["points"] and np.allclose(l1 / (l1 + l2), spec["l1_ratio"])
+    expected = np.ones(job.data.y.shape[1:] or 1)
+    return np.array_equal([l1, l2], [spec["l1"] * expected, spec["l2"] * expected])

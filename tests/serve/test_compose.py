@@ -1,0 +1,154 @@
+"""docker-compose.yml's commands and environment, run as separate processes with no Docker.
+
+Only what a container would provide is replaced: the programs' paths, the volumes and the network.
+"""
+
+import contextlib
+import json
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import numpy as np
+import pytest
+import redis
+import yaml
+
+from app.cli.embedded import find_server
+from benchmarks.live_service import Command, environment, wait_for
+from store.settings import ENV_PREFIX, Settings
+
+ROOT = Path(__file__).parents[2]
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", " ")
+KEY = "a-test-secret"
+
+
+def instructions(name):
+    return re.findall(rf"^{name} (.*)$", DOCKERFILE, re.MULTILINE)
+
+
+def interpolate(text, variables):
+    """Compose's ${NAME:-default} and ${NAME:?message}."""
+
+    def value(match):
+        name, rule, rest = match.groups()
+        return variables[name] if rule == "?" else variables.get(name, rest)
+
+    return re.sub(r"\$\{(\w+):([-?])([^}]*)\}", value, text)
+
+
+def settings_of(service, variables):
+    image = dict(pair.split("=") for line in instructions("ENV") for pair in line.split())
+    own = {name: interpolate(text, variables) for name, text in service["environment"].items()}
+    return {
+        name.removeprefix(ENV_PREFIX).lower(): value
+        for name, value in (image | own).items()
+        if name.startswith(ENV_PREFIX) and name != "SSNFIT_KERNEL_CACHE"
+    }
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    folder, redis_port = tmp_path_factory.mktemp("compose"), free_port()
+    (entrypoint,) = json.loads(instructions("ENTRYPOINT")[0])
+    program = [str(Path(sys.executable).with_name(entrypoint))]
+
+    def start(name, replica):
+        service = SERVICES[name]
+        settings = settings_of(service, {"SSNFIT_API_KEYS": KEY})
+        assert set(settings) <= set(Settings.model_fields)
+        assert service["volumes"] == [f"data:{settings['data_dir']}"]
+        url, renamed = re.subn("//redis:6379", f"//127.0.0.1:{redis_port}", settings["redis_url"])
+        assert renamed
+        settings |= {"redis_url": url, "data_dir": folder / "data", "host": "127.0.0.1", "port": 0}
+        command = Command(service["command"], folder / f"{name}-{replica}", settings, program)
+        return running.enter_context(command)
+
+    with contextlib.ExitStack() as running:
+        network = ["--bind", "127.0.0.1", "--port", str(redis_port)]
+        server = Command([*SERVICES["redis"]["command"][1:], *network], folder, {}, [find_server()])
+        running.enter_context(server).expect("Ready to accept")
+        apis = [start("api", replica) for replica in range(2)]
+        workers = [start("worker", n) for n in range(SERVICES["worker"]["deploy"]["replicas"])]
+        clients = [
+            running.enter_context(
+                httpx.Client(
+                    base_url=api.expect(r"listening on (\S+)")[1],
+                    headers={"Authorization": f"Bearer {KEY}", "Prefer": "wait=100"},
+                    timeout=120,
+                    trust_env=False,
+                )
+            )
+            for api in apis
+        ]
+        for worker in workers:
+            worker.expect("worker ready")
+        yield clients, workers, redis_port
+
+
+def test_compose_asks_for_a_key_and_publishes_only_the_api():
+    with pytest.raises(KeyError, match="SSNFIT_API_KEYS"):
+        settings_of(SERVICES["api"], {})
+    port = settings_of(SERVICES["api"], {"SSNFIT_API_KEYS": KEY})["port"]
+    published = {name: service["ports"] for name, service in SERVICES.items() if "ports" in service}
+    assert list(published) == ["api"] and published["api"][0].endswith(f":{port}")
+
+
+def test_the_image_is_not_root_and_gets_what_the_package_is_built_from():
+    assert instructions("USER")[-1] not in ("root", "0")
+    kept = re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    packages = {path.parent.name for path in ROOT.glob("*/__init__.py")} - {"tests", "benchmarks"}
+    assert set(kept) >= packages | {"pyproject.toml", "README.md", "constraints.txt"}
+
+
+def test_two_apis_and_two_workers_act_as_one_service(stack):
+    (first, second), workers, _ = stack
+    assert first.get("/readyz").json()["workers"] == 2
+    assert first.get("/v1/fits", headers={"Authorization": ""}).status_code == 401
+    rng = np.random.default_rng(0)
+    data = {"X": rng.normal(size=(20, 80)).tolist(), "y": rng.normal(size=20).tolist()}
+    request = {"dataset": first.post("/v1/datasets", json=data).json()["id"], "l1": 0.2, "l2": 0.1}
+
+    def solvers():
+        return [worker for worker in workers if worker.events("task finished")]
+
+    cold = second.post("/v1/fits", json=request).json()
+    assert first.get(f"/v1/fits/{cold['id']}").json() == cold
+    (used,) = wait_for(solvers)
+    used.stop()
+    warm = first.post("/v1/fits", json=request).json()["result"]["model"]
+    assert (warm["warm_start"], warm["iterations"] <= 1) == ("cache", True)
+    assert warm["coef"]["values"] == pytest.approx(cold["result"]["model"]["coef"]["values"])
+    wait_for(lambda: len(solvers()) == 2)
+
+
+def test_redis_is_durable(stack):
+    _, workers, port = stack
+    with redis.Redis("127.0.0.1", port) as client:
+        assert client.config_get("appendonly", "appendfsync", "maxmemory-policy") == {
+            "appendonly": "yes",
+            "appendfsync": "always",
+            "maxmemory-policy": "noeviction",
+        }
+    assert not any('"warning"' in worker.output() for worker in workers)
+
+
+def test_the_health_check_tells_a_live_api_from_none(stack):
+    _, *arguments = json.loads(instructions("HEALTHCHECK")[0].partition("CMD")[2])
+
+    def passes(port):
+        command, env = [sys.executable, *arguments], environment({"port": port})
+        return subprocess.run(command, env=env, capture_output=True).returncode == 0
+
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        assert passes(stack[0][0].base_url.port) and not passes(unanswered.getsockname()[1])
