@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
+from app import pages
 from app.dependencies import Runtime
 from app.gate import Gate
 from app.openapi import complete_schema, operation_id
@@ -43,7 +44,7 @@ def create_app(settings: Settings) -> FastAPI:
         separate_input_output_schemas=False,
     )
     app.state.runtime = runtime
-    for module in (fits, datasets, results, events, health):
+    for module in (fits, datasets, results, events, health, pages):
         app.include_router(module.router)
     answer_errors_with_problems(app)
     app.add_middleware(Gate, guard=SiteGuard(settings), metrics=runtime.metrics)
