@@ -21,6 +21,7 @@ from typing import Any
 import httpx
 import psutil
 
+from benchmarks.chaos_deadlines import measure_deadlines
 from benchmarks.chaos_jobs import KKT_BOUND, Job, make_datasets, make_job, worst_violation
 from benchmarks.live_service import Service, is_running, wait_for
 
@@ -204,7 +205,8 @@ def main() -> int:
         parser.error("--kills must be between 1 and --jobs")
     started = time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
-        report = run(Path(folder), args.jobs, args.kills, args.seed)
+        report = run(Path(folder) / "kills", args.jobs, args.kills, args.seed)
+        deadlines = measure_deadlines(Path(folder) / "deadlines")
     victims = ", ".join(f"{role} {report.kills[role]}" for role in ROLES)
     print(f"{report.jobs} fits, seed {args.seed}, {time.monotonic() - started:.0f} s")
     print(f"kills: {victims}; {report.kills_with_work_pending} with fits unfinished")
@@ -212,8 +214,12 @@ def main() -> int:
     print(f"fits fanned out: {report.counters['ssnfit_fits_fanned_out_total']:.0f}")
     print(f"models checked: {report.models_checked}")
     print(f"worst KKT violation: {report.worst_violation:.1e} (bound {KKT_BOUND:.0e})")
+    for name, (seconds, limit) in deadlines.items():
+        print(f"{name}: {seconds:.2f} s at worst (limit {limit:.0f} s)")
+        if seconds > limit:
+            report.faults.append(f"too slow: {name}")
     print(*report.faults, sep="\n", end="\n" if report.faults else "")
-    print("FAIL" if report.faults else "PASS: none lost, stuck, doubled, changed or wrong")
+    print("FAIL" if report.faults else "PASS: none lost, stuck, doubled, changed, wrong or late")
     return 1 if report.faults else 0
 
 

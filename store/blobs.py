@@ -32,8 +32,11 @@ class FolderBlobs:
 
     def require_space(self, size: int) -> None:
         """Refuse to write `size` bytes into the disk's reserve. Redis stops on a full disk."""
-        if shutil.disk_usage(self.scratch).free - size < self._min_free_bytes:
+        if not self.has_space(size):
             raise StorageFull(_DISK_FULL)
+
+    def has_space(self, size: int) -> bool:
+        return shutil.disk_usage(self.scratch).free - size >= self._min_free_bytes
 
     @contextlib.contextmanager
     def staged(self, chunks: Iterable[bytes | memoryview]) -> Iterator[tuple[str, Path]]:

@@ -28,6 +28,15 @@ class S3Blobs(FolderBlobs):
         config = Config(connect_timeout=5, retries={"mode": "standard", "total_max_attempts": 2})
         self._client = boto3.client("s3", endpoint_url=settings.s3_endpoint_url, config=config)
 
+    def has_space(self, size: int) -> bool:
+        """The cache gives way when the disk is smaller than its bound."""
+        if not super().has_space(size):
+            for _, _, path in self._cached():
+                path.unlink(missing_ok=True)
+                if super().has_space(size):
+                    break
+        return super().has_space(size)
+
     def put(self, blob: str, staged: Path) -> None:
         with _s3_errors(blob):
             self._client.upload_file(str(staged), self._bucket, self._prefix + blob)
@@ -56,17 +65,21 @@ class S3Blobs(FolderBlobs):
 
     def _cache(self, blob: str, staged: Path) -> None:
         """Evict the least recently used blobs to make room. One oversized blob is let in."""
+        room = self._cache_bytes - staged.stat().st_size
+        for _, size, path in reversed(self._cached()):
+            room -= size
+            if room < 0:
+                path.unlink(missing_ok=True)
+        staged.replace(self.folder / blob)
+
+    def _cached(self) -> list[tuple[int, int, Path]]:
+        """(time of last use, size, path), oldest first."""
         cached = []
         for path in self.folder.iterdir():
             with contextlib.suppress(FileNotFoundError):
                 status = path.stat()
                 cached.append((status.st_mtime_ns, status.st_size, path))
-        room = self._cache_bytes - staged.stat().st_size
-        for _, size, path in sorted(cached, reverse=True):
-            room -= size
-            if room < 0:
-                path.unlink(missing_ok=True)
-        staged.replace(self.folder / blob)
+        return sorted(cached)
 
 
 @contextlib.contextmanager

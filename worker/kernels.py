@@ -1,7 +1,6 @@
 """Loads the solver's compiled kernels before any job, compiling them at most once a machine."""
 
 import contextlib
-import fcntl
 import os
 import threading
 import time
@@ -36,7 +35,9 @@ def warm_up(on_slow: Callable[[], None]) -> None:
 def _one_at_a_time() -> Iterator[None]:
     """Those who wait here find the kernels in the cache afterwards."""
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, RuntimeError):  # no writable cache, so nothing to share
+        with contextlib.suppress(OSError, RuntimeError, ImportError):  # no cache, or Windows
+            import fcntl
+
             caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
             folder = Path(os.environ.get("SSNFIT_KERNEL_CACHE") or f"{caches}/ssnfit").expanduser()
             folder.mkdir(parents=True, exist_ok=True)

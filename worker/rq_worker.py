@@ -28,13 +28,14 @@ from worker.upkeep import Upkeep, warn_if_redis_can_lose_jobs
 
 DEQUEUE_SECONDS = 1  # how soon an idle worker notices a signal, or a dead compute process
 START_ATTEMPTS = 3
+RQ_HEARTBEAT_SECONDS = 30
 
 Answer = TypeVar("Answer")
 log = logging.getLogger(__name__)
 
 
 class FitWorker(SimpleWorker):
-    """A job costs one claim and one finish. RQ's own bookkeeping would add eight fsyncs."""
+    """A job costs one claim and one finish. RQ's own bookkeeping would add many fsyncs."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -43,6 +44,7 @@ class FitWorker(SimpleWorker):
         self._is_ready = False
         self._is_suspended = False
         self._leave_at = math.inf
+        self._state_sent: tuple[str, float] | None = None
         super().__init__(
             [self._queue],
             connection=store.database.redis,
@@ -119,10 +121,14 @@ class FitWorker(SimpleWorker):
         self._is_suspended = bool(is_suspended(self.connection))  # `rq suspend`
         if self._is_ready:
             self._store.tasks.worker_alive(self.name)
-            with self.connection.pipeline() as pipeline:
-                pipeline.hset(self.key, "state", self._state)
-                super().heartbeat(math.ceil(2 * self._store.settings.lease_seconds), pipeline)
-                pipeline.execute()
+            # RQ's own record serves only `rq info`, and is not worth an fsync every second.
+            state = (self._state, time.monotonic() // RQ_HEARTBEAT_SECONDS)
+            if state != self._state_sent:
+                with self.connection.pipeline() as pipeline:
+                    pipeline.hset(self.key, "state", self._state)
+                    super().heartbeat(2 * RQ_HEARTBEAT_SECONDS, pipeline)
+                    pipeline.execute()
+                self._state_sent = state
 
     def _dequeue(self) -> tuple[Job, Queue] | None:
         try:

@@ -25,7 +25,7 @@ class Upkeep:
         self._heartbeat = heartbeat
         self._lease = store.settings.lease_seconds
         self._stopped = threading.Event()
-        self._last_contact = self._in_contact_since = time.monotonic()
+        self._last_contact = self._in_contact_since = time.time()
         tidy_seconds = min(max(store.settings.blob_grace_seconds, 1), TIDY_SECONDS)
         self._pulse_thread = self._start(self._pulse, self._lease / 5)
         self._start(store.tidy, tidy_seconds)
@@ -51,9 +51,10 @@ class Upkeep:
 
     def _pulse(self) -> None:
         self._heartbeat()
-        # While Redis is away every lease runs out. Live workers get time to renew theirs.
-        now = time.monotonic()
-        if now - self._last_contact > self._lease / 2:
+        # While Redis is away, or the machine asleep, every lease runs out. Live workers get time
+        # to renew theirs. The monotonic clock would not show a sleep.
+        now = time.time()
+        if not 0 <= now - self._last_contact <= self._lease / 2:
             self._in_contact_since = now
         self._last_contact = now
         if now - self._in_contact_since >= self._lease / 2:

@@ -23,6 +23,7 @@ OPTIONS = {
     "unixsocketperm": "700",
     "appendonly": "yes",
     "appendfsync": "always",  # a job is on disk before it is acknowledged
+    "aof-use-rdb-preamble": "no",  # plain commands, which any Redis or Valkey can load
     "save": "",
     "maxmemory-policy": "noeviction",
     "loglevel": "warning",

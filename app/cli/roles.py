@@ -49,6 +49,8 @@ class Role:
             parser.add_argument(internal, type=int, help=argparse.SUPPRESS)
 
     def run(self, args: argparse.Namespace) -> int:
+        if os.name != "posix":
+            raise CommandError("the service needs Linux or macOS; on Windows, use WSL or Docker")
         if args.parent_pid is not None:
             die_with_parent(args.parent_pid)
         settings = _read_settings(args)

@@ -130,8 +130,18 @@ end
 -- Waiting tasks that are not in the queue. Most were dequeued an instant ago and are about to be
 -- claimed; those whose worker died in between stay missing.
 local function find_strays()
-  local waiting = redis.call('SCARD', key('waiting'))
-  if waiting == redis.call('LLEN', QUEUE) and redis.call('LLEN', DEQUEUED) == 0 then return {} end
+  local dequeued = {}
+  for _, task in ipairs(redis.call('LRANGE', DEQUEUED, 0, -1)) do
+    if redis.call('SISMEMBER', key('waiting'), task) == 1 then
+      dequeued[#dequeued + 1] = task
+    else
+      redis.call('LREM', DEQUEUED, 0, task)
+    end
+  end
+  if redis.call('SCARD', key('waiting')) == redis.call('LLEN', QUEUE) + #dequeued then
+    return dequeued
+  end
+  -- Someone has edited the queue, so compare all of it.
   local queued, strays = {}, {}
   for _, task in ipairs(redis.call('LRANGE', QUEUE, 0, -1)) do queued[task] = true end
   for _, task in ipairs(redis.call('SMEMBERS', key('waiting'))) do
@@ -156,11 +166,6 @@ function commands.reconcile()
       withdraw(task)
       enqueue(task, 'LPUSH')
       recovered[#recovered + 1] = task
-    end
-  end
-  for _, task in ipairs(redis.call('LRANGE', DEQUEUED, 0, -1)) do
-    if redis.call('SISMEMBER', key('waiting'), task) == 0 then
-      redis.call('LREM', DEQUEUED, 0, task)
     end
   end
   return recovered

@@ -1,4 +1,5 @@
 import socket
+from unittest import mock
 
 import pytest
 
@@ -26,6 +27,20 @@ def test_the_cache_keeps_the_most_recently_used_within_its_bound(machine):
     assert [one.matrix_blob in blob_files(worker) for one in stored] == [True, False, True]
     assert sum(path.stat().st_size for path in worker.vault.blobs.folder.iterdir()) <= 200_000
     assert loaded[1].content_id() == stored[1].info.id, "an evicted blob stays mapped"
+
+
+def test_the_cache_gives_way_on_a_small_disk(machine, monkeypatch):
+    api, worker = machine("api"), machine("worker", min_free_bytes=0)
+    stored = [api.datasets.put(OWNER, make_dataset(seed, 100, 100))[0] for seed in range(3)]
+
+    def disk_usage(_):
+        used = sum(path.stat().st_size for path in worker.vault.blobs.folder.iterdir())
+        return mock.Mock(free=200_000 - used)
+
+    monkeypatch.setattr("store.blobs.shutil", mock.Mock(disk_usage=disk_usage))
+    for one in stored:
+        assert worker.datasets.load(one).content_id() == one.info.id
+    assert stored[0].matrix_blob not in blob_files(worker)
 
 
 def test_a_blob_larger_than_the_cache_still_loads(machine):

@@ -1,0 +1,74 @@
+"""Installs the committed project in two ways, and fits the README's example with each.
+
+    python -m tests.serve.install_check
+
+Each install gets a new environment outside the checkout and compiles the solver, so this takes
+minutes and is not one of the tests.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+from benchmarks.live_service import Service
+
+ROOT = Path(__file__).parents[2]
+README_URL = r"(http://)?(127\.0\.0\.1|localhost):8000"
+
+
+def run(*command, cwd):
+    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def readme_example(clone):
+    """The first block of shell commands that asks the service for a fit."""
+    blocks = re.findall(r"```(?:sh|bash)\n(.*?)```", (clone / "README.md").read_text(), re.DOTALL)
+    return next(block for block in blocks if "curl" in block and "/v1/fits" in block)
+
+
+def check(name, requirement, clone, folder):
+    print(f"{name}: installing", flush=True)
+    programs = folder / "venv" / "bin"
+    venv.create(programs.parent, with_pip=True)
+    constraints = ["--constraint", clone / "constraints.txt"]
+    run(programs / "pip", "install", "--quiet", *constraints, requirement, cwd=folder)
+    shutil.copytree(clone / "examples", folder / "examples")
+
+    print(f"{name}: starting", flush=True)
+    with Service(folder, [str(programs / "ssnfit")], workers=2) as service:
+        assert service.output().count("Compiling the solver") == 1, service.output()
+        script, found = re.subn(README_URL, service.url, readme_example(clone))
+        assert found, "the example names no address"
+        os.environ["PATH"] = f"{programs}{os.pathsep}{os.environ['PATH']}"
+        print(run("bash", "-euo", "pipefail", "-c", script, cwd=folder)[:500])
+        fits = service.client.get("/v1/fits").json()["items"]
+        assert fits, "the example made no fit"
+        for fit in fits:
+            assert service.client.get(f"/v1/fits/{fit['id']}").json()["result"]["converged"]
+            service.client.get(f"/v1/fits/{fit['id']}/report").raise_for_status()
+        for page in ("/", "/docs"):
+            service.client.get(page).raise_for_status()
+    assert service.process.returncode == 0, service.output()
+    print(f"{name}: passed", flush=True)
+
+
+def main():
+    os.environ.pop("PYTHONPATH", None)
+    with tempfile.TemporaryDirectory() as temporary:
+        work = Path(temporary)
+        clone = work / "clone"
+        run("git", "clone", "--quiet", ROOT, clone, cwd=work)
+        run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", clone, cwd=work)
+        (wheel,) = work.glob("*.whl")
+        for name, requirement in [("wheel", wheel), ("git", f"git+{clone.as_uri()}")]:
+            os.environ["SSNFIT_KERNEL_CACHE"] = str(work / name / "kernels")
+            check(name, requirement, clone, work / name)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""Data folders written by earlier releases, which every later one must open.
+
+Never edit or rewrite one. When a format changes, add a folder with
+
+    python -m tests.store.test_stored_formats tests/store/formats/NAME
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.linear_model import ElasticNet
+
+from benchmarks.live_service import RedisServer
+from store.dataset import Coding
+from store.fits import Idempotency
+from store.records import FitError
+from store.service import Store
+from store.settings import Settings
+from tests.store.samples import OWNER, claim_next, make_dataset, submit
+from tests.worker.in_process import drain, submit_checked
+
+FOLDERS = sorted((Path(__file__).parent / "formats").glob("[!.]*"))
+KEY = Idempotency("a key", "a fingerprint")
+SECRET = "an-unnamed-key"
+
+
+def observe(store):
+    """All that users can read, as plain data."""
+    seen = {"datasets": {}, "fits": {}, "owner": Settings(api_keys=SECRET).owner_of(SECRET)}
+    for info in store.datasets.page(OWNER).items:
+        data = store.datasets.load(store.datasets.get(OWNER, info.id))
+        seen["datasets"][info.id] = info.model_dump(mode="json") | {"hash": data.content_id()}
+    for listed in store.fits.page(OWNER).items:
+        fit = seen["fits"][listed.id] = store.fits.get(OWNER, listed.id).model_dump(mode="json")
+        if listed.status == "succeeded":
+            result = store.fits.result(OWNER, listed.id)
+            read = result.target if result.model_index is None else result.point
+            fit["first_row"] = read(0).model_dump(mode="json")
+            fit["predictions"] = result.predict(np.eye(result.labels.n_features)).tolist()
+            fit["coding"] = result.labels.coding.model_dump(mode="json")
+    return seen | {"replayed": store.fits.replay(OWNER, KEY).id}
+
+
+def assert_includes(found, expected, where="."):
+    """Later releases may add fields."""
+    if isinstance(expected, dict):
+        for name, value in expected.items():
+            assert_includes(found[name], value, f"{where}/{name}")
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_includes(*pair, where)
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-12, abs=0), where
+    else:
+        assert found == expected, where
+
+
+def test_there_is_a_stored_folder():
+    assert FOLDERS
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_stored_folder_reads_the_same_and_its_unfinished_fits_run(folder, open_store, tmp_path):
+    data_dir = shutil.copytree(folder, tmp_path / "restored")
+    expected = json.loads((folder / "expected.json").read_text())
+    with RedisServer(data_dir / "redis") as server:
+        store = open_store(redis_url=server.url, data_dir=data_dir)
+        assert_includes(observe(store), expected)
+        store.tasks.reconcile()
+        assert drain(store) == 2
+        for fit_id, fit in expected["fits"].items():
+            if fit["finished_at"] is None:
+                data = store.datasets.load(store.datasets.get(OWNER, fit["dataset"]))
+                model = ElasticNet(fit["spec"]["alpha"], tol=1e-14).fit(data.X.toarray(), data.y)
+                coef = store.fits.result(OWNER, fit_id).coefficients().toarray()[0]
+                np.testing.assert_allclose(coef, model.coef_, atol=1e-9)
+
+
+def fill(store):
+    names = ["age", "sex=f", "sex=m"]
+    coding = Coding(categories={"sex": ["f", "m"]})
+    named = make_dataset(
+        1, 12, 3, weights=np.linspace(1, 2, 12), feature_names=names, coding=coding
+    )
+    sparse = make_dataset(2, 12, 4, density=0.5)
+    several = make_dataset(3, 12, 3, targets=2, target_names=["left", "right"])
+    submit_checked(
+        store, named, path={"points": 3}, cv={"folds": 2}, polynomial_degree=2, lower={"age": -1.0}
+    )
+    submit_checked(store, several, l1=0.5, nonnegative=True)
+    submit(store, sparse, idempotency=KEY, l1=0.5, l2=0.5, tikhonov="difference1")
+    drain(store)
+    store.datasets.delete(OWNER, several.content_id())
+    store.fits.cancel(OWNER, submit(store, sparse))
+    submit(store, sparse)
+    store.tasks.fail(claim_next(store)[0], FitError(code="timeout", detail="It took too long."))
+    for alpha in (0.1, 0.05):
+        submit(store, sparse, alpha=alpha)
+    running, *_ = claim_next(store)
+    store.database.redis.zadd("ssnfit:leases", {running.task_id: 0})
+
+
+def write_folder(folder):
+    with tempfile.TemporaryDirectory() as work, RedisServer(Path(work) / "redis") as server:
+        store = Store(Settings(redis_url=server.url, data_dir=work, s3_url=None, inline_bytes=1500))
+        fill(store)
+        shutil.copytree(
+            work, folder, ignore=shutil.ignore_patterns("server.*", "socket", "scratch")
+        )
+        (folder / "expected.json").write_text(json.dumps(observe(store), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    write_folder(Path(sys.argv[1]))
