@@ -7,6 +7,7 @@ from scipy import optimize, sparse
 from sklearn.linear_model import ElasticNet
 
 import solver
+from benchmarks import data
 from tests.solver.reference import Statement, regression
 
 SHAPES = [(1, 6), (6, 1), (15, 120), (40, 40), (150, 12)]
@@ -110,6 +111,15 @@ def test_no_penalty_matches_least_squares_and_nnls(nonnegative, rank, shape):
         expected = np.linalg.lstsq(A, b, rcond=1e-10)[0]
     assert model.converged
     assert_allclose(A @ model.coef, A @ expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_least_squares_on_an_ill_conditioned_matrix_beats_a_truncated_svd(fit_intercept):
+    A, B = data.relaxometry(6)
+    for b in B.T:
+        model = solver.fit(A, b, l1=0.0, l2=0.0, fit_intercept=fit_intercept)
+        truncated = np.linalg.lstsq(A, b, rcond=1e-5)[0]
+        assert model.objective <= 0.5 * np.sum((A @ truncated - b) ** 2)
 
 
 @pytest.mark.parametrize("l2", [1e-4, 1e-7, 1e-10, 1e-14, 1e-300])
