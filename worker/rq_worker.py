@@ -16,6 +16,7 @@ from rq.exceptions import DequeueTimeout, StopRequested
 from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.suspension import is_suspended
+from rq.utils import now, utcformat, utcparse
 from rq.worker import WorkerStatus
 from rq.worker_registration import clean_worker_registry
 
@@ -74,6 +75,7 @@ class FitWorker(SimpleWorker):
         return self._stop_requested
 
     def bootstrap(self, *_: Any, **__: Any) -> None:
+        utcparse(utcformat(now()))  # as RQ does for each job; the first time, it imports a module
         self._persist(lambda: warn_if_redis_can_lose_jobs(self._store))
         self._persist(lambda: clean_worker_registry(self._queue))
         self._persist(self._register)
