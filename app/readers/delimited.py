@@ -19,13 +19,13 @@ from app.readers.errors import ReadError
 from app.readers.header import HEAD_ROWS, Layout, find_layout, refuse_gaps, skipped_warning
 from app.readers.limits import ReadLimits
 from app.readers.options import Reading, ReadOptions
-from app.readers.source import chunks
+from app.readers.source import CHUNK, chunks
 from app.readers.table import PointRule, Table
 from app.readers.text import Text
 from store.dataset import Floats
 
 _WIDE = 5_000
-_HEAD_CELLS = 200_000
+_HEAD_CELLS = 50_000
 _BATCH_CELLS = 200_000
 
 
@@ -89,6 +89,14 @@ class _Body:
     def start(self) -> int:
         return self.text.start + self.sample[0].offset
 
+    @property
+    def end(self) -> int:
+        """Before the rows of bare separators that a spreadsheet leaves below a table."""
+        tail = self.text.data[-CHUNK:]
+        content = len(tail.rstrip(b" \r\n" + self.delimiter.encode()))
+        rest_of_line = len(next(iter(tail[content:].splitlines()), b""))
+        return len(self.text.data) - len(tail) + content + rest_of_line
+
     def records(self) -> Iterator[Record]:
         return records(self.text, self.delimiter, self.sample[0].line - 1, self.limits)
 
@@ -118,14 +126,14 @@ class _Body:
         assumed = mark or "."
         plain = numerals.is_plain(sample, assumed) | numerals.is_missing(sample)
         is_numeric = np.asarray(plain.reshape(-1, width).all(axis=0))
-        types = {j: pa.float64() if is_numeric[j] else pa.large_string() for j in range(width)}
+        types = {j: pa.float64() if is_numeric[j] else self._text_type(j) for j in range(width)}
         try:
             parsed = self._arrow(types, assumed)
         except pa.ArrowInvalid:
             return None
         self.limits.check_table(parsed.num_rows, width)
         text = {j: parsed[j].combine_chunks() for j in range(width) if not is_numeric[j]}
-        if any(pc.any(pc.match_substring_regex(c, r'[\r\n]|^\s+"')).as_py() for c in text.values()):
+        if any(map(_may_be_misquoted, text.values())):
             return None
 
         def cells(column: int) -> pa.Array:
@@ -140,10 +148,15 @@ class _Body:
         table.parse_columns(text, mark, self.rule)
         return None if reading.decimal != assumed or _may_have_blank_rows(table) else table
 
+    def _text_type(self, column: int) -> pa.DataType:
+        """Arrow encodes repeated values on all its threads, but identifiers are best left alone."""
+        repeats = len({record.cells[column] for record in self.sample}) < len(self.sample)
+        return pa.dictionary(pa.int32(), pa.large_string()) if repeats else pa.large_string()
+
     def _arrow(self, types: dict[int, pa.DataType], mark: str) -> pa.Table:
         width = self.layout.width
         return pyarrow.csv.read_csv(
-            pa.BufferReader(self.text.buffer(self.sample[0].offset)),
+            pa.BufferReader(pa.py_buffer(self.text.data)[self.start : self.end]),
             pyarrow.csv.ReadOptions(
                 column_names=[str(column) for column in range(width)],
                 block_size=max(1 << 20, width << 13),  # keeps each column's pieces long
@@ -205,6 +218,15 @@ def _copy_columns(parsed: pa.Table, columns: list[int], numbers: Floats) -> None
             block = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
             numbers[row : row + batch.num_rows, columns] = block
             row += batch.num_rows
+
+
+def _may_be_misquoted(cells: pa.Array) -> bool:
+    """Arrow lets a stray quote swallow lines, and keeps a quote that follows a space."""
+    cells = cells.dictionary if pa.types.is_dictionary(cells.type) else cells
+    content = bytes(cells.buffers()[2] or b"")
+    if b"\n" in content or b"\r" in content:
+        return True
+    return b' "' in content and bool(pc.any(pc.match_substring_regex(cells, '^ +"')).as_py())
 
 
 def _may_have_blank_rows(table: Table) -> bool:

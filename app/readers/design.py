@@ -85,25 +85,30 @@ def build_matrix(
             return _close_gaps(table.numbers, features)
         return _take(table.numbers, rows, features)
 
-    width = len(features) + sum(len(found.levels) - 1 for found in categories.values())
-    is_sparse = is_mostly_zero(n_rows, width, n_rows * len(features))
-    if is_sparse:
-        limits.check_sparse(n_rows, width, n_rows * len(features))
-    else:
+    starts = np.cumsum(
+        [0, *(len(categories[j].levels) if j in categories else 1 for j in features)]
+    )
+    width, kept = int(starts[-1]), slice(None) if rows is None else rows
+    if not is_mostly_zero(n_rows, width, n_rows * len(features)):
         limits.check_dense(n_rows, width)
+        matrix = np.zeros((n_rows, width), order="F")
+        for start, column in zip(starts, features, strict=False):
+            if column in categories:
+                matrix[np.arange(n_rows), start + categories[column].codes] = 1.0
+            else:
+                matrix[:, start] = table.numbers[kept, column]
+        return matrix
+
+    limits.check_sparse(n_rows, width, n_rows * len(features))
     # Each row has one entry for each of the table's columns: a number, or its level's 1.
     values = np.ascontiguousarray(_take(table.numbers, rows, features))
-    indices = np.empty(values.shape, dtype=np.int64)
-    start = 0
+    indices = np.tile(starts[:-1], (n_rows, 1))
     for j, column in enumerate(features):
-        if found := categories.get(column):
-            values[:, j], indices[:, j] = 1.0, start + found.codes
-        else:
-            indices[:, j] = start
-        start += len(found.levels) if found else 1
-    pointers = np.arange(n_rows + 1) * len(features)
-    matrix = sparse.csr_array((values.ravel(), indices.ravel(), pointers), shape=(n_rows, width))
-    return compact_sparse(matrix) if is_sparse else matrix.toarray(order="F")
+        if column in categories:
+            values[:, j] = 1.0
+            indices[:, j] += categories[column].codes
+    parts = values.ravel(), indices.ravel(), np.arange(n_rows + 1) * len(features)
+    return compact_sparse(sparse.csr_array(parts, shape=(n_rows, width)))
 
 
 def _take(numbers: Floats, rows: NDArray[np.intp] | None, columns: list[int]) -> Floats:

@@ -8,6 +8,8 @@ from typing import IO
 from xml.parsers.expat import ExpatError
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
+import pyarrow as pa
+
 from app.readers.arrays import Arrays
 from app.readers.delimited import read_delimited
 from app.readers.errors import ReadError, quote_some
@@ -75,6 +77,7 @@ def parse(
             content.reading.encoding = text.encoding
             content.warnings[:0] = text.warnings
     content.reading.compression = compression
+    pa.default_memory_pool().release_unused()  # or a server keeps its largest upload's memory
     return content
 
 

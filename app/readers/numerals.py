@@ -22,6 +22,7 @@ MISSING_NUMBER = MISSING | {"None", "na", "Na", "NAN", "-nan", "n.a.", "-", "–
 
 _GAP = "[ \u00a0\u202f\u2009'’]"
 _SAMPLE_CELLS = 20_000
+_STARTS_NUMBER = np.isin(np.arange(256), list("0123456789+-−.,iI".encode()))
 
 
 def _plain(mark: str) -> str:
@@ -92,21 +93,36 @@ class Parsed:
 
 
 def parse_numbers(cells: pa.Array, mark: str) -> Parsed:
-    """Read trimmed cells, each to the nearest double."""
+    """Read trimmed cells of type large_string, each to the nearest double."""
     values = np.full(len(cells), np.nan)
-    plain = is_plain(cells, mark)
-    values[plain] = _cast(cells.filter(plain), mark)
+    plain = _may_start_number(cells)
+    candidates = plain.copy()
+    plain[candidates] = is_plain(_keep(cells, candidates), mark)
+    values[plain] = _cast(_keep(cells, plain), mark)
 
-    others = np.flatnonzero(~plain)
+    others = np.flatnonzero(candidates & ~plain)
     rest = pc.replace_substring(cells.take(others), "−", "-")
     grouped = matches(rest, _grouped(mark))
     numeric = grouped | is_plain(rest, mark)
     digits = pc.replace_substring_regex(rest.filter(numeric), _separator(mark), "")
     values[others[numeric]] = _cast(digits, mark)
 
-    is_text = np.zeros(len(cells), dtype=bool)
-    is_text[others] = ~numeric & ~is_missing(rest)
+    is_text = np.isnan(values)
+    is_text[is_text] = ~is_missing(_keep(cells, is_text))
     return Parsed(values, is_text, bool(grouped.any()))
+
+
+def _may_start_number(cells: pa.Array) -> Mask:
+    """A look at the first bytes spares most text the regular expressions."""
+    _, offsets, content = cells.buffers()
+    if not content:
+        return np.zeros(len(cells), dtype=bool)
+    starts = np.frombuffer(offsets, np.int64)[cells.offset : cells.offset + len(cells)]
+    return _STARTS_NUMBER[np.frombuffer(content, np.uint8).take(starts, mode="clip")]
+
+
+def _keep(cells: pa.Array, mask: Mask) -> pa.Array:
+    return cells if mask.all() else cells.filter(mask)
 
 
 def _cast(cells: pa.Array, mark: str) -> Floats:

@@ -18,6 +18,7 @@ from store.dataset import Floats
 # Whether 1.234 is a decimal when no other cell shows the mark: always, only in a column whose
 # numbers all look so, or never.
 PointRule: TypeAlias = Literal["trust", "check", "doubt"]
+_PROBED_CELLS = 256
 
 
 def clean(text: str) -> str:
@@ -97,10 +98,10 @@ class Table:
     def parse_columns(
         self, text: Mapping[int, pa.Array], mark: str | None, rule: PointRule
     ) -> None:
-        """Read the numbers in some columns, looking at each distinct text once."""
+        """Read the numbers in some columns, looking at a repeated text once."""
         if not text:
             return
-        levels, codes = zip(*map(_distinct, text.values()), strict=True)
+        levels, codes = zip(*map(_without_repeats, text.values()), strict=True)
         starts = np.cumsum([0, *map(len, levels[:-1])])
         index = (np.array(codes) + starts[:, None]).T
         cells = pc.utf8_trim_whitespace(pa.concat_arrays(list(levels)))
@@ -146,6 +147,14 @@ def _distinct(cells: pa.Array) -> tuple[pa.Array, NDArray[np.intp]]:
         indices = indices.cast(pa.int64()).fill_null(len(levels))
         levels = pa.concat_arrays([levels, pa.array([""], levels.type)])
     return levels, np.asarray(indices).astype(np.intp)
+
+
+def _without_repeats(cells: pa.Array) -> tuple[pa.Array, NDArray[np.intp]]:
+    """Like `_distinct`, but spares the hashing of a column that looks like identifiers."""
+    is_plain = pa.types.is_large_string(cells.type) and cells.null_count == 0
+    if is_plain and len(cells[:_PROBED_CELLS].unique()) == _PROBED_CELLS:
+        return cells, np.arange(len(cells))
+    return _distinct(cells)
 
 
 def cell_text(value: object) -> str:

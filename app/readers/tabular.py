@@ -91,7 +91,7 @@ def _observations(table: Table, roles: Roles, categories: Mapping[int, Categorie
             values = table.numbers[:, column]
             if (values == np.round(values)).all() and len(np.unique(values)) == len(values):
                 notes.append(
-                    f"Column {quote(name)} looks like identifiers or dates, but is a feature; consider `drop`."
+                    f"Column {quote(name)} looks like identifiers or dates; consider `drop`."
                 )
         elif table.names and not table.names[column]:
             notes.append(f"Column {column + 1} has no name and is called {quote(name)}.")

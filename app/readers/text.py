@@ -37,12 +37,10 @@ class Text:
     encoding: str
     warnings: list[str] = field(default_factory=list)
 
-    def buffer(self, offset: int = 0) -> pa.Buffer:
-        return pa.py_buffer(self.data)[self.start + offset :]
-
-    def stream(self, offset: int = 0) -> io.TextIOWrapper:
+    def stream(self) -> io.TextIOWrapper:
         """Yields lines with their own ends, whichever those are."""
-        return io.TextIOWrapper(pa.BufferReader(self.buffer(offset)), "utf-8", newline="")
+        content = pa.BufferReader(pa.py_buffer(self.data)[self.start :])
+        return io.TextIOWrapper(content, "utf-8", newline="")
 
     def head(self, size: int) -> str:
         return self.data[self.start : self.start + size].decode(errors="ignore")

@@ -150,6 +150,12 @@ def test_true_and_false_are_one_and_zero():
     )
 
 
+def test_a_long_column_of_identifiers():
+    content = column_of([f"id {i}" for i in range(400)]).replace("\n", ",1\n")
+    assert "400 different values" in str(refusal(content))
+    assert read(content, drop="c").dataset.X.shape == (400, 1)
+
+
 def test_many_indicators_are_stored_sparse():
     levels = np.arange(300) % 50
     X = read(column_of([f"s{level:02}" for level in levels])).dataset.X
