@@ -35,6 +35,10 @@ class FolderBlobs:
         if not self.has_space(size):
             raise StorageFull(_DISK_FULL)
 
+    def require_space_for_records(self) -> None:
+        """Small writes may use half of the reserve. The rest lets accepted fits end."""
+        self.require_space(-self._min_free_bytes // 2)
+
     def has_space(self, size: int) -> bool:
         return shutil.disk_usage(self.scratch).free - size >= self._min_free_bytes
 

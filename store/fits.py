@@ -53,6 +53,7 @@ class Fits:
 
         `points` is what `solver.check` returned.
         """
+        self._vault.blobs.require_space_for_records()
         # Defaults are stored too, so that a later release's defaults cannot change an old fit.
         packed_spec = self._vault.pack(Bundle(spec.model_dump(mode="json")))
         outcome, record = self._database.call(

@@ -44,10 +44,8 @@ def run(settings: Settings, args: argparse.Namespace) -> int:
 
 
 def _start_redis(supervisor: Supervisor, embedded: EmbeddedRedis) -> bool:
-    try:
-        return supervisor.start([Child("redis", embedded.spawn)], embedded.is_ready)
-    except CommandError as error:
-        raise CommandError(f"{error}; see {embedded.log_file}") from error
+    advice = f"check that the disk is not full, and see {embedded.log_file}"
+    return supervisor.start([Child("redis", embedded.spawn, advice)], embedded.is_ready)
 
 
 def _serve(supervisor: Supervisor, settings: Settings, listener: socket.socket) -> None:

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 class Child:
     name: str
     spawn: Callable[[], subprocess.Popen[bytes]]
+    advice: str = ""  # added to the report of its failure
     process: subprocess.Popen[bytes] | None = field(default=None, init=False)
     _start_at: float = field(default=0.0, init=False)
     _pause: float = field(default=0.0, init=False)
@@ -33,9 +34,10 @@ class Child:
     def keep_running(self, may_fail: bool) -> None:
         now = time.monotonic()
         if self.process is not None and (code := self.process.poll()) is not None:
+            reason = describe_exit(code) + (f"; {self.advice}" if code > 0 and self.advice else "")
             if code > 0 and not may_fail:
-                raise CommandError(f"{self.name} {describe_exit(code)} while starting")
-            log.warning("restarting", extra={"child": self.name, "reason": describe_exit(code)})
+                raise CommandError(f"could not start: {self.name} {reason}")
+            log.warning("restarting", extra={"child": self.name, "reason": reason})
             # One that was killed from outside will probably run; one that gave up may not.
             failing = code > 0 and now - self._start_at < STEADY_SECONDS
             self._pause = min(2 * self._pause + 0.25, LONGEST_PAUSE_SECONDS) if failing else 0

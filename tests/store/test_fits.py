@@ -76,6 +76,13 @@ def test_a_full_queue_refuses_new_fits_but_answers_retries(open_store):
     assert status_of(store, submit(store)) == "queued"
 
 
+def test_a_nearly_full_disk_refuses_new_fits_before_it_stops_redis(store, open_store):
+    fit_id = submit(store)
+    with pytest.raises(StorageFull, match="disk is full"):
+        submit(open_store(min_free_bytes=2**62))
+    assert queued_ids(store) == [fit_id]
+
+
 def test_a_full_redis_refuses_whole_and_still_deletes(store):
     fit_id = submit(store)
     stored, _ = store.datasets.put(OWNER, make_dataset())
