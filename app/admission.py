@@ -5,6 +5,7 @@ from typing import Self
 
 import solver
 from app.problems import Refusal, refuse_mistakes
+from solver.kernels.system import LARGEST_FACTOR
 from store.dataset import Dataset
 from store.labels import Labels
 from store.records import DatasetInfo
@@ -13,7 +14,6 @@ from store.spec import FitSpec, PathSpec
 from store.validation import Mistake
 
 _VECTORS = 16  # of each length, rows and columns, that a solve holds at once
-_LARGEST_FACTOR = 8192  # order of the largest Newton system that is worth counting as dense
 _BYTES_PER_COEFFICIENT = 32  # index and value, in the solver and again in the stored result
 _BYTES_PER_POINT = 512
 
@@ -75,7 +75,7 @@ def estimate_memory(spec: FitSpec, size: DataSize, points: int) -> int:
         matrix = 12 * rows * _count_monomials(in_a_row, degree, columns)
     copies = 1 if spec.cv is None else 2  # a fold's training rows
     vectors = 8 * (_VECTORS * (rows + columns) + rows * size.targets)
-    newton = 2 * 8 * min(rows, columns, _LARGEST_FACTOR) ** 2
+    newton = 2 * 8 * min(rows, columns, LARGEST_FACTOR) ** 2
     # The lasso keeps at most a coefficient for each row, and the elastic net not many more.
     support = min(columns, 2 * rows) if _has_l1(spec) else columns
     result = points * size.targets * (_BYTES_PER_COEFFICIENT * support + _BYTES_PER_POINT)

@@ -16,6 +16,7 @@ from pydantic_core import to_json
 from app.admission import DataSize, admit
 from app.bodies import Source
 from app.dependencies import require_id
+from app.magnitudes import check_magnitudes
 from app.problems import Refusal, refuse_mistakes
 from app.readers import ReadLimits, dataset_from_json, load_json, read_dataset, read_rows
 from app.schemas import PredictQuery, UploadedDataset, UploadQuery
@@ -46,6 +47,7 @@ class Upload(BaseModel):
 
     def perform(self, store: Store, source: Source) -> Reply:
         read = read_dataset(source, self.options, _read_limits(store))
+        check_magnitudes(read.dataset)
         stored, created = store.datasets.put(self.owner, read.dataset)
         answer = UploadedDataset.of(
             stored.info, Labels.of(read.dataset), reading=read.reading, warnings=read.warnings
@@ -71,8 +73,11 @@ class Submit(BaseModel):
             stored = store.datasets.get(self.owner, data)
             labels = store.datasets.labels(stored)
             points = admit(spec, DataSize.of(stored.info), labels, store.settings)
+            if spec.polynomial_degree > 1:  # the upload checked degree 1
+                check_magnitudes(store.datasets.load(stored), spec.polynomial_degree)
         else:
             points = admit(spec, DataSize.of(data), Labels.of(data), store.settings)
+            check_magnitudes(data, spec.polynomial_degree)
             stored, _ = store.datasets.put(self.owner, data)
         fit, created = store.fits.submit(
             self.owner, stored, spec, points, idempotency=idempotency, request_id=self.request_id

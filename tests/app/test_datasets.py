@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import json
 
@@ -5,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from app.bodies import Body
+from app.isolation import _needs_process
 from benchmarks.live_service import wait_for
 from tests.app.calls import (
     WAIT,
@@ -94,7 +97,19 @@ def test_json_that_is_parsed_in_its_own_process(client):
 
     ragged = json.dumps({"X": [[1, 2], [3]], "y": [1, 2]})
     small = refused(client.post("/v1/datasets", content=ragged), 422)
-    assert refused(client.post("/v1/datasets", content=ragged + padding), 422, small["detail"])
+    packed = gzip.compress((ragged + padding).encode())
+    assert refused(client.post("/v1/datasets", content=packed), 422, small["detail"])
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress])
+def test_only_large_json_is_worth_a_process(pack):
+    def needs_process(content):
+        return _needs_process(Body(packed := pack(content), len(packed), []))
+
+    padding = b" " * 9 * 2**20
+    assert needs_process(b"\xef\xbb\xbf {" + padding)
+    assert not needs_process(b"{}")
+    assert not needs_process(b"x,y" + padding)
 
 
 def test_sparse_json_stays_sparse(client):

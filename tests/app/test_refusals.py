@@ -5,7 +5,7 @@ from math import inf, nan
 
 import pytest
 
-from tests.app.calls import SQUARE, ok, refused, submit
+from tests.app.calls import SQUARE, model_of, ok, refused, submit, upload
 
 BAD_SPECS = [
     ({"l1": -1}, ["l1"]),
@@ -52,6 +52,15 @@ BAD_DATA = [
     ({"X": [[1, 2], [3]], "y": [1, 2]}, ["row"]),
     ({"X": [[1], [2]], "y": [1, 2, 3]}, ["2", "3", "y"]),
     ({"X": [[1], ["a"]], "y": [1, 2]}, ["'a'"]),
+    ({"X": [[1, -1e150], [2, 1]], "y": [1, 2]}, ["Column 1", "X", "too large"]),
+    ({"X": [[1], [2]], "y": [1e-150, 0]}, ["y", "too small"]),
+    (
+        {
+            "X": {"shape": [1, 4], "indptr": [0, 2], "indices": [0, 2], "data": [1, -1e150]},
+            "y": [1],
+        },
+        ["Column 2", "too large"],
+    ),
     ({"X": [], "y": []}, ["X"]),
     ({"X": [[1], [2]]}, ["y"]),
     ({"X": [[1], [2]], "y": [1, 2], "weights": [1, -1]}, ["weight"]),
@@ -99,6 +108,17 @@ def test_a_refused_fit_stores_nothing(client):
     totals = [ok(client.get(url))["total"] for url in ("/v1/datasets", "/v1/fits")]
     refused(submit(client, SQUARE | {"y": [4, 0, 0, 4]}, l1=-1), 422)
     assert [ok(client.get(url))["total"] for url in ("/v1/datasets", "/v1/fits")] == totals
+
+
+def test_a_power_that_would_overflow(client):
+    data = {"X": [[1e9], [2e9]], "y": [1, 2], "feature_names": ["income"]}
+    for dataset in (data, upload(client, **data)):
+        refused(submit(client, dataset, polynomial_degree=12), 422, "income", "degree 12")
+
+
+def test_a_sparse_matrix_without_entries_is_not_refused(client):
+    X = {"shape": [2, 3], "indptr": [0, 0, 0], "indices": [], "data": []}
+    assert model_of(client, {"X": X, "y": [1, 3]}, l1=1)["intercept"] == 2
 
 
 def test_names_need_a_dataset_with_names(client):

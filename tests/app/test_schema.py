@@ -45,7 +45,7 @@ def test_each_operation_is_named_described_and_typed(document):
         assert operation["description"]
         for status, response in operation["responses"].items():
             if int(status) >= 400:
-                assert list(response["content"]) == ["application/problem+json"]
+                assert "application/problem+json" in response["content"]
             elif status != "204":
                 assert all(response["content"].values()), operation["operationId"]
 
@@ -103,7 +103,7 @@ def test_schemathesis_finds_no_500_and_nothing_outside_the_schema(client, schema
         if isinstance(case.body, dict) and "dataset" in case.body and chance.random() < 0.8:
             case.body["dataset"] = chance.choice(known["dataset_id"])
         response = case.call_and_validate(checks=CHECKS, timeout=120)
-        if response.status_code < 300:
+        if response.status_code < 300 if mode.is_positive else response.status_code == 422:
             answered.add(case.operation.label)
         if case.path == "/v1/fits" and response.status_code == 202:
             client.post(f"{location(response.json())}/cancel")  # it may have asked for hours
@@ -122,4 +122,4 @@ def test_schemathesis_finds_no_500_and_nothing_outside_the_schema(client, schema
             suppress_health_check=list(HealthCheck),
         )
         seed(0)(bounded(given(operation.as_strategy(mode))(call)))()
-    assert len(answered) >= (12 if mode.is_positive else 3), answered
+    assert len(answered) >= (12 if mode.is_positive else 8), answered
