@@ -29,6 +29,7 @@ class FolderBlobs:
             for path in (self.folder, self.scratch):
                 path.mkdir(parents=True, exist_ok=True)
             sync_folder(folder.parent)
+        self.sweep_scratch()  # workers do it regularly, but this machine may run none
 
     def require_space(self, size: int) -> None:
         """Refuse to write `size` bytes into the disk's reserve. Redis stops on a full disk."""

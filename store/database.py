@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import redis
 from redis.exceptions import NoScriptError, OutOfMemoryError, ReadOnlyError, ResponseError
 
-from store.errors import StorageFull, StoreError, Unavailable
+from store.errors import OUTAGES, RedisFull, Unavailable
 
 TIMEOUT_SECONDS = 5  # longer than any blocking read that the workers make
 RETRY_SECONDS = 0.25
@@ -73,26 +73,22 @@ def redis_errors() -> Iterator[None]:
         raise Unavailable("Redis is not available. Try again in a moment.") from error
     except ResponseError as error:
         if isinstance(error, OutOfMemoryError) or "OOM command" in str(error):
-            raise StorageFull("Redis is out of memory. Delete fits, or give it more.") from error
+            raise RedisFull("Redis is out of memory. Delete fits, or give it more.") from error
         if "MISCONF" in str(error):
-            raise StorageFull("Redis cannot write to its disk, which may be full.") from error
+            raise RedisFull("Redis cannot write to its disk, which may be full.") from error
         if str(error).startswith(("BUSY", "UNBLOCKED")):
             raise Unavailable("Redis is busy. Try again in a moment.") from error
         raise
 
 
-def patiently(
-    action: Callable[[], Answer],
-    give_up: Callable[[], bool] = lambda: False,
-    outlast: tuple[type[StoreError], ...] = (Unavailable,),
-) -> Answer:
-    """Repeat an idempotent action for as long as it raises one of the errors to outlast."""
+def patiently(action: Callable[[], Answer], give_up: Callable[[], bool] = lambda: False) -> Answer:
+    """Repeat an idempotent action until an outage of the store is over."""
     reported = False
     while True:
         try:
             with redis_errors():
                 return action()
-        except outlast as error:
+        except OUTAGES as error:
             if give_up():
                 raise
             if not reported:

@@ -29,5 +29,12 @@ class StorageFull(StoreError):
     """A disk, or Redis's memory, is full. Nothing was half written."""
 
 
+class RedisFull(StorageFull):
+    """Redis refuses writes. Workers wait this out, since no job can end meanwhile."""
+
+
 class Unreadable(StoreError):
     """Stored data is missing, damaged or written by a later release."""
+
+
+OUTAGES = (Unavailable, RedisFull)

@@ -39,6 +39,7 @@ class Store:
 
     def tidy(self) -> None:
         """Drop what has outlived its retention, then the blobs that nothing holds."""
+        self.vault.blobs.sweep_scratch()
         for command, days in (
             ("expire_fits", self.settings.fit_retention_days),
             ("expire_datasets", self.settings.dataset_retention_days),
@@ -49,7 +50,6 @@ class Store:
             pass
         while self.vault.collect_one():
             pass
-        self.vault.blobs.sweep_scratch()
 
     def close(self) -> None:
         self.database.close()

@@ -59,8 +59,8 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(5, ge=1)  # silence after which a worker counts as dead
     max_attempts: PositiveInt = 3  # a third crash is the job's doing, not bad luck
     shutdown_seconds: NonNegativeFloat = 5  # to finish after SIGTERM; Docker kills at 10
-    # Matrix entries × points × folds or targets. Below it, a fit takes about a second or less.
-    fan_out_work: PositiveInt = 10**10
+    # Matrix entries × points solved. It is about a second of work, well above the cost of a split.
+    fan_out_work: PositiveInt = 10**9
 
     # The warm-start cache lives in Redis's memory, beside the jobs
     warm_cache_bytes: NonNegativeInt = 64 * MIB

@@ -7,14 +7,13 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from store.database import patiently
-from store.errors import StorageFull, Unavailable
+from store.errors import OUTAGES
 from store.records import FitError
 from store.tasks import Attempt, Task, Tasks
 from worker.compute_handle import ComputeDied, ComputeHandle
 from worker.messages import Advanced, Failed, Finished, Split
 
 RENEW_SECONDS = 0.25  # also how soon progress shows, and how soon a cancelled job stops
-OUTAGES = (Unavailable, StorageFull)
 
 Answer = TypeVar("Answer")
 log = logging.getLogger(__name__)
@@ -99,4 +98,4 @@ class AttemptRunner:
                 log.warning("task failed", extra=self._fields | error.model_dump())
 
     def _persist(self, action: Callable[[], Answer]) -> Answer:
-        return patiently(action, self._must_leave, OUTAGES)
+        return patiently(action, self._must_leave)

@@ -14,6 +14,7 @@ from worker.lifeline import describe_exit
 from worker.messages import REPLY, Reply, receive, send
 
 _THREAD_VARIABLES = (
+    "SSNFIT_THREADS",
     "OPENBLAS_NUM_THREADS",
     "OMP_NUM_THREADS",
     "MKL_NUM_THREADS",

@@ -119,9 +119,11 @@ class _Execution:
 
     def load(self) -> tuple[Dataset, solver.Options]:
         data = patiently(lambda: self.store.datasets.load(self.task.dataset))
-        return data, solver_options(
+        options = solver_options(
             data, self.spec, lambda done, total: self.report(self.units * done // max(total, 1))
         )
+        options["threads"] = self.store.settings.threads
+        return data, options
 
     def read_outputs(self) -> list[Bundle]:
         outputs = self.store.tasks.outputs(self.task.fit_id)

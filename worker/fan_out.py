@@ -7,6 +7,7 @@ from store.tasks import Task
 
 _PARTS_PER_WORKER = 4  # evens out the load, and a crash loses less
 _MOST_PARTS = 256
+_TARGET_COST = 20  # in points of a path: a target starts cold, and a point from its neighbour
 
 
 def count_parts(task: Task, spec: FitSpec, least_work: int) -> int:
@@ -16,7 +17,8 @@ def count_parts(task: Task, spec: FitSpec, least_work: int) -> int:
     if spec.polynomial_degree > 1:
         columns = solver.expanded_size(info.n_features, spec.polynomial_degree, spec.fit_intercept)
         entries = entries * columns // info.n_features
-    if task.live_workers < 2 or entries * task.total < least_work:
+    work = entries * task.total * (_TARGET_COST if info.n_targets > 1 else 1)
+    if task.live_workers < 2 or work < least_work:
         return 0
     if info.n_targets > 1:
         return min(info.n_targets, _PARTS_PER_WORKER * task.live_workers, _MOST_PARTS)

@@ -21,9 +21,10 @@ from rq.worker import WorkerStatus
 from rq.worker_registration import clean_worker_registry
 
 from store.database import patiently, redis_errors
+from store.errors import OUTAGES
 from store.queue import open_queue
 from store.service import Store
-from worker.attempts import OUTAGES, AttemptRunner
+from worker.attempts import AttemptRunner
 from worker.compute_handle import ComputeDied, ComputeHandle
 from worker.upkeep import Upkeep, warn_if_redis_can_lose_jobs
 
@@ -166,6 +167,6 @@ class FitWorker(SimpleWorker):
 
     def _persist(self, action: Callable[[], Answer]) -> Answer:
         try:
-            return patiently(action, lambda: self._stop_requested, OUTAGES)
+            return patiently(action, lambda: self._stop_requested)
         except OUTAGES as error:
             raise StopRequested from error

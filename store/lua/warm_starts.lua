@@ -9,7 +9,7 @@ local MOST_PER_PROBLEM = 1000 -- every fit reads the strengths of all its proble
 local function evict(entry)
   local problem, strengths = entry:match('^([^/]*)/(.*)$')
   local size = redis.call('HGET', key('warm_sizes'), entry) or 0
-  redis.call('HDEL', key('warm', problem), strengths)
+  redis.pcall('HDEL', key('warm', problem), strengths) -- a damaged key must not block trimming
   redis.call('HDEL', key('warm_sizes'), entry)
   redis.call('ZREM', key('warm_ages'), entry)
   count('warm_cache_bytes', 0 - size)

@@ -119,6 +119,16 @@ def test_a_fit_that_ends_while_redis_is_away_is_recorded_afterwards(rig):
     assert rig.wait_until(fit_id, "succeeded").retries == 0
 
 
+def test_a_worker_waits_out_a_redis_that_is_full(rig):
+    fit_id, compute = rig.held_fit()
+    waits = len(rig.worker.events("waiting for the store"))
+    rig.store.database.redis.config_set("maxmemory", 1)
+    compute.resume()
+    wait_for(lambda: len(rig.worker.events("waiting for the store")) > waits)
+    rig.store.database.redis.config_set("maxmemory", 0)
+    assert rig.wait_until(fit_id, "succeeded").retries == 0
+
+
 def test_a_killed_worker_takes_its_compute_process_along_and_its_fit_runs_again(rig):
     fit_id, compute = rig.held_fit()
     rig.worker.process.kill()
