@@ -36,17 +36,29 @@ def loosest_passing(trial: Callable[[int], Entry], first: int) -> Entry:
     A decade gains at most about two digits of gap, so decades that cannot be enough are skipped.
     A pass counts only once the next looser decade has failed.
     """
-    decade, failed = first, -1
+    decade = first
+    misses: dict[int, Entry] = {}
     while (entry := trial(decade)).status == "inaccurate" and decade < LAST_DECADE:
-        failed = decade
+        misses[decade] = entry
         digits_short = math.log10(min(entry.gap or 1.0, 1.0) / TARGET_GAP)
         decade = min(decade + max(1, int(digits_short / 2)), LAST_DECADE)
-    while entry.status == "finished" and decade - 1 > failed:
+    if entry.status in ("stopped", "timeout") and _has_settled(misses):
+        return misses[max(misses)]
+    while entry.status == "finished" and decade - 1 > max(misses, default=-1):
         decade -= 1
         if (looser := trial(decade)).status != "finished":
             break
         entry = looser
     return entry
+
+
+def _has_settled(misses: dict[int, Entry]) -> bool:
+    """A gap that six decades did not move belongs to another problem's solution."""
+    last = max(misses, default=0)
+    return any(
+        decade <= last - 6 and math.isclose(entry.gap or 0, misses[last].gap or 0, rel_tol=0.01)
+        for decade, entry in misses.items()
+    )
 
 
 def race(runner: Runner, problem: Problem, folder: Path, limit: float, best: float) -> Entry:

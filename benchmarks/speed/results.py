@@ -10,7 +10,7 @@ FORMAT_VERSION = 1
 # finished:   reached the gap, and `seconds` is its median
 # stopped:    clearly slower than a peer that had finished, and `seconds` is a lower bound
 # timeout:    ran into the time limit, and `seconds` is that limit
-# inaccurate: missed the gap at every tolerance, so in effect it solves another problem
+# inaccurate: tighter tolerances do not reach the gap, so in effect it solves another problem
 # error:      crashed, or is not installed
 Status = Literal["finished", "stopped", "timeout", "inaccurate", "error"]
 

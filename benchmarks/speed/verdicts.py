@@ -56,7 +56,7 @@ def _against_peers(results: Results) -> Iterator[Verdict]:
     for name, workload in WORKLOADS.items():
         entries = results.entries.get(name, {})
         least = SPEEDUP_TARGETS[workload.group]
-        target = f"{name}: at least {least:g}× the best peer"
+        target = f"{name}: {f'at least {least:g}×' if least > 1 else 'ahead of'} the best peer"
         if US in entries and entries[US].status != "finished":
             yield Verdict(target, f"ssnfit: {entries[US].status}", False)
         elif found := speedup(entries):

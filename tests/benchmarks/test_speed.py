@@ -1,7 +1,6 @@
 """The rules of the speed benchmark, and its processes on tiny problems. No time is asserted."""
 
 import math
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from benchmarks.speed.__main__ import main
 from benchmarks.speed.contestants import ROOT, US, Runner
 from benchmarks.speed.results import Entry, Results
 from benchmarks.speed.verdicts import speedup, verdicts
+from tests.solver.reference import require_glmnet
 
 
 @pytest.mark.parametrize("digits_per_decade", [0.5, 1, 2])
@@ -29,6 +29,14 @@ def test_search_finds_the_loosest_passing_tolerance(needed, digits_per_decade):
 @pytest.mark.parametrize("entry", [Entry("inaccurate", gap=math.inf), Entry("timeout", 15.0)])
 def test_search_ends_when_no_tolerance_passes(entry):
     assert race.loosest_passing(lambda decade: entry, first=5) == entry
+
+
+@pytest.mark.parametrize(("gain", "status"), [(1.0, "inaccurate"), (2.0, "timeout")])
+def test_a_peer_that_settles_elsewhere_is_not_counted_as_slow(gain, status):
+    def trial(decade):
+        return Entry("inaccurate", gap=0.1 / gain**decade) if decade < 14 else Entry("timeout")
+
+    assert race.loosest_passing(trial, first=3).status == status
 
 
 def test_speedup_is_against_the_best_peer_and_a_bound_if_none_finished():
@@ -86,9 +94,9 @@ def test_only_the_marked_blocks_of_the_page_are_rewritten():
 
 
 @pytest.mark.parametrize("name", ["scikit-learn", "glmnet"])
-def test_a_peer_solves_our_problem_and_survives_a_time_limit(name, tmp_path):
-    if name == "glmnet" and not shutil.which("Rscript"):
-        pytest.skip("R is not installed")
+def test_a_peer_solves_our_problem_and_survives_a_time_limit(name, tmp_path, monkeypatch):
+    if name == "glmnet":
+        require_glmnet()
     A, b = data.gaussian(40, 15, 3)
     folds = workloads.cross_validation(A, b + 3, 0.05)
     constant_column = workloads.one(data.monomials(A[:, :3], 2), b + 3)
@@ -106,6 +114,7 @@ def test_a_peer_solves_our_problem_and_survives_a_time_limit(name, tmp_path):
         validated = race.race(runner, folds, tmp_path / "folds", 60, math.inf)
         single = race.race(runner, constant_column, tmp_path / "constant", 60, math.inf)
         other = replace(constant_column, l1=np.array([5.0]))
+        monkeypatch.setattr(race, "LAST_DECADE", 10)  # past rounding, a peer runs to its limit
         misjudged = race.race(runner, other, tmp_path / "constant", 60, math.inf)
     finally:
         runner.close()

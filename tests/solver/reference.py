@@ -1,5 +1,7 @@
 """The documented problem, restated with plain NumPy and CVXPY, and seeded instances of it."""
 
+import shutil
+import subprocess
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -17,6 +19,12 @@ def regression(seed, rows, columns, *, density=1.0, noise=0.3):
     support = rng.choice(columns, min(columns, 5), replace=False)
     truth[support] = rng.uniform(0.5, 2.0, support.size) * np.resize([1, 1, -1], support.size)
     return A, A @ truth + 1.5 + noise * rng.standard_normal(rows)
+
+
+def require_glmnet():
+    probe = ["Rscript", "-e", "find.package(c('glmnet', 'jsonlite'))"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("R with glmnet and jsonlite is not installed")
 
 
 def dense(matrix):

@@ -1,7 +1,6 @@
 """The documented conversion from glmnet's arguments, against R's glmnet."""
 
 import json
-import shutil
 import subprocess
 from itertools import product
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import solver
-from tests.solver.reference import regression
+from tests.solver.reference import regression, require_glmnet
 
 A, B = regression(0, 40, 12)
 EXTRAS = [
@@ -30,9 +29,7 @@ CALLS = [
 
 @pytest.fixture(scope="module")
 def glmnet_fits():
-    probe = ["Rscript", "-e", "find.package(c('glmnet', 'jsonlite'))"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("R with glmnet and jsonlite is not installed")
+    require_glmnet()
     calls = json.dumps([{"x": A.tolist(), "y": B.tolist(), **call} for call in CALLS])
     script = Path(__file__).with_name("glmnet_fit.R")
     return json.loads(subprocess.check_output(["Rscript", script], input=calls, text=True))
