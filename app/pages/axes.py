@@ -59,7 +59,7 @@ def log_axis(label: str, values: ArrayLike, *, tight: bool = False) -> Axis:
     """Covers the positive values. Ends at powers of ten, or at the data if `tight`."""
     given = np.asarray(values, dtype=np.float64)
     low, high = _range(np.log10(given[given > 0].clip(1 / _EXTREME, _EXTREME)))
-    if not tight or low == high:
+    if not tight or high - low < _NARROWEST:
         low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
     if high - low < 1:
         ticks = linear_axis(label, [10**low, 10**high], tight=True).tick_values

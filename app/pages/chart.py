@@ -53,6 +53,8 @@ class Chart:
         self.shapes.append(Shape(f"line {kind}", outline))
 
     def bar(self, left: float, right: float, height: float, name: str) -> None:
+        gap = (right - left) / 10
+        left, right = left + gap, right - gap
         corners = self._corners([left, left, right, right], [0, height, height, 0])
         self.shapes.append(Shape("column", "M" + " ".join(corners) + "Z", name))
 

@@ -2,47 +2,50 @@
 
 import numpy as np
 
-from app.pages.axes import linear_axis, log_axis
+from app.pages.axes import Axis, linear_axis, log_axis
 from app.pages.chart import Chart
-from app.pages.wording import counted, number
+from app.pages.wording import number
+from store.dataset import Floats
 from store.records import PointDetail
 
-_FLOOR = 1e-18  # below rounding; an exact zero, which has no logarithm, is drawn here
-_MOST_DOTS = 60
-_MOST_CORNERS = 500
-_STARTS = {
-    "none": "a cold start",
-    "path": "the previous point's answer",
-    "cache": "an earlier fit's answer",
-}
+_FLOOR = 1e-20  # far below rounding; a zero, which has no logarithm, is drawn here
+_MOST_DOTS = 100
+_MOST_STEPS = 2000
+
+
+def residual_chart(x: Axis, residuals: Floats, tol: float) -> Chart:
+    """An empty chart that has room for these residuals, with the tolerance marked."""
+    shown = np.append(residuals.clip(_FLOOR), [_FLOOR, tol, 1])
+    chart = Chart("Newton convergence", x, log_axis("relative KKT residual", shown))
+    chart.horizontal("limit", tol, f"tolerance, {number(tol)}")
+    return chart
 
 
 def newton_chart(point: PointDetail, tol: float) -> Chart:
-    steps = np.arange(1, len(point.trace) + 1)
-    residuals = np.array([step.residual for step in point.trace], dtype=np.float64).clip(_FLOOR)
-    chart = Chart(
-        "Newton convergence",
-        linear_axis("Newton step", [0, len(steps)], whole=True),
-        log_axis("relative KKT residual", np.append(residuals, [_FLOOR * 10, tol, 1])),
+    trace = point.trace[-_MOST_STEPS:]
+    last = len(point.trace)
+    steps = np.arange(last - len(trace), last) + 1
+    residuals = np.array([step.residual for step in trace], dtype=np.float64)
+    chart = residual_chart(
+        linear_axis("Newton step", steps, whole=True, tight=True), residuals, tol
     )
-    start = _STARTS[point.warm_start]
-    chart.caption = f"{counted(len(steps), 'step')} of {point.method.upper()} from {start}."
-    if not point.trace and point.converged:
-        chart.caption = f"No step was needed: {start} was already optimal."
-    elif (np.diff(residuals) > 0).any():
-        chart.caption += " The residual can rise when features enter or leave the working set."
 
-    chart.horizontal("limit", tol, f"tolerance, {number(tol)}")
-    every = len(steps) // _MOST_CORNERS + 1
-    chart.line("main", steps[::-every], residuals[::-every])
-    if len(steps) <= _MOST_DOTS:
-        for count, (step, residual) in enumerate(zip(point.trace, residuals, strict=True), 1):
+    restarts = np.flatnonzero(residuals[:-1] <= tol) + 1
+    for run in np.split(np.arange(len(trace)), restarts):
+        chart.line("main", steps[run], residuals[run])
+    if len(restarts):
+        chart.caption = (
+            "Each line is one subproblem, such as a working set of features. "
+            "The next begins if the answer is not yet optimal on all of them."
+        )
+    if len(trace) <= _MOST_DOTS:
+        for count, step, residual in zip(steps, trace, residuals, strict=True):
             text = (
                 f"Step {count}: residual {number(step.residual, 2)}, "
                 f"length {number(step.step, 2)}, {step.active:,} active"
             )
             chart.dot("main", count, residual, text)
     kind, final = "best" if point.converged else "failure", number(point.kkt_relative, 2)
-    chart.dot(kind, len(steps), point.kkt_relative, f"The answer: {final}")
+    chart.dot(kind, last, point.kkt_relative, f"The answer: {final}")
     chart.legend[kind] = f"the answer, checked on all features: {final}"
     return chart

@@ -5,6 +5,7 @@ import numpy as np
 from app.pages.axes import Axis, linear_axis, log_axis
 from app.pages.chart import Chart
 from app.pages.coefficients import feature_names, trace_largest
+from app.pages.newton_chart import residual_chart
 from app.pages.wording import counted, number
 from store.dataset import Floats
 from store.records import CrossValidation
@@ -56,7 +57,7 @@ class PathCharts:
         self._curve(chart, errors)
         for kind, meaning, row in (
             ("best", "least error", cv.best_index),
-            ("one-se", "strongest penalty within one standard error", cv.one_se_index),
+            ("one-se", "simplest within one standard error", cv.one_se_index),
         ):
             chart.dot(kind, self._strengths[row], errors[row], f"Point {row}: {meaning}")
             chart.legend[kind] = meaning
@@ -64,7 +65,8 @@ class PathCharts:
 
     def r_squared(self) -> Chart:
         values = self._result.column("r_squared")
-        chart = Chart("Variance explained", self._axis, linear_axis("R²", np.append(values, 0)))
+        axis = linear_axis("R²", np.append(values, [0, 1]))
+        chart = Chart("Variance explained", self._axis, axis)
         chart.caption = (
             "On the rows that were fitted, which flatters a weak penalty. "
             "Cross-validation measures the error on new rows."
@@ -72,9 +74,16 @@ class PathCharts:
         self._curve(chart, values)
         return self._marked(chart)
 
+    def final_residuals(self) -> Chart:
+        residuals = self._result.column("kkt_relative")
+        chart = residual_chart(self._axis, residuals, self._result.spec.tol)
+        chart.caption = "Where each point of the path ended, checked on all features."
+        self._curve(chart, residuals)
+        return self._marked(chart)
+
     def newton_steps(self) -> Chart:
         steps = self._result.column("iterations")
-        axis = linear_axis("Newton steps", [0, steps.max()], whole=True)
+        axis = linear_axis("Newton steps", [0, max(steps.max(), 3)], whole=True)
         chart = Chart("Work along the path", self._axis, axis)
         chart.caption = f"{counted(steps.sum(), 'Newton step')} for {counted(len(steps), 'point')}."
         converged = self._result.column("converged") == 1
@@ -94,7 +103,7 @@ class PathCharts:
                 chart.dot("main", self._strengths[row], value, f"Point {row}: {number(value)}")
 
     def _marked(self, chart: Chart) -> Chart:
-        chart.vertical("shown", self._strengths[self._shown], f"point {self._shown}, shown here")
+        chart.vertical("shown", self._strengths[self._shown], f"point {self._shown} (shown)")
         return chart
 
 

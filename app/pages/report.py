@@ -13,7 +13,7 @@ from app.pages.path_charts import PathCharts
 from app.pages.rendering import render
 from app.problems import Refusal
 from store.errors import NotFound
-from store.records import CrossValidation, Model
+from store.records import CrossValidation, Model, PointDetail
 from store.results import FitResult
 from store.service import Store
 from store.validation import Request
@@ -57,14 +57,8 @@ def render_report(store: Store, owner: str, fit_id: str, query: ReportQuery) -> 
     if query.target_index is not None:
         raise Refusal(422, "This fit has one target, so it takes point and not target_index.")
     point = result.point(result.model_index if query.point is None else query.point)
-    leading, trailing = _path_charts(result, fit.result.cv, point.index)
-    return render(
-        "report/points.html",
-        **common,
-        **_model(result, point),
-        path_charts=leading,
-        solver_charts=[newton_chart(point, fit.spec.tol), *trailing],
-    )
+    charts = _charts(result, fit.result.cv, point)
+    return render("report/points.html", **common, **_model(result, point), **charts)
 
 
 def _model(result: FitResult, model: Model) -> dict[str, object]:
@@ -72,12 +66,15 @@ def _model(result: FitResult, model: Model) -> dict[str, object]:
     return {"model": model, "largest": ranked[:_OPEN_ROWS], "smaller": ranked[_OPEN_ROWS:]}
 
 
-def _path_charts(
-    result: FitResult, cv: CrossValidation | None, shown: int
-) -> tuple[list[Chart], list[Chart]]:
-    """Those about the model, and those about the solver."""
+def _charts(
+    result: FitResult, cv: CrossValidation | None, point: PointDetail
+) -> dict[str, list[Chart]]:
+    # A good start often leaves a single step, which makes no curve.
+    newton = [newton_chart(point, result.spec.tol)] if len(point.trace) > 1 else []
     if len(result) == 1:
-        return [], []
-    charts = PathCharts(result, cv, shown)
-    quality = charts.held_out_error(cv) if cv else charts.r_squared()
-    return [charts.coefficients(), quality], [charts.newton_steps()]
+        return {"path_charts": [], "solver_charts": newton}
+    path = PathCharts(result, cv, point.index)
+    return {
+        "path_charts": [path.coefficients(), path.held_out_error(cv) if cv else path.r_squared()],
+        "solver_charts": [*(newton or [path.final_residuals()]), path.newton_steps()],
+    }

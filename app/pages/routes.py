@@ -80,8 +80,8 @@ async def docs() -> Response:
     return render("docs.html")
 
 
-@router.api_route("/static/{name}", methods=_READ, include_in_schema=False)
-async def static_file(request: Request, name: str) -> Response:
-    response = await _files.get_response(name, request.scope)
+@router.api_route("/static/{asset}", methods=_READ, include_in_schema=False)
+async def static_file(request: Request, asset: str) -> Response:
+    response = await _files.get_response(asset, request.scope)
     response.headers["Cache-Control"] = "no-cache"  # revalidate, so that an upgrade shows at once
     return response

@@ -23,7 +23,7 @@ class Overview:
     weakest: list[TargetFit]
 
 
-def weakest_first(result: FitResult) -> list[int]:
+def _weakest_first(result: FitResult) -> list[int]:
     """The targets that did not converge, then those of the lowest R²."""
     order = np.lexsort((result.column("r_squared"), result.column("converged")))
     return [int(index) for index in order[:_LISTED]]
@@ -37,7 +37,7 @@ def overview(result: FitResult) -> Overview:
             _histogram("Model sizes", "nonzero coefficients", result.column("nnz"), whole=True),
         ],
         most_used=rank(result, columns, uses.astype(np.float64), _LISTED),
-        weakest=[result.target(index) for index in weakest_first(result)],
+        weakest=[result.target(index) for index in _weakest_first(result)],
     )
 
 

@@ -16,7 +16,7 @@ def number(value: float | None, digits: int = 4) -> str:
         return f"{value:,}"
     if value == 0:
         return "0"
-    if 1e-3 <= abs(value) < 1e6:
+    if 1e-4 < abs(value) < 1e6:
         text = f"{float(f'{value:.{digits}g}'):,.15g}"
     else:
         mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")

@@ -83,7 +83,9 @@ function describe(dataset) {
   });
   find("#reading").replaceChildren(element("p", shape), ...warnings);
 
-  if (!reading.target.length) return; // the format itself says which part is the target
+  // Arrays X and y leave no target to choose. Of JSON, only a table has a decimal mark.
+  if (["npz", "libsvm"].includes(reading.format)) return;
+  if (reading.format === "json" && !reading.decimal) return;
   const indicators = new Set(coded.flatMap((name) => categories[name].map((v) => `${name}=${v}`)));
   const plain = (dataset.feature_names ?? []).filter((name) => !indicators.has(name));
   typed.value ||= reading.target.join(",");
@@ -106,16 +108,17 @@ function explain(problem) {
 }
 
 function offerTargets(columns) {
-  const known = [...list.options].some((option) => option.value && option.value === typed.value);
+  const listed = new Set([...list.options].map((option) => option.value));
   const fits = columns.length > 0 && columns.length <= MOST_LISTED;
   const asList = fits && (!typed.value || columns.includes(typed.value));
-  if (asList && !known) {
-    const choices = columns.filter(Boolean).map((name) => new Option(name, name));
+  // Keep the list if it will do, so that it does not change order under the arrow keys.
+  if (asList && !columns.every((name) => listed.has(name))) {
+    const choices = columns.map((name) => new Option(name, name));
     const several = new Option("Several columns…", "");
     list.replaceChildren(new Option("Choose…", ""), ...choices, several);
     list.options[0].disabled = true;
-    list.value = typed.value;
   }
+  list.value = typed.value;
   find("#target-list").hidden = !asList;
   find("#target-text").hidden = asList;
 }

@@ -1,0 +1,85 @@
+"""Data, fits and readings of a page that these tests share."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from axe_playwright_python.sync_playwright import Axe
+
+KEY, OTHER_KEY = "the-first-secret-of-these-tests", "the-second-secret-of-these-tests"
+SAMPLE = Path(__file__).parents[3] / "examples" / "sample.csv"
+PHONE = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
+HOSTILE_NAMES = [
+    "<script>",
+    "<script>alert(1)</script>",
+    "</title><img src=x onerror=alert(1)>",
+    "{{ 7 * 7 }} &amp; ' onfocus='alert(1)",
+]
+# Minutes of work, reported in small steps.
+LONG_FIT = {"polynomial_degree": 4, "standardize": True, "cv": {"folds": 200}, "warm_start": False}
+
+
+def sample_arrays():
+    table = np.loadtxt(SAMPLE, delimiter=",", skiprows=1)
+    return table[:, :-1], table[:, -1], SAMPLE.read_text().partition("\n")[0].split(",")[:-1]
+
+
+def as_csv(names, rows):
+    lines = [",".join(names), *(",".join(map(str, row)) for row in rows)]
+    return "\n".join(lines).encode()
+
+
+def hostile_csv():
+    X = np.random.default_rng(0).normal(size=(30, len(HOSTILE_NAMES)))
+    return as_csv([*HOSTILE_NAMES, "outcome"], np.column_stack([X, X @ [4, -3, 2, 1]]))
+
+
+def as_npz(X, y):
+    file = io.BytesIO()
+    np.savez(file, X=X, y=y)
+    return file.getvalue()
+
+
+def upload(service, content, **query):
+    response = service.client.post("/v1/datasets", content=content, params=query)
+    assert response.is_success, response.text
+    return response.json()["id"]
+
+
+def submit(service, dataset, wait=100, **spec):
+    response = service.client.post(
+        "/v1/fits", json={"dataset": dataset, **spec}, headers={"Prefer": f"wait={wait}"}
+    )
+    assert response.is_success, response.text
+    return response.json()
+
+
+def fit_sample(service, wait=100, **spec):
+    return submit(service, upload(service, SAMPLE.read_bytes()), wait, **spec)
+
+
+def report_of(fit):
+    return f"/v1/fits/{fit['id']}/report"
+
+
+def read_number(text):
+    return float(text.replace("−", "-").replace(",", ""))
+
+
+def read_table(page, section="#coefficients"):
+    """Name to number, in the order shown, folded rows included."""
+    page.locator(section).wait_for()
+    cells = page.locator(f"{section} tbody tr").evaluate_all(
+        "rows => rows.map(row => [row.cells[0].textContent, row.cells[1].textContent])"
+    )
+    return {name: read_number(value) for name, value in cells}
+
+
+def nonzero(names, values):
+    return {name: value for name, value in zip(names, values, strict=True) if value}
+
+
+def assert_usable(page):
+    results = Axe().run(page)
+    assert results.violations_count == 0, results.generate_report()
+    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
