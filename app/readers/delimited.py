@@ -15,12 +15,12 @@ import pyarrow.csv
 
 from app.readers import numerals
 from app.readers.csv_records import Record, find_delimiter, records
-from app.readers.errors import ReadError
+from app.readers.errors import ReadError, quote_some
 from app.readers.header import HEAD_ROWS, Layout, find_layout, refuse_gaps, skipped_warning
 from app.readers.limits import ReadLimits
 from app.readers.options import Reading, ReadOptions
 from app.readers.source import CHUNK, chunks
-from app.readers.table import PointRule, Table
+from app.readers.table import Table
 from app.readers.text import Text
 from store.dataset import Floats
 
@@ -81,9 +81,9 @@ class _Body:
     limits: ReadLimits
 
     @property
-    def rule(self) -> PointRule:
-        # Semicolons are what spreadsheets write where the comma is the decimal mark.
-        return "trust" if self.delimiter == "," else "doubt" if self.delimiter == ";" else "check"
+    def trust_points(self) -> bool:
+        """Spreadsheets that group thousands with points separate fields in other ways."""
+        return self.delimiter in ", "
 
     @property
     def start(self) -> int:
@@ -121,7 +121,7 @@ class _Body:
             return None
         sample = pa.array([cell for record in self.sample for cell in record.cells], pa.string())
         mark = mark or numerals.find_decimal_mark(sample)
-        if mark is None and self.rule != "trust" and self.text.data.find(b".", self.start) >= 0:
+        if mark is None and not self.trust_points and self.text.data.find(b".", self.start) >= 0:
             return None
         assumed = mark or "."
         plain = numerals.is_plain(sample, assumed) | numerals.is_missing(sample)
@@ -145,7 +145,7 @@ class _Body:
         _copy_columns(parsed, np.flatnonzero(is_numeric).tolist(), numbers)
         reading = self.reading.model_copy(update={"decimal": assumed})
         table = Table(self.layout.names, numbers, cells, reading, self.place)
-        table.parse_columns(text, mark, self.rule)
+        table.parse_columns(text, mark, self.trust_points)
         return None if reading.decimal != assumed or _may_have_blank_rows(table) else table
 
     def _text_type(self, column: int) -> pa.DataType:
@@ -190,7 +190,7 @@ class _Body:
 
         numbers = np.full((rows, width), np.nan, order="F")
         table = Table(self.layout.names, numbers, cells, self.reading, self.place)
-        table.parse_grid(grid, mark, self.rule)
+        table.parse_grid(grid, mark, self.trust_points)
         return table
 
     def _fit(self, record: Record) -> list[str]:
@@ -201,7 +201,8 @@ class _Body:
         if len(cells) < width and names and not any(names[len(cells) :]):
             return cells + [""] * (width - len(cells))
         raise ReadError(
-            f"Line {record.line} has {len(cells)} field{'s' * (len(cells) != 1)}, but "
+            f"Line {record.line} has {len(cells)} field{'s' * (len(cells) != 1)} "
+            f"({quote_some(cells, 3)}), but "
             f"{'the header has' if names else 'the other rows have'} {width}. Complete or remove "
             f"it, and quote any value that contains {self.delimiter!r}. If the table was "
             "misjudged, set `delimiter` or `skip_rows`."

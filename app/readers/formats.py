@@ -46,7 +46,9 @@ _NOT_READ = {
     b"<!doctype": "a web page",
     b"<html": "a web page",
 }
+# Comments and code fences are no JSON, but its parser is the one to say so.
 _JSON_START = re.compile(
+    r"(?:\s*+(?://|/\*|```).*+)*+"
     r'\s*(?:\{\s*["\'}]|\{\s*\w+\s*:|\{\s*$|\[\s*(?:[\[{\]"]|[-0-9.]+\s*[,\]]|$))'
 )
 # What zipfile, NumPy's header parser and expat raise on damaged input.

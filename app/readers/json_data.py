@@ -88,7 +88,9 @@ def _records(records: list[Any], options: ReadOptions, limits: ReadLimits) -> Ta
 
 
 def _table(names: list[str] | None, rows: list[list[Any]], options: ReadOptions) -> Table:
-    table = table_from_values(names, rows, Reading(format="json"), options.decimal_mark, "trust")
+    table = table_from_values(
+        names, rows, Reading(format="json"), options.decimal_mark, trust_points=True
+    )
     for column in table.text_columns:
         if not _is_flat(row[column] for row in rows):
             table.unreadable[column] = "lists or objects"

@@ -25,10 +25,14 @@ _SAMPLE_CELLS = 20_000
 _STARTS_NUMBER = np.isin(np.arange(256), list("0123456789+-−.,iI".encode()))
 
 
+def _fraction(mark: str) -> str:
+    """A bare point may end a number, but a bare comma is a delimiter."""
+    return r"(?:\.[0-9]*)?" if mark == "." else "(?:,[0-9]+)?"
+
+
 def _plain(mark: str) -> str:
-    return (
-        rf"[+-]?(?:(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf(?:inity)?))"
-    )
+    digits = f"(?:[0-9]+{_fraction(mark)}|[{mark}][0-9]+)"
+    return f"[+-]?(?:{digits}(?:[eE][+-]?[0-9]+)?|(?i:inf(?:inity)?))"
 
 
 def _separator(mark: str) -> str:
@@ -38,7 +42,7 @@ def _separator(mark: str) -> str:
 def _grouped(mark: str) -> str:
     thousands = rf"[1-9][0-9]{{0,2}}(?:{_separator(mark)}[0-9]{{3}})+"
     lakhs = "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
-    return rf"[+-]?(?:{thousands}{lakhs})(?:[{mark}][0-9]*)?"
+    return rf"[+-]?(?:{thousands}{lakhs}){_fraction(mark)}"
 
 
 def _number(mark: str) -> str:
@@ -70,9 +74,9 @@ def is_missing(cells: pa.Array) -> Mask:
     return to_mask(pc.is_in(cells, pa.array(sorted(MISSING_NUMBER), cells.type)))
 
 
-def is_ambiguous(cells: pa.Array, mark: str) -> Mask:
+def is_ambiguous(cells: pa.Array, marks: str) -> Mask:
     """Cells like 1.234, where the mark could as well group thousands."""
-    return matches(cells, rf"[+\-−]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}")
+    return matches(cells, rf"[+\-−]?[1-9][0-9]{{0,2}}[{marks}][0-9]{{3}}")
 
 
 def find_decimal_mark(cells: pa.Array) -> str | None:

@@ -48,7 +48,7 @@ def read_parquet(file: IO[bytes], options: ReadOptions, limits: ReadLimits) -> T
                 text[j] = cells(j)
             except pa.ArrowException:
                 table.unreadable[j] = f"values of type {kind}"
-    table.parse_columns(text, options.decimal_mark, "trust")
+    table.parse_columns(text, options.decimal_mark, trust_points=True)
     return table
 
 
@@ -70,15 +70,35 @@ def _load(file: IO[bytes], limits: ReadLimits) -> tuple[pa.Table, dict[int, str]
     leaves = [metadata.schema.column(j) for j in range(metadata.num_columns)]
     # A repeated value takes next to no room in the file, whatever its length.
     fixed = rows * sum(max(leaf.length, 0) for leaf in leaves)
-    limits.check_unpacked(fixed + sum(max(group.total_byte_size, 0) for group in groups))
+    unpacked = fixed + sum(max(group.total_byte_size, 0) for group in groups)
+    limits.check_unpacked(unpacked)
 
     unreadable = {j: "lists or objects" for j, f in enumerate(schema) if pa.types.is_nested(f.type)}
     flat = [field.name for j, field in enumerate(schema) if j not in unreadable]
     if len(set(schema.names)) < len(schema):
         raise ReadError("Several columns of the Parquet file have the same name. Rename them.")
-    strings = [j for j, leaf in enumerate(leaves) if leaf.physical_type == "BYTE_ARRAY"]
-    reader = pq.ParquetFile(file, metadata=metadata, read_dictionary=strings)
-    data = reader.read(columns=flat if unreadable else None, use_threads=False)
+    strings = {j for j, leaf in enumerate(leaves) if leaf.physical_type == "BYTE_ARRAY"}
+    # Arrow cannot read delta-encoded strings as a dictionary.
+    delta = {j for j in strings for g in groups if "DELTA" in str(g.column(j).encodings)}
+    reader = pq.ParquetFile(file, metadata=metadata, read_dictionary=sorted(strings - delta))
+    columns = flat if unreadable else None
+    if delta:
+        data = _read_in_steps(reader, columns, unpacked, limits)
+    else:
+        data = reader.read(columns=columns, use_threads=False)
     for j in unreadable:
         data = data.add_column(j, schema.field(j).name, pa.nulls(rows))
     return data, unreadable
+
+
+def _read_in_steps(
+    reader: pq.ParquetFile, columns: list[str] | None, longest_row: int, limits: ReadLimits
+) -> pa.Table:
+    """Strings that share their beginnings can grow by far more than the footer says."""
+    step = min(max(limits.max_decompressed_bytes // max(longest_row, 1), 1), 1 << 16)
+    batches, size = [], 0
+    for batch in reader.iter_batches(step, columns=columns, use_threads=False):
+        size += batch.nbytes
+        limits.check_unpacked(size)
+        batches.append(batch)
+    return pa.Table.from_batches(batches)

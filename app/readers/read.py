@@ -50,7 +50,7 @@ def read_rows(
     names, X = check_features(content), content.X
     if feature_names and coding.categories and X.shape[1] != n_features and not sparse.issparse(X):
         # Categories that are numbers, such as postal codes, still have to become indicators.
-        table = table_from_values(names, X.tolist(), content.reading, ".", "trust")
+        table = table_from_values(names, X.tolist(), content.reading, ".", trust_points=True)
         return table_to_rows(table, feature_names, coding, n_features, _DETECT, limits)
     if names and feature_names and names != list(feature_names):
         X = X[:, match_names(Columns(names), feature_names)]

@@ -135,8 +135,11 @@ def _targets(table: Table, columns: Columns, options: ReadOptions) -> list[int]:
         else f"a position from 1 to {table.n_columns}, or to `last`. No header was found; if "
         "there is one, set `skip_rows` to the number of lines above it"
     )
+    sheet = f" of `sheet` {quote(table.reading.sheet)}" if table.reading.sheet else ""
     raise ReadError(
-        f"Which column is to be predicted? Set `target` to {advice}.", "target", columns.labels
+        f"Which column{sheet} is to be predicted? Set `target` to {advice}.",
+        "target",
+        columns.labels,
     )
 
 

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +15,7 @@ from app.readers.errors import ReadError, quote
 from app.readers.options import Reading
 from store.dataset import Floats
 
-# Whether 1.234 is a decimal when no other cell shows the mark: always, only in a column whose
-# numbers all look so, or never.
-PointRule: TypeAlias = Literal["trust", "check", "doubt"]
+Distinct: TypeAlias = tuple[pa.Array, NDArray[np.intp]]
 _PROBED_CELLS = 256
 
 
@@ -46,6 +44,7 @@ class Table:
     ambiguous: dict[int, int] = field(default_factory=dict)  # column -> a row like 1.234
     unreadable: dict[int, str] = field(default_factory=dict)  # column -> what it holds
     warnings: list[str] = field(default_factory=list)
+    _latest: dict[int, Distinct] = field(default_factory=dict, init=False)
 
     @property
     def n_rows(self) -> int:
@@ -61,9 +60,11 @@ class Table:
     def labels(self) -> list[str]:
         return [self.label(column) for column in range(self.n_columns)]
 
-    def distinct(self, column: int) -> tuple[pa.Array, NDArray[np.intp]]:
+    def distinct(self, column: int) -> Distinct:
         """A column's distinct texts, and each row's index among them."""
-        return _distinct(self.cells(column))
+        if column not in self._latest:  # several checks look at a column in a row
+            self._latest = {column: _distinct(self.cells(column))}
+        return self._latest[column]
 
     def cell(self, row: int, column: int) -> str:
         return clean(self.cells(column)[row].as_py() or "")
@@ -89,14 +90,14 @@ class Table:
                 "decimal",
             )
 
-    def parse_grid(self, cells: pa.Array, mark: str | None, rule: PointRule) -> None:
+    def parse_grid(self, cells: pa.Array, mark: str | None, trust_points: bool) -> None:
         """Read the numbers in all cells, given row after row, except those already known."""
         shape = self.numbers.shape
-        values = self._parse(cells, lambda a: a.reshape(shape), range(shape[1]), mark, rule)
+        values = self._parse(cells, lambda a: a.reshape(shape), range(shape[1]), mark, trust_points)
         np.copyto(self.numbers, values, where=np.isnan(self.numbers))
 
     def parse_columns(
-        self, text: Mapping[int, pa.Array], mark: str | None, rule: PointRule
+        self, text: Mapping[int, pa.Array], mark: str | None, trust_points: bool
     ) -> None:
         """Read the numbers in some columns, looking at a repeated text once."""
         if not text:
@@ -105,7 +106,9 @@ class Table:
         starts = np.cumsum([0, *map(len, levels[:-1])])
         index = (np.array(codes) + starts[:, None]).T
         cells = pc.utf8_trim_whitespace(pa.concat_arrays(list(levels)))
-        self.numbers[:, list(text)] = self._parse(cells, lambda a: a[index], list(text), mark, rule)
+        self.numbers[:, list(text)] = self._parse(
+            cells, lambda a: a[index], list(text), mark, trust_points
+        )
 
     def _parse(
         self,
@@ -113,8 +116,9 @@ class Table:
         arrange: Callable[[NDArray[Any]], NDArray[Any]],
         columns: Sequence[int],
         mark: str | None,
-        rule: PointRule,
+        trust_points: bool,
     ) -> Floats:
+        """`trust_points` makes 1.234 a decimal even if no other cell shows the mark."""
         mark = mark or numerals.find_decimal_mark(cells)
         parsed = numerals.parse_numbers(cells, mark or ".")
         values = arrange(parsed.values)
@@ -124,21 +128,13 @@ class Table:
         self.reading.decimal, self.reading.thousands = mark or ".", parsed.thousands
         if mark is not None:
             return values
-        doubtful = arrange(numerals.is_ambiguous(cells, ","))
-        if rule != "trust":
-            points = arrange(numerals.is_ambiguous(cells, "."))
-            doubtful |= points if rule == "doubt" else points & (~points & ~np.isnan(values)).any(0)
-            if points.any():
-                self.warnings.append(
-                    "Numbers like 1.234 were read as decimals. If the point groups thousands, "
-                    "set `decimal` to comma."
-                )
+        doubtful = arrange(numerals.is_ambiguous(cells, "," if trust_points else ",."))
         for j in np.flatnonzero(doubtful.any(0)).tolist():
             self.ambiguous[columns[j]] = int(doubtful[:, j].argmax())
         return values
 
 
-def _distinct(cells: pa.Array) -> tuple[pa.Array, NDArray[np.intp]]:
+def _distinct(cells: pa.Array) -> Distinct:
     encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
     levels, indices = encoded.dictionary.cast(pa.large_string()), encoded.indices
     if levels.null_count:
@@ -149,7 +145,7 @@ def _distinct(cells: pa.Array) -> tuple[pa.Array, NDArray[np.intp]]:
     return levels, np.asarray(indices).astype(np.intp)
 
 
-def _without_repeats(cells: pa.Array) -> tuple[pa.Array, NDArray[np.intp]]:
+def _without_repeats(cells: pa.Array) -> Distinct:
     """Like `_distinct`, but spares the hashing of a column that looks like identifiers."""
     is_plain = pa.types.is_large_string(cells.type) and cells.null_count == 0
     if is_plain and len(cells[:_PROBED_CELLS].unique()) == _PROBED_CELLS:
@@ -171,7 +167,7 @@ def table_from_values(
     rows: Sequence[Sequence[Any]],
     reading: Reading,
     mark: str | None,
-    rule: PointRule,
+    trust_points: bool,
 ) -> Table:
     """A table of typed cells. Numbers are taken as they are, and text is parsed as in CSV."""
     numbers = np.empty((len(rows), len(rows[0])), order="F")
@@ -184,7 +180,7 @@ def table_from_values(
         return pa.array([cell_text(row[column]) for row in rows], pa.large_string())
 
     table = Table(names, numbers, cells, reading)
-    table.parse_grid(pa.array(texts, pa.large_string()), mark, rule)
+    table.parse_grid(pa.array(texts, pa.large_string()), mark, trust_points)
     return table
 
 

@@ -1,7 +1,7 @@
 """Excel workbooks."""
 
 from collections.abc import Collection
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 from zipfile import ZipFile
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -13,6 +13,9 @@ from app.readers.options import Reading, ReadOptions
 from app.readers.table import Table, cell_text, table_from_values
 from app.readers.xlsx_size import check_workbook_size
 
+Grid: TypeAlias = list[list[Any]]
+_TOP_ROWS = 30
+
 
 def read_xlsx(
     file: IO[bytes],
@@ -23,7 +26,7 @@ def read_xlsx(
 ) -> Table:
     check_workbook_size(archive, limits)
     file.seek(0)
-    sheet, others, grid = _load(file, options.sheet)
+    sheet, others, grid = _load(file, options.sheet, expected)
     filled = [
         (number, row)
         for number, row in enumerate(grid, start=1)
@@ -41,7 +44,7 @@ def read_xlsx(
         format="xlsx", sheet=sheet, header=layout.names is not None, skip_rows=skipped
     )
     rows = [row for _, row in body]
-    table = table_from_values(layout.names, rows, reading, options.decimal_mark, "doubt")
+    table = table_from_values(layout.names, rows, reading, options.decimal_mark, trust_points=False)
     table.place = lambda row: f"row {body[row][0]} of sheet {quote(sheet)}"
     if layout.top:
         table.warnings.append(skipped_warning(skipped, head[0]))
@@ -52,22 +55,34 @@ def read_xlsx(
     return table
 
 
-def _load(file: IO[bytes], choice: str | None) -> tuple[str, list[str], list[list[Any]]]:
-    """The chosen sheet, or the first visible one with content: its name, the rest, its cells."""
+def _load(
+    file: IO[bytes], choice: str | None, expected: Collection[str]
+) -> tuple[str, list[str], Grid]:
+    """The sheet to read: its name, the other visible ones, and its cells.
+
+    Left to us, it is the first that has an expected name, or else the first that has cells.
+    """
+    found: tuple[str, Grid] | None = None
     try:
         with CalamineWorkbook.from_filelike(file) as book:
             sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
             names = [sheet.name for sheet in sheets]
             visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
             for name in visible if choice is None else [_find_sheet(names, choice)]:
-                if grid := book.get_sheet_by_name(name).to_python(skip_empty_area=False):
-                    return name, [other for other in visible if other != name], grid
+                grid = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                top = (cell_text(value).casefold() for row in grid[:_TOP_ROWS] for value in row)
+                if any(text in expected for text in top):
+                    found = name, grid
+                    break
+                found = found or ((name, grid) if grid else None)
     except BaseException as error:
         # A panic in the Rust parser arrives as a BaseException that cannot be imported.
         if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
             raise ReadError(f"The workbook is damaged ({error}).") from error
         raise
-    raise ReadError(f"There are no cells to read. The sheets are {quote_some(names)}.", "sheet")
+    if found is None:
+        raise ReadError(f"There are no cells to read. The sheets are {quote_some(names)}.", "sheet")
+    return found[0], [other for other in visible if other != found[0]], found[1]
 
 
 def _find_sheet(names: list[str], choice: str) -> str:

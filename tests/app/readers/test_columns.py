@@ -169,7 +169,6 @@ def test_many_indicators_are_stored_sparse():
         ("patient_id,a,y\n1,5,1\n2,5,2\n3,6,2\n", "looks like identifiers"),
         ("sex,y\nmale,1\nMale,2\nmale,3\n", "letter case"),
         (",a,y\nr1,1,2\nr2,3,4\nTotal,4,6\n", "labelled 'Total'"),
-        ("a\ty\n1.234\t2\n2.345\t3\n", "read as decimals"),
     ],
 )
 def test_likely_mistakes_get_a_warning(content, words):

@@ -146,6 +146,7 @@ def test_only_text_encodings_are_accepted(encoding):
         ("x;y\n1,234;1\n2,500;2\n", [1234, 2500], [1.234, 2.5]),
         ('x,y\n"1,234",1\n950,2\n', [1234, 950], [1.234, 950]),
         ("x\ty\n1.234\t1\n950\t2\n", [1.234, 950], [1234, 950]),
+        ("x\ty\n1.234\t1\n2.500\t2\n", [1.234, 2.5], [1234, 2500]),
     ],
 )
 def test_an_ambiguous_mark_is_asked_for(content, as_point, as_comma):
@@ -161,6 +162,10 @@ def test_marks_beyond_the_first_rows_are_judged_too():
     assert read(start + "1.234;2,5\n").dataset.X[-1, 0] == 1234
     assert read(start + "1.234;2.5\n").dataset.X[-1, 0] == 1.234
     assert read(start.replace("1;", "1,5;") + "1.234;2\n").dataset.X[-1, 0] == 1234
+
+
+def test_a_comma_before_a_space_is_no_decimal_mark():
+    assert dense(read("x, y\n1200, 2.5\n-3400, 1\n").dataset.X) == [[1200], [-3400]]
 
 
 def test_mixed_decimal_marks_are_refused():

@@ -42,6 +42,10 @@ TABLES = {
     "xlsx away from the corner": as_xlsx(data=[[], *([None, *row] for row in [HEADER, *ROWS])]),
     "xlsx of text": as_xlsx(data=[HEADER, *([f" {cell}" for cell in row] for row in ROWS)]),
     "xlsx after an empty sheet": as_xlsx(cover=[], data=[HEADER, *ROWS]),
+    "xlsx after a cover sheet": as_xlsx(cover=[["Exported in", 2024]], data=[HEADER, *ROWS]),
+    "parquet with delta encoding": FRAME.to_parquet(
+        use_dictionary=False, column_encoding={"city": "DELTA_BYTE_ARRAY"}
+    ),
     "parquet": FRAME.to_parquet(),
     "parquet with an index": FRAME.set_axis([9, 4, 7, 1]).to_parquet(),
     "parquet in groups": FRAME.to_parquet(row_group_size=1),
@@ -295,6 +299,7 @@ def test_parquet_timestamps_and_durations_are_not_numbers():
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "old .xls"),
         (b"<!DOCTYPE html><p>Sign in", {}, "web page"),
         (as_zip({"data.csv": CLEAN}), {}, "zip archive of 'data.csv'"),
+        ("// exported\n" + ARRAYS["json"], {}, "JSON is not valid at line 1"),
         (CLEAN, {"format": "npz"}, "content is text"),
         (ARRAYS["npz"], {"format": "csv"}, "content is npz"),
     ],

@@ -77,6 +77,13 @@ CASES = {
         10**6,
     ),
     "parquet pages": (as_parquet({"a": ["x" * 10**6], "y": [1]}), "max_decompressed_bytes", 10**5),
+    "parquet shared prefixes": (
+        as_parquet(
+            {"a": ["x" * 1000] * 1000}, use_dictionary=False, column_encoding="DELTA_BYTE_ARRAY"
+        ),
+        "max_decompressed_bytes",
+        10**5,
+    ),
     "xlsx unpacked": (as_xlsx(data=[["a", "y"], [1, 2]]), "max_decompressed_bytes", 1000),
     "xlsx far cell": (
         edited_workbook(SHEET, b'r="B51"', b"r = 'XFD1048576'"),
