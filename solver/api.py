@@ -51,9 +51,7 @@ def fit_path(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Path:
         side_by_side = min(worth_using(threads, matrix.size * total), n_folds)
 
         def score(fold: int) -> FoldScore:
-            return cross_validation.score(
-                matrix, target, spec, l1, l2, fold, threads // side_by_side
-            )
+            return cross_validation.score(full, l1, l2, fold, threads // side_by_side)
 
         scores = []
         for each in in_parallel(score, range(n_folds), side_by_side):
@@ -63,7 +61,7 @@ def fit_path(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Path:
 
 
 def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> TargetFits:
-    """A fit for each column of B, at one pair of strengths. `l1_fraction` is of each target's own."""
+    """A fit for each column of B, at one pair of strengths. `l1_fraction` is per target."""
     began = time.perf_counter()
     matrix, targets, spec = _read(A, B, options, many=True)
     with single_threaded_blas(spec.threads) as threads:
@@ -82,8 +80,8 @@ def score_fold(A: Any, b: ArrayLike, fold: int, **options: Unpack[Options]) -> F
         raise InputError("cv", "score_fold needs the option cv")
     checks.whole(fold, "fold", 0, count_folds(spec.cv) - 1)
     with single_threaded_blas(spec.threads) as threads:
-        l1, l2 = SingleTarget(matrix, target, spec, threads).strengths()
-        return cross_validation.score(matrix, target, spec, l1, l2, fold, threads)
+        full = SingleTarget(matrix, target, spec, threads)
+        return cross_validation.score(full, *full.strengths(), fold, threads)
 
 
 def check(n_samples: int, n_features: int, n_targets: int = 1, **options: Unpack[Options]) -> int:

@@ -28,7 +28,7 @@ def as_floats(value: Any, field: str) -> Floats:
 
 def as_matrix(value: Any, field: str = "A") -> AnyMatrix:
     """Entries are not checked here: the first pass over the matrix finds any that is not finite."""
-    matrix = value if sparse.issparse(value) else as_floats(value, field)
+    matrix: AnyMatrix = value if sparse.issparse(value) else as_floats(value, field)
     if matrix.ndim != 2 or 0 in matrix.shape:
         raise InputError(
             field, f"{field} must have rows and columns, but its shape is {matrix.shape}"

@@ -1,19 +1,23 @@
 """A tall dense matrix, replaced by a square one with the same inner products.
 
 If RᵀR = [A b]ᵀ[A b], then R's columns pose the same problem in at most n + 1 rows. Forming that
-product is the only work that grows with m.
+product is the only work that grows with m, and the folds of a cross-validation share it.
 """
+
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from solver.arrays import AnyMatrix, Floats
-from solver.design import LEAST_ENERGY, MOST_ENERGY, Design, centre_targets
+from solver.arrays import AnyMatrix, Floats, Integers
+from solver.design import LEAST_ENERGY, MOST_ENERGY, Design
 from solver.threads import in_parallel, ranges, worth_using
 
-_BLOCK_ENTRIES = 2**18  # 2 MB of rows at a time
+_BLOCK_ENTRIES = 2**19  # 4 MB of rows at a time
 _GRAM_ROUNDING = 1e-14  # of an inner product, relative to its columns' norms
+_MOST_CANCELLATION = 30.0
 
 
 def is_worth_compressing(matrix: AnyMatrix, n_points: int) -> bool:
@@ -23,35 +27,69 @@ def is_worth_compressing(matrix: AnyMatrix, n_points: int) -> bool:
     return tall and n_features <= min(250 + 25 * n_points, 2500) and not sparse.issparse(matrix)
 
 
-def compress(
+@dataclass(frozen=True)
+class Moments:
+    """ZᵀWZ for Z = [A b 1], with A and b shifted near their means if there is an intercept."""
+
+    products: Floats
+    shift: Floats
+    centred: bool
+    largest: Floats  # the diagonal before any rows were taken away, which sets the rounding
+
+    def without(self, matrix: Floats, target: Floats, weights: Floats, rows: Integers) -> "Moments":
+        taken = _products(matrix[rows], target[rows], weights[rows], self.shift, self.centred, 1)
+        return replace(self, products=self.products - taken)
+
+    def compress(self) -> Design | None:
+        """None where too many digits cancel."""
+        total_weight, sums = float(self.products[-1, -1]), self.products[-1, :-1]
+        offset = sums / total_weight if self.centred and total_weight > 0 else np.zeros(len(sums))
+        products = self.products[:-1, :-1] - np.outer(offset, sums)
+        energy = products.diagonal().copy()
+        if not (self.largest <= _MOST_CANCELLATION * np.append(energy, total_weight)).all():
+            return None
+        norms = np.sqrt(energy)
+        inverse = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
+        # Pivoting copes with dependent columns: it stops where only rounding is left.
+        scaled = (products * inverse * inverse[:, None]).T
+        factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=1e-15, lower=1, overwrite_a=1)
+        root = np.tril(factor[:, : max(rank, 1)])[np.argsort(pivots)]
+        root = np.ascontiguousarray(root * norms[:, None])
+        means = self.shift + offset
+        return Design(
+            matrix=root[:-1].T,
+            root_weights=np.ones(root.shape[1]),
+            centre=np.zeros(len(root) - 1),
+            mean=means[:-1],
+            energy=energy[:-1],
+            targets=root[-1:],
+            target_means=means[-1:],
+            pull=products[-1, :-1],
+            total_weight=total_weight,
+        )
+
+
+def measure(
     matrix: Floats, target: Floats, weights: Floats, centred: bool, threads: int
-) -> Design | None:
-    """None where the product cannot be trusted, as with entries that are not finite."""
-    solved, target_means = centre_targets(target, weights, centred)
-    with np.errstate(all="ignore"):
-        found = _centred_products(matrix, solved[0], weights, centred, threads)
-    if found is None:
+) -> Moments | None:
+    """None where an entry is not finite or a column is out of range; `describe` then says which."""
+    counted, shift = np.flatnonzero(weights), np.zeros(matrix.shape[1] + 1)
+    if centred:
+        # Any value near the mean avoids cancellation, and a median is exact for a constant.
+        rows = counted[:: max(1, counted.size // 32)]
+        sample = np.sort(np.column_stack([matrix[rows], target[rows]]), axis=0)
+        shift = sample[len(sample) // 2]
+        with np.errstate(all="ignore"):
+            if (np.abs(shift) < 0.5 * np.ptp(sample, axis=0))[:-1].all():
+                shift[:-1] = 0.0  # near enough already, and the matrix need not be copied
+    products = _products(matrix, target, weights, shift, centred, threads)
+    energy = products.diagonal()
+    if not (energy <= MOST_ENERGY).all():
         return None
-    products, mean = found
-    energy = products.diagonal().copy()
-    norms = np.sqrt(energy)
-    inverse = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
-    # Pivoting copes with dependent columns: it stops where only rounding is left.
-    factor, pivots, rank, _ = lapack.dpstrf(products * inverse * inverse[:, None], tol=1e-15)
-    root = np.zeros((max(rank, 1), len(energy)), order="F")
-    root[:rank, pivots - 1] = np.triu(factor[:rank])
-    root *= norms
-    return Design(
-        matrix=root[:, :-1],
-        root_weights=np.ones(len(root)),
-        centre=np.zeros(len(mean)),
-        mean=mean,
-        energy=energy[:-1],
-        targets=root[:, -1:].T,
-        target_means=target_means,
-        pull=products[-1, :-1],
-        total_weight=float(weights.sum()),
-    )
+    for j in np.flatnonzero(energy[:-1] < LEAST_ENERGY):
+        if ((matrix[counted, j] if j < matrix.shape[1] else target[counted]) != shift[j]).any():
+            return None
+    return Moments(products, shift, centred, energy)
 
 
 def is_trustworthy(
@@ -67,48 +105,31 @@ def is_trustworthy(
     return gradient_holds & (_GRAM_ROUNDING * reach**2 <= 1e-8 * squared_errors)
 
 
-def _centred_products(
-    matrix: Floats, target: Floats, weights: Floats, centred: bool, threads: int
-) -> tuple[Floats, Floats] | None:
-    n_samples, n_features = matrix.shape
-    root_weights, weighted = np.sqrt(weights), bool((weights != 1).any())
-    shift = np.zeros(n_features)
-    if centred:
-        # Any value near the mean avoids cancellation, and this one is exact for a constant.
-        counted = np.flatnonzero(weights) if weighted else np.arange(n_samples)
-        sample = np.sort(matrix[counted[:: max(1, counted.size // 32)]], axis=0)
-        shift = sample[len(sample) // 2]
-        if (np.abs(shift) < np.ptp(sample, axis=0)).all():
-            shift = np.zeros(n_features)
-    others = np.vstack([target, root_weights])
-    height = max(_BLOCK_ENTRIES // n_features, 512)
+def _products(
+    matrix: Floats, target: Floats, weights: Floats, shift: Floats, centred: bool, threads: int
+) -> Floats:
+    n_samples, n = matrix.shape
+    root_weights, weighted, shifted = np.sqrt(weights), (weights != 1).any(), shift[:-1].any()
+    height = max(_BLOCK_ENTRIES // n, 2 * n)
 
     def multiply(part: tuple[int, int]) -> Floats:
-        total = np.zeros((n_features + 2, n_features))
+        total = np.zeros((n + 2, n + 2))
         with np.errstate(all="ignore"):
             for top in range(*part, height):
                 rows = slice(top, min(top + height, part[1]))
-                block = matrix[rows] - shift if shift.any() else matrix[rows]
+                block = matrix[rows] - shift[:-1] if shifted else matrix[rows]
                 if weighted:
                     block = block * root_weights[rows, None]
-                total[:-2] += block.T @ block
-                total[-2] += others[0, rows] @ block
-                if centred:
-                    total[-1] += others[1, rows] @ block
+                others = np.array(
+                    [(target[rows] - shift[-1]) * root_weights[rows], root_weights[rows]]
+                )
+                total[:n, :n] += block.T @ block
+                total[n:, n:] += others @ others.T
+                for extra in range(1 + centred):
+                    total[n + extra, :n] += others[extra] @ block
+        total[:n, n:] = total[n:, :n].T
         return total
 
-    threads = worth_using(threads, matrix.size * (1 + n_features / 30))
-    total = np.sum(list(in_parallel(multiply, ranges(n_samples, threads), threads)), axis=0)
-    offset = total[-1] / weights.sum()
-    products = np.empty((n_features + 1, n_features + 1))
-    products[:-1, :-1] = total[:-2] - np.outer(offset, total[-1])
-    products[-1, :-1] = products[:-1, -1] = total[-2] - offset * (target @ root_weights)
-    products[-1, -1] = target @ target
-
-    energy, uncentred = products.diagonal()[:-1], total.diagonal()
-    vanishing = np.flatnonzero(energy < LEAST_ENERGY)
-    if not ((uncentred <= MOST_ENERGY) & (uncentred <= 30 * energy)).all():
-        return None
-    if (matrix[:, vanishing] != shift[vanishing])[weights > 0].any():
-        return None
-    return products, shift + offset
+    threads = worth_using(threads, matrix.size * (1 + n / 30))
+    with np.errstate(all="ignore"):
+        return reduce(np.add, in_parallel(multiply, ranges(n_samples, threads), threads))

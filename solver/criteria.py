@@ -9,11 +9,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, orth
 
 from solver.arrays import Floats, Integers
 from solver.kernels.conjugate_gradients import hat_product
-from solver.kernels.system import LARGEST_FACTOR, newton_factor
+from solver.kernels.system import LARGEST_FACTOR, active_factor, row_factor
 from solver.points import Start
 from solver.problem import Problem
 from solver.threads import ranges
@@ -25,6 +25,7 @@ _PROBES = 8
 _EBIC_GAMMA = 0.5
 _ESTIMATED = "degrees_of_freedom is a randomized estimate (to about 2%): the active set is large."
 _TOO_LARGE = "loo_error is left out: the active set and the rows are both too many to factor."
+_Hat = tuple[float | None, Floats | None]  # the trace and the diagonal, where known
 
 
 @dataclass(frozen=True)
@@ -60,14 +61,18 @@ class Judge:
         if smooth.size:
             free = np.union1d(free, smooth)
         problem.load(free)
-        curvature = np.maximum(
-            l2 * problem.ridge_weight[free], _LEAST_CURVATURE * problem.energy[free]
-        )
+        ridge = l2 * problem.ridge_weight[free]
+        curvature = np.maximum(ridge, _LEAST_CURVATURE * problem.energy[free])
 
-        trace, leverage, warnings = None, None, ()
-        side = min(free.size, problem.targets.shape[1])
-        if side <= (LARGEST_FACTOR if spec.leave_one_out else _LARGEST_EXACT_TRACE):
-            trace, leverage = self._exact(free, curvature)
+        hat: _Hat = (None, None)
+        in_rows = free.size > problem.n_rows and not problem.couples_coefficients
+        side = problem.n_rows if in_rows else free.size
+        if not side:
+            hat = 0.0, np.zeros(problem.n_rows)
+        elif side <= (LARGEST_FACTOR if spec.leave_one_out else _LARGEST_EXACT_TRACE):
+            hat = self._in_rows(free, ridge) if in_rows else self._in_active_set(free, curvature)
+        trace, leverage = hat
+        warnings: tuple[str, ...] = ()
         if trace is None:
             trace = self._estimate_trace(free, curvature)
             warnings = (_ESTIMATED,) * spec.criteria + (_TOO_LARGE,) * spec.leave_one_out
@@ -85,27 +90,35 @@ class Judge:
         ebic = bic + 2 * _EBIC_GAMMA * freedom * math.log(problem.n_features)
         return Criteria(freedom, deviance + 2 * freedom, bic, ebic, loo_error, warnings)
 
-    def _exact(self, free: Integers, curvature: Floats) -> tuple[float | None, Floats | None]:
-        """The trace of H, and its diagonal if that is needed or free."""
+    def _in_active_set(self, free: Integers, curvature: Floats) -> _Hat:
+        """The trace of H, and its diagonal if that is needed."""
         problem = self._problem
-        if not free.size:
-            return 0.0, np.zeros(problem.n_rows)
-        buffer, order = newton_factor(self._system, free, curvature)
-        if not buffer.size:
+        buffer, order = active_factor(self._system, free, curvature)
+        if order.size != free.size:
             return None, None
-        side = order.size or len(buffer)
-        inverse = np.triu(lapack.dtrtri(buffer[:side, :side].T, lower=1)[0].T)
-        inverse_diagonal = np.einsum("ij,ij->i", inverse, inverse)
-        if not order.size:
-            leverage = 1.0 - inverse_diagonal[: problem.n_rows]
-        elif problem.spec.leave_one_out or problem.couples_coefficients:
-            leverage = np.empty(problem.n_rows)
-            for top, bottom in ranges(problem.n_rows, 1 + problem.n_rows * side // 2**21):
-                whitened = problem.design.block(slice(top, bottom), order) @ inverse
-                leverage[top:bottom] = np.einsum("ij,ij->i", whitened, whitened)
-        else:
-            ordered = curvature[np.searchsorted(free, order)]
-            return max(side - float(ordered @ inverse_diagonal), 0.0), None
+        inverse = _invert(buffer[: free.size, : free.size])
+        if not (problem.spec.leave_one_out or problem.couples_coefficients):
+            shrinkage = curvature[np.searchsorted(free, order)] @ _squares(inverse)
+            return max(free.size - float(shrinkage), 0.0), None
+        leverage = np.empty(problem.n_rows)
+        for top, bottom in ranges(problem.n_rows, 1 + problem.n_rows * free.size // 2**21):
+            leverage[top:bottom] = _squares(
+                problem.design.block(slice(top, bottom), order) @ inverse
+            )
+        return float(leverage.sum()), leverage
+
+    def _in_rows(self, free: Integers, ridge: Floats) -> _Hat:
+        """Columns with no ridge would swamp this factor, so they are projected out instead."""
+        problem = self._problem
+        bare = free[ridge == 0]
+        factor = row_factor(self._system, free[ridge > 0], ridge[ridge > 0])
+        if not factor.size:
+            return None, None
+        inverse = _invert(factor)
+        leverage = 1.0 - _squares(inverse)
+        if bare.size:
+            whitened = inverse.T @ (problem.design.block(slice(None), bare) / problem.norm[bare])
+            leverage += _squares(inverse @ orth(whitened, rcond=1e-9))
         return max(float(leverage.sum()), 0.0), leverage
 
     def _estimate_trace(self, free: Integers, curvature: Floats) -> float:
@@ -114,10 +127,9 @@ class Judge:
         probe = np.zeros(problem.targets.shape[1])
         for _ in range(_PROBES):
             probe[: problem.n_rows] = random.choice([-1.0, 1.0], problem.n_rows)
-            total += probe @ hat_product(
-                problem.columns, free, curvature, problem.energy[free], probe
-            )
-        return float(total) / _PROBES
+            image = hat_product(problem.columns, free, curvature, problem.energy[free], probe)
+            total += float(probe @ image)
+        return total / _PROBES
 
     def _leave_one_out(self, point: Start, leverage: Floats, target: int) -> float | None:
         """None if some row is fitted by coefficients that only it determines."""
@@ -130,3 +142,14 @@ class Judge:
         for first, stop in ranges(indices.size, 1 + residual.size * indices.size // 2**21):
             residual -= design.block(slice(None), indices[first:stop]) @ values[first:stop]
         return float(np.sum((residual / (1 - leverage)) ** 2)) / design.total_weight
+
+
+def _invert(upper: Floats) -> Floats:
+    """Reads the upper triangle alone."""
+    inverse: Floats = np.triu(lapack.dtrtri(upper.T, lower=1)[0].T)
+    return inverse
+
+
+def _squares(rows: Floats) -> Floats:
+    squares: Floats = np.einsum("ij,ij->i", rows, rows)
+    return squares

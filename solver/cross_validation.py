@@ -4,7 +4,7 @@ So means and scales are learnt from the training rows alone, and the matrix is n
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from solver import checks
-from solver.arrays import AnyMatrix, Floats
+from solver.arrays import Floats
 from solver.errors import InputError
 from solver.folds import count_folds, split_rows
 from solver.kernels.certificate import KKT_RELATIVE
 from solver.options import CV
-from solver.prediction import predict_many
+from solver.prediction import times_coefficients
 from solver.results import intercepts_of
 from solver.single_target import SingleTarget
 from solver.solution import CrossValidation, Path
-from solver.spec import Spec
 
 
 @dataclass(frozen=True)
@@ -31,27 +30,23 @@ class FoldScore:
     converged: bool
 
 
-def score(
-    matrix: AnyMatrix, target: Floats, spec: Spec, l1: Floats, l2: Floats, fold: int, threads: int
-) -> FoldScore:
+def score(full: SingleTarget, l1: Floats, l2: Floats, fold: int, threads: int) -> FoldScore:
     """`l1` and `l2` are the full fit's. The fold keeps their strength per unit of weight."""
+    matrix, spec = full.matrix, full.spec
     assert spec.cv is not None
-    train, test = split_rows(spec.cv, len(target), fold)
-    weights, test_weights = np.zeros(len(target)), spec.weights[test]
+    train, test = split_rows(spec.cv, len(full.target), fold)
+    test_weights = spec.weights[test]
     if not test_weights.any():
         return FoldScore((0.0,) * len(l1), 0.0, True)
-    weights[train] = spec.weights[train]
-    share = weights.sum() / spec.weights.sum()
-    fold_spec = replace(spec, weights=weights, nearest_start=None, leave_one_out=False)
-    fit = SingleTarget(matrix, target, fold_spec, threads)
+    share = spec.weights[train].sum() / spec.weights.sum()
+    fit = full.on_rows(train, threads)
     points, _ = fit.solve(l1 * share, l2 * share, lambda _: None)
 
     used, places = np.unique(points.indices, return_inverse=True)
-    misses = intercepts_of(fit.problem, points) - target[test, None]
-    if used.size:
-        coef = sparse.csr_array((points.values, places, points.support_ends), (len(l1), used.size))
-        rows = matrix[:, used][test] if sparse.issparse(matrix) else matrix[np.ix_(test, used)]
-        misses += predict_many(rows, coef, 0.0)
+    coef = sparse.csr_array((points.values, places, points.support_ends), (len(l1), used.size))
+    rows = matrix[:, used][test] if sparse.issparse(matrix) else matrix[np.ix_(test, used)]
+    misses = times_coefficients(rows, coef) + intercepts_of(fit.problem, points)
+    misses -= full.target[test, None]
     errors = test_weights @ misses**2 / test_weights.sum()
     converged = bool((points.figures[:, KKT_RELATIVE] <= spec.tol).all())
     return FoldScore(tuple(errors.tolist()), float(test_weights.sum()), converged)

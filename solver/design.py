@@ -15,6 +15,7 @@ from solver.threads import in_parallel, ranges, worth_using
 
 # Sums of squares outside this range overflow, or vanish, in the products of a Newton step.
 LEAST_ENERGY, MOST_ENERGY = 1e-200, 1e200
+NO_SPARSE_PARTS = (np.empty(0, np.int64), np.empty(0, np.uint32), np.empty(0))
 _RESCALE = "for double precision; rescale it to between 1e-100 and 1e100"
 
 
@@ -53,7 +54,7 @@ def describe(
 ) -> Design:
     """One pass over the matrix, which also finds any entry that is not finite."""
     root_weights = np.sqrt(weights)
-    solved_targets, target_means = centre_targets(targets, weights, centred)
+    solved_targets, target_means = _centre_targets(targets, weights, centred)
     weighted_target = root_weights * solved_targets[0]
     if sparse.issparse(matrix):
         matrix, summary, centre = _summarize_sparse(matrix, weights, weighted_target, centred)
@@ -81,7 +82,7 @@ def describe(
     )
 
 
-def centre_targets(targets: Floats, weights: Floats, centred: bool) -> tuple[Floats, Floats]:
+def _centre_targets(targets: Floats, weights: Floats, centred: bool) -> tuple[Floats, Floats]:
     """The targets as solved, as rows, and their means. A constant one becomes exactly zero."""
     rows = np.array(targets.reshape(len(targets), -1).T, order="C")
     means = np.zeros(len(rows))

@@ -3,11 +3,14 @@
 import numpy as np
 
 from solver.arrays import Floats
-from solver.points import COLD, Points, join, sweep
+from solver.kernels.greedy_start import greedy_starts
+from solver.points import COLD, Points, Starts, join, sweep
 from solver.problem import Problem
 from solver.threads import in_parallel, ranges, worth_using
 
 _ENTRIES_PER_CHUNK = 2**23  # targets × matrix entries: tens of milliseconds between reports
+_LITTLE_RIDGE = 1e-6  # of ‖aⱼ‖²
+_SMALL_DICTIONARY = 2**21  # entries, of the matrix and of its Gram matrix
 
 
 def strengths_for_each(problem: Problem) -> tuple[Floats, Floats]:
@@ -23,14 +26,15 @@ def strengths_for_each(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def solve_each(problem: Problem, l1: Floats, l2: Floats, threads: int) -> Points:
-    """Each starts cold, so that its answer does not depend on which others are in the call."""
+    """No target starts from another, so its answer does not depend on which are in the call."""
     count, pool = len(l1), np.arange(problem.n_features)
     problem.set_l2(l2[0])
     problem.load(pool)
+    greedy = _GreedyStarter(problem, l2[0]) if _suits_greedy_starts(problem, l2[0]) else None
 
     def solve(part: tuple[int, int]) -> Points:
         rows = slice(*part)
-        starts = [COLD] * (part[1] - part[0])
+        starts = greedy.starts(rows, l1[rows]) if greedy else Starts.of([COLD] * len(l1[rows]))
         return sweep(problem, problem.new_system(), pool, l1[rows], l2[rows], starts, targets=rows)
 
     work = count * problem.design.matrix.size
@@ -41,3 +45,38 @@ def solve_each(problem: Problem, l1: Floats, l2: Floats, threads: int) -> Points
         parts.append(part)
         problem.spec.progress(done, count)
     return join(parts)
+
+
+def _suits_greedy_starts(problem: Problem, l2: float) -> bool:
+    nonnegative = not problem.lower.any() and np.isinf(problem.upper).all()
+    little_ridge = (l2 * problem.l2_weight <= _LITTLE_RIDGE * problem.energy).all()
+    small = problem.n_features * max(problem.n_features, problem.n_rows) <= _SMALL_DICTIONARY
+    plain = problem.spec.method == "auto" and not problem.couples_coefficients
+    return bool(nonnegative and little_ridge and small and plain)
+
+
+class _GreedyStarter:
+    """Works in columns of length 1."""
+
+    def __init__(self, problem: Problem, l2: float) -> None:
+        self._problem = problem
+        self._columns = (
+            problem.design.block(slice(None), np.arange(problem.n_features)) / problem.norm
+        )
+        self._gram = self._columns.T @ self._columns + np.diag(
+            l2 * problem.l2_weight / problem.energy
+        )
+
+    def starts(self, rows: slice, l1: Floats) -> Starts:
+        problem = self._problem
+        pulls = problem.targets[rows] @ self._columns - np.outer(
+            l1, problem.l1_weight / problem.norm
+        )
+        found = np.zeros(pulls.shape)
+        greedy_starts(
+            self._gram, pulls, 0.01 * problem.spec.tol * problem.target_norms[rows], found
+        )
+        targets, indices = np.nonzero(found)
+        ends = np.searchsorted(targets, np.arange(len(l1) + 1))
+        values = found[targets, indices] / problem.norm[indices]
+        return Starts(np.zeros(len(l1), np.int64), ends, indices, values)

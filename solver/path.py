@@ -1,7 +1,7 @@
 """The one routine that follows a path, for single fits, paths and the folds of cross-validation.
 
 Points are solved in batches, on a pool of likely columns. One pass over the matrix then checks
-the whole batch. From the first point that fails, the batch is solved again on a better pool.
+the whole batch. From the first point that fails, a new batch starts on a better pool.
 """
 
 import time
@@ -11,14 +11,13 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.kernels.certificate import STATUS
+from solver.kernels.lanes import SINGLES
 from solver.kernels.newton import SOLVED
-from solver.points import COLD, Points, Start, join, sweep
+from solver.points import COLD, Points, Start, Starts, join, sweep
 from solver.problem import Problem
 from solver.screening import Screen, is_worth_screening
 
-_FIRST_BATCH, _LARGEST_SCREENED_BATCH = 16, 48
-_BATCH_SECONDS = 0.25  # batches stop growing here, so that progress is reported
-_MOST_RESIDUAL_ENTRIES = 2**22
+_BATCH_SECONDS = 0.25  # unscreened batches stop growing here, so that progress is reported
 
 
 def follow_path(
@@ -46,19 +45,18 @@ class _Follower:
         self.parts: list[Points] = []
         self.done = 0
         self.recent: list[Start] = []  # the last two solutions, from which the next is predicted
+        self.attempt: Points | None = None  # at the next point, on a pool that proved too small
+        self.pool_served = True
 
     def run(self, report: Callable[[int], None]) -> Points:
-        size = _FIRST_BATCH
+        size = SINGLES
         while self.done < len(self.l1):
             began, stop = time.perf_counter(), self._batch_end(size)
             if self.screen is None:
                 self._solve_on_all_columns(stop)
                 size *= 4 if time.perf_counter() - began < _BATCH_SECONDS / 4 else 1
             else:
-                rounds = self._solve_screened(self.screen, stop, size)
-                size = {1: 2 * size, 2: size, 3: size}.get(rounds, size * 2 // 3)
-                most = min(_LARGEST_SCREENED_BATCH, _MOST_RESIDUAL_ENTRIES // self.problem.n_rows)
-                size = max(4, min(size, most))
+                self._solve_screened(self.screen, stop)
             report(self.done)
         return join(self.parts)
 
@@ -76,30 +74,24 @@ class _Follower:
             self._forget_recent()
         self._accept(self._sweep(np.arange(problem.n_features), stop, None))
 
-    def _solve_screened(self, screen: Screen, stop: int, size: int) -> int:
-        """Returns the rounds that the batch took."""
-        later_l1 = self.l1[min(stop + size, len(self.l1)) - 1]
+    def _solve_screened(self, screen: Screen, stop: int) -> None:
         given = [start[0] for start in [*self.recent, *self.starts[self.done : stop]] if start]
-        screen.renew_pool(np.concatenate(given), given[-1].size)
-        attempt, rounds = None, 0
-        while self.done < stop:
-            residuals = np.empty((len(self.recent) + stop - self.done, self.problem.n_rows))
-            found = self._sweep(screen.pool, stop, residuals)
-            found = found if attempt is None else found.after(attempt)
-            batch = self.l1[self.done : stop]
-            clean = screen.count_clean(residuals[len(self.recent) :], batch, later_l1)
-            self._accept(found.part(0, clean))
-            attempt, rounds = None, rounds + 1
-            if self.done == stop:
-                break
+        screen.choose_pool(np.concatenate(given), max(map(len, given)), afresh=self.pool_served)
+        residuals = np.empty((len(self.recent) + stop - self.done, self.problem.n_rows))
+        found = self._sweep(screen.pool, stop, residuals)
+        if self.attempt is not None:
+            found = found.after(self.attempt)
+        clean = screen.count_clean(residuals[len(self.recent) :], self.l1[self.done : stop])
+        self._accept(found.part(0, clean))
+        # A pool that failed early only grows, so every point is clean in the end.
+        self.pool_served, self.attempt = 2 * clean >= len(found), None
+        if self.done < stop:
             attempt = found.part(clean, clean + 1)
             self.starts[self.done] = attempt.support(0)
             if attempt.figures[0, STATUS] == SOLVED:
-                screen.grow_pool(attempt.indices.size)
+                self.attempt = attempt
             else:
                 self._accept_unfinished(screen, attempt)
-                attempt = None
-        return rounds
 
     def _accept_unfinished(self, screen: Screen, attempt: Points) -> None:
         """A point that ran out of steps gets no more, only its true residuals."""
@@ -111,7 +103,7 @@ class _Follower:
             screen.pool,
             self.l1[point],
             self.l2[point],
-            self.starts[point],
+            Starts.of(self.starts[point]),
             only_certify=True,
         )
         self._accept(certified.after(attempt))
@@ -120,7 +112,7 @@ class _Follower:
         """The recent points lead the batch. They take no steps, but prediction needs them."""
         lead = len(self.recent)
         points = slice(self.done - lead, stop)
-        starts = [*self.recent, *self.starts[self.done : stop]]
+        starts = Starts.of([*self.recent, *self.starts[self.done : stop]])
         found = sweep(
             self.problem,
             self.system,

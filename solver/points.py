@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,25 @@ from solver.spec import METHODS
 
 Start = tuple[Integers, Floats]
 COLD: Start = (np.empty(0, np.int64), np.empty(0))
+
+
+class Starts(NamedTuple):
+    """Where each point of a sweep starts, end to end."""
+
+    follows: Integers  # 1 to go on from the points before
+    ends: Integers
+    indices: Integers
+    values: Floats
+
+    @classmethod
+    def of(cls, starts: Sequence[Start | None]) -> "Starts":
+        given = [start for start in starts if start]
+        return cls(
+            np.array([start is None for start in starts], np.int64),
+            np.cumsum([0] + [len(start[0]) if start else 0 for start in starts]),
+            np.concatenate([indices for indices, _ in given]),
+            np.concatenate([values for _, values in given]),
+        )
 
 
 @dataclass(frozen=True)
@@ -94,24 +114,23 @@ def sweep(
     pool: Integers,
     l1: Floats,
     l2: Floats,
-    starts: Sequence[Start | None],
+    starts: Starts,
     *,
     targets: slice = slice(0, 1),
     residuals: Floats | None = None,
     only_certify: bool = False,
 ) -> Points:
-    """Solve points on the sorted `pool`, which holds every start. No start means "go on"."""
+    """Solve points on the sorted `pool`, which holds every start."""
     began, spec = time.perf_counter(), problem.spec
-    given = [start or COLD for start in starts]
     plan = Sweep(
         problem.targets[targets],
         problem.target_norms[targets],
         l1,
         l2,
-        np.array([start is None for start in starts], np.int64),
-        np.cumsum([0] + [len(indices) for indices, _ in given]),
-        np.searchsorted(pool, np.concatenate([indices for indices, _ in given])),
-        np.concatenate([values for _, values in given]),
+        starts.follows,
+        starts.ends,
+        np.searchsorted(pool, starts.indices),
+        starts.values,
     )
     problem.load(pool)
     figures = np.empty((len(l1), certificate.N_FIGURES))

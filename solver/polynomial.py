@@ -116,7 +116,8 @@ def expanded_index(names: Sequence[str], degree: int, fit_intercept: bool, name:
 
 def _parse(names: Sequence[str], text: str, most: int) -> list[int] | None:
     """At most `most` factors. Names may themselves hold * or ^, so every split is tried."""
-    for end in [at for at, letter in enumerate(text) if letter == "*"][:64] + [len(text)]:
+    stars = [at for at, letter in enumerate(text) if letter == "*"]
+    for end in [*stars[:64], len(text)]:
         name, power = text[:end], "1"
         if name not in names:
             name, _, power = name.rpartition("^")

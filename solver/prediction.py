@@ -49,11 +49,20 @@ def predict_many(
     require_finite(matrix)
     used, places = np.unique(coef.indices, return_inverse=True)
     compact = sparse.csr_array((coef.data, places, coef.indptr), (coef.shape[0], used.size))
-    predictions = np.zeros((matrix.shape[0], coef.shape[0])) + np.asarray(intercepts)
+    predictions: Floats = np.zeros((matrix.shape[0], coef.shape[0])) + np.asarray(intercepts)
     width = max(1, _BLOCK_ENTRIES // matrix.shape[0])
     for first in range(0, used.size, width):
         part = slice(first, first + width)
         columns = expanded_columns(matrix, polynomial_degree, fit_intercept, used[part])
-        product = (compact if used.size <= width else compact[:, part]) @ columns.T
-        predictions += (product.toarray() if sparse.issparse(product) else product).T
+        predictions += times_coefficients(
+            columns, compact if used.size <= width else compact[:, part]
+        )
     return predictions
+
+
+def times_coefficients(rows: AnyMatrix, coef: AnyMatrix) -> Floats:
+    """rows · coefᵀ, through BLAS unless the coefficients are very sparse."""
+    if 20 * coef.nnz >= coef.shape[0] * coef.shape[1]:
+        return np.asarray(rows @ coef.toarray().T)
+    product = coef @ rows.T
+    return np.asarray(product.toarray() if sparse.issparse(product) else product).T

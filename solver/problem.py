@@ -4,14 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from solver.arrays import AnyMatrix, Floats, Integers
-from solver.design import Design, as_stored, sparse_parts
+from solver.design import NO_SPARSE_PARTS, Design, as_stored, sparse_parts
 from solver.kernels.columns import Columns
 from solver.kernels.passes import copy_columns
 from solver.kernels.penalty import Penalty
 from solver.kernels.system import System, new_system
 from solver.spec import LINEAR_SOLVERS, Spec
-
-_NO_SPARSE_PART = (np.empty(0, np.int64), np.empty(0, np.uint32), np.empty(0))
 
 
 class Problem:
@@ -72,7 +70,7 @@ class Problem:
         self.ridge_weight = l2_weight
         self.columns = Columns(
             self._dense,
-            self._slot,
+            self.slot,
             *self._sparse,
             design.centre,
             root_weights,
@@ -89,15 +87,15 @@ class Problem:
     def load(self, columns: Integers) -> None:
         """Make columns readable by the kernels. Only a row-major matrix needs them copied."""
         if self._n_loaded < len(self._dense):
-            missing = columns[self._slot[columns] < 0]
+            missing = columns[self.slot[columns] < 0]
             copy_columns(self.design.matrix, missing, self._dense[self._n_loaded :])
-            self._slot[missing] = self._n_loaded + np.arange(missing.size)
+            self.slot[missing] = self._n_loaded + np.arange(missing.size)
             self._n_loaded += missing.size
 
     def _prepare_storage(self) -> None:
         matrix, gamma = self.design.matrix, self._gamma
-        self._dense, self._slot = np.empty((0, 0)), np.empty(0, np.int64)
-        self._n_loaded, self._sparse = 0, _NO_SPARSE_PART
+        self._dense, self.slot = np.empty((0, 0)), np.empty(0, np.int64)
+        self._n_loaded, self._sparse = 0, NO_SPARSE_PARTS
         if sparse.issparse(matrix):
             above = matrix
         else:
@@ -105,9 +103,9 @@ class Problem:
             stored, by_rows = as_stored(matrix)
             if by_rows:
                 # Pages that are never written cost no memory.
-                self._dense, self._slot = np.empty(matrix.shape[::-1]), np.full(self.n_features, -1)
+                self._dense, self.slot = np.empty(matrix.shape[::-1]), np.full(self.n_features, -1)
             else:
-                self._dense, self._slot = stored, np.arange(self.n_features)
+                self._dense, self.slot = stored, np.arange(self.n_features)
                 self._n_loaded = self.n_features
         if above is not None:
             stacked = above if gamma is None else sparse.vstack([above, gamma], format="csc")

@@ -23,9 +23,9 @@ _OPTIONAL = ("duality_gap", "r_squared", *_CRITERIA)
 _WHY_UNCONVERGED = {
     SOLVED: "Not converged: rounding stops kkt_relative above tol. The problem is ill-conditioned "
     "or tol is too small; raise tol or l2.",
-    OUT_OF_STEPS: "Not converged: max_iterations ran out. Raise it, or use method auto.",
-    BROKE_DOWN: "Not converged: the method found no step that makes progress. Use method auto, "
-    "or raise l2.",
+    OUT_OF_STEPS: "Not converged: max_iterations ran out. Raise it, or raise l2.",
+    BROKE_DOWN: "Not converged: the method found no step that makes progress. Raise l2; if "
+    "a method was named, try auto.",
 }
 
 

@@ -5,30 +5,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import AnyMatrix, Floats
-from solver.compression import compress, is_trustworthy, is_worth_compressing
+from solver.arrays import AnyMatrix, Floats, Integers
+from solver.compression import Moments, is_trustworthy, is_worth_compressing, measure
 from solver.design import describe
 from solver.kernels.certificate import KKT_RELATIVE, SQUARED_ERROR
 from solver.path import follow_path
-from solver.points import COLD, Points, Start, join, sweep
+from solver.points import COLD, Points, Start, Starts, join, sweep
 from solver.problem import Problem
 from solver.spec import Spec
 from solver.warm_start import is_usable, strength_distance
 
 
 class SingleTarget:
-    def __init__(self, matrix: AnyMatrix, target: Floats, spec: Spec, threads: int) -> None:
-        self._spec, self._threads = spec, threads
+    def __init__(
+        self,
+        matrix: AnyMatrix,
+        target: Floats,
+        spec: Spec,
+        threads: int,
+        moments: Moments | None = None,
+    ) -> None:
+        """`moments` are those of a tall matrix, if the caller has them already."""
+        self.matrix, self.target, self.spec, self._threads = matrix, target, spec, threads
         self._data = (matrix, target, spec.weights, spec.fit_intercept, threads)
-        design = None
         # Leave-one-out needs the rows themselves.
-        if is_worth_compressing(matrix, len(spec.strengths.l1)) and not spec.leave_one_out:
-            design = compress(*self._data)
-        self._compressed = design is not None
+        tall = is_worth_compressing(matrix, len(spec.strengths.l1)) and not spec.leave_one_out
+        design = moments.compress() if moments else None
+        if tall and design is None:
+            moments = measure(*self._data)
+            design = moments.compress() if moments else None
+        self._moments, self._compressed = moments, design is not None
         self.problem = Problem(design or describe(*self._data), spec)
 
+    def on_rows(self, rows: Integers, threads: int) -> "SingleTarget":
+        """The same fit with every other row at weight zero."""
+        weights, moments = np.zeros(len(self.target)), self._moments
+        weights[rows] = self.spec.weights[rows]
+        if moments is not None:
+            dropped = np.flatnonzero(weights != self.spec.weights)
+            moments = moments.without(self.matrix, self.target, self.spec.weights, dropped)
+        spec = replace(self.spec, weights=weights, nearest_start=None, leave_one_out=False)
+        return SingleTarget(self.matrix, self.target, spec, threads, moments)
+
     def strengths(self) -> tuple[Floats, Floats]:
-        problem, strengths = self.problem, self._spec.strengths
+        problem, strengths = self.problem, self.spec.strengths
         if strengths.unit == "fraction":
             largest = np.max(np.abs(problem.design.pull) / problem.scale)
             return strengths.l1 * largest, strengths.l2.copy()
@@ -45,7 +65,7 @@ class SingleTarget:
         """The points, and where each started from."""
         starts = self._outside_starts(l1, l2)
         points = follow_path(self.problem, l1, l2, starts, self._threads, report)
-        unconverged = np.flatnonzero(~(points.figures[:, KKT_RELATIVE] <= self._spec.tol))
+        unconverged = np.flatnonzero(~(points.figures[:, KKT_RELATIVE] <= self.spec.tol))
         if any(starts[point] for point in unconverged):
             # A poor start may cost time, never the answer.
             starts = [None] * len(l1)
@@ -57,7 +77,7 @@ class SingleTarget:
 
     def _outside_starts(self, l1: Floats, l2: Floats) -> list[Start | None]:
         """For each point, the caller's start if it is nearer than the point before."""
-        problem, nearest = self.problem, self._spec.nearest_start
+        problem, nearest = self.problem, self.spec.nearest_start
         starts: list[Start | None] = [None] * len(l1)
         if nearest is None:
             return starts
@@ -76,11 +96,11 @@ class SingleTarget:
         problem, count = self.problem, len(points)
         magnitudes = points.sum_each(problem.norm[points.indices] * np.abs(points.values))
         errors = points.figures[:, SQUARED_ERROR]
-        trusted = is_trustworthy(magnitudes, problem.target_norms[0], errors, self._spec.tol)
+        trusted = is_trustworthy(magnitudes, problem.target_norms[0], errors, self.spec.tol)
         if trusted.all():
             return points
         first = int(np.argmin(trusted))
-        self.problem, self._compressed = Problem(describe(*self._data), self._spec), False
+        self.problem, self._compressed = Problem(describe(*self._data), self.spec), False
         starts = [points.support(point) for point in range(first, count)]
         refined = follow_path(self.problem, l1[first:], l2[first:], starts, self._threads, _unheard)
         finished = [
@@ -95,16 +115,16 @@ class SingleTarget:
         penalized, pull = problem.l1_weight > 0, problem.design.pull
         if not penalized.all() or problem.resting.any():
             held = replace(
-                self._spec,
+                self.spec,
                 lower=np.where(penalized, problem.resting, problem.lower),
                 upper=np.where(penalized, problem.resting, problem.upper),
                 tikhonov=None,
                 method="auto",
-                max_iterations=max(self._spec.max_iterations, 200),
+                max_iterations=max(self.spec.max_iterations, 200),
             )
             null, residual = Problem(problem.design, held), np.empty((1, problem.n_rows))
             pool, zero = np.flatnonzero(~penalized | (problem.resting != 0)), np.zeros(1)
-            sweep(null, null.new_system(), pool, zero, zero, [COLD], residuals=residual)
+            sweep(null, null.new_system(), pool, zero, zero, Starts.of([COLD]), residuals=residual)
             pull = problem.design.correlate(residual)[0]
         outward = np.maximum(
             pull * (problem.upper > problem.resting), -pull * (problem.lower < problem.resting)

@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 _ENTRIES_PER_THREAD = 2**21  # a millisecond or two of work, several times a thread's start
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _lock = threading.Lock()
 _fits_running = 0
 _usual_limits: list[int] = []

@@ -10,7 +10,7 @@ import numpy as np
 from solver.kernels.blas import cholesky
 from solver.kernels.columns import Columns
 from solver.kernels.gram import Gram, absent, cover, empty_gram
-from solver.kernels.jit import Indices, Matrix, Record, Vector, kernel
+from solver.kernels.jit import Indices, Matrix, Record, Vector, integer, kernel
 from solver.kernels.vectors import dot, solve_factored, solve_transposed
 
 _COLUMNS_PER_UPDATE = 16  # one update costs about what this many columns of a new factor do
@@ -32,7 +32,7 @@ def empty_active_cholesky(n_columns: int) -> ActiveCholesky:
         np.empty((0, 0)),
         np.empty(0, np.int64),
         np.empty(0),
-        np.int64(0),
+        integer(0),
         absent(n_columns),
     )
 

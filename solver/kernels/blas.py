@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 from numba import types
-from numba.extending import get_cython_function_address
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
 
-from solver.kernels.jit import Matrix, Singles, kernel
+from solver.kernels.jit import Matrix, kernel
 
 _LOWER, _PLAIN, _TRANSPOSED = (ord(letter) for letter in "LNT")
 
@@ -25,56 +26,46 @@ def _routine(library: str, name: str, n_arguments: int) -> Any:
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dsyrk = _routine("blas", "dsyrk", 10)
 _dgemm = _routine("blas", "dgemm", 13)
-_sgemm = _routine("blas", "sgemm", 13)
 
 
-@kernel
-def _cell(value: int) -> Any:
-    """Fortran takes integers, and letters, by address."""
-    cell = np.empty(1, np.int32)
-    cell[0] = value
-    return cell.ctypes
+def _on_stack(_: Any, value: Any) -> Any:
+    """Fortran takes every number, and letter, by address."""
+    kind = types.float64 if isinstance(value, types.Float) else types.int32
+
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        cell = cgutils.alloca_once_value(builder, context.cast(builder, arguments[0], value, kind))
+        return builder.bitcast(cell, cgutils.voidptr_t)
+
+    return types.voidptr(value), build
+
+
+_at = intrinsic(_on_stack)
 
 
 @kernel
 def cholesky(matrix: Matrix, size: int) -> bool:
     """Overwrite the upper triangle H with U, where UᵀU = H. False if H is not definite."""
-    failure = np.zeros(1, np.int32)
-    _dpotrf(_cell(_LOWER), _cell(size), matrix.ctypes, _cell(matrix.shape[1]), failure.ctypes)
+    failure = np.empty(1, np.int32)
+    _dpotrf(_at(_LOWER), _at(size), matrix.ctypes, _at(matrix.shape[1]), failure.ctypes)
     return bool(failure[0] == 0)
 
 
 @kernel
 def add_outer_products(total: Matrix, rows: Matrix, count: int, factor: float) -> None:
     """total += factor · rowsᵀ rows, in the upper triangle, over the first `count` rows."""
-    size, scalars = _cell(rows.shape[1]), np.empty(2)
-    scalars[0], scalars[1] = factor, 1.0
+    size = _at(rows.shape[1])
     _dsyrk(
-        _cell(_LOWER), _cell(_PLAIN), size, _cell(count),
-        scalars.ctypes, rows.ctypes, size, scalars[1:].ctypes, total.ctypes, size,
+        _at(_LOWER), _at(_PLAIN), size, _at(count),
+        _at(factor), rows.ctypes, size, _at(1.0), total.ctypes, size,
     )  # fmt: skip
 
 
 @kernel
 def inner_products(left: Matrix, n_left: int, right: Matrix, n_right: int, out: Matrix) -> None:
     """out[i, j] = left[i] · right[j]."""
-    length, scalars = _cell(left.shape[1]), np.empty(2)
-    scalars[0], scalars[1] = 1.0, 0.0
+    length = _at(left.shape[1])
     _dgemm(
-        _cell(_TRANSPOSED), _cell(_PLAIN), _cell(n_right), _cell(n_left), length,
-        scalars.ctypes, right.ctypes, length, left.ctypes, length,
-        scalars[1:].ctypes, out.ctypes, _cell(out.shape[1]),
-    )  # fmt: skip
-
-
-@kernel
-def single_products(left: Singles, right: Singles, by_rows: bool, count: int, out: Singles) -> None:
-    """out[i, j] = left[i] · (row j of right if `by_rows`, else its column j), for j < count."""
-    length, scalars = _cell(left.shape[1]), np.empty(2, np.float32)
-    scalars[0], scalars[1] = 1.0, 0.0
-    _sgemm(
-        _cell(_TRANSPOSED if by_rows else _PLAIN), _cell(_PLAIN),
-        _cell(count), _cell(left.shape[0]), length,
-        scalars.ctypes, right.ctypes, _cell(right.shape[1]), left.ctypes, length,
-        scalars[1:].ctypes, out.ctypes, _cell(out.shape[1]),
+        _at(_TRANSPOSED), _at(_PLAIN), _at(n_right), _at(n_left), length,
+        _at(1.0), right.ctypes, length, left.ctypes, length,
+        _at(0.0), out.ctypes, _at(out.shape[1]),
     )  # fmt: skip

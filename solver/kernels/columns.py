@@ -1,7 +1,10 @@
 """Products with chosen columns of the matrix as solved, read in place from the user's data."""
 
+from typing import Any
+
 import numpy as np
 
+from solver.kernels import lanes
 from solver.kernels.jit import (
     DataMatrix,
     DataRows,
@@ -9,9 +12,11 @@ from solver.kernels.jit import (
     Indices,
     Record,
     Vector,
+    integer,
     kernel,
-    summing_kernel,
+    leaf_kernel,
 )
+from solver.kernels.lanes import DOUBLES
 
 
 class Columns(Record):
@@ -41,7 +46,7 @@ def correlate(columns: Columns, chosen: Indices, vector: Vector) -> Vector:
         weighted[i] = root_weights[i] * vector[i]
     out = np.zeros(chosen.size)
     if columns.dense.size:
-        _correlate_dense(columns, chosen, weighted, out)
+        correlate_dense(columns.dense, columns.slot, columns.centre, chosen, weighted, out)
     if columns.indptr.size:
         _correlate_sparse(columns, chosen, weighted, out)
     return out
@@ -52,8 +57,8 @@ def combine(columns: Columns, chosen: Indices, coefficients: Vector) -> Vector:
     """A[:, chosen] coefficients."""
     root_weights = columns.root_weights
     out = np.zeros(root_weights.size)
-    if columns.dense.size:
-        _combine_dense(columns, chosen, coefficients, out)
+    if columns.dense.size and chosen.size:
+        _combine_dense(columns.dense, columns.slot, columns.centre, chosen, coefficients, out)
     if columns.indptr.size:
         _combine_sparse(columns, chosen, coefficients, out)
     for i in range(out.size):
@@ -101,35 +106,73 @@ def product_cost(columns: Columns, chosen: Indices) -> float:
     return float(cost)
 
 
-@summing_kernel
-def _correlate_dense(columns: Columns, chosen: Indices, vector: Vector, out: Vector) -> None:
+@leaf_kernel
+def correlate_dense(
+    dense: DataMatrix, slot: Indices, centre: Vector, chosen: Indices, vector: Vector, out: Vector
+) -> None:
     # Centring each entry, not the sum, keeps the slope of a column with a large offset.
     # Four columns at a time share the loads of the vector; the last may be repeated.
-    dense, slot, centre = columns.dense, columns.slot, columns.centre
-    last = chosen.size - 1
+    last, length = chosen.size - 1, dense.shape[1]
+    whole = length - length % DOUBLES
     for k0 in range(0, chosen.size, 4):
         k1, k2, k3 = min(k0 + 1, last), min(k0 + 2, last), min(k0 + 3, last)
         j0, j1, j2, j3 = chosen[k0], chosen[k1], chosen[k2], chosen[k3]
         a0, a1, a2, a3 = dense[slot[j0]], dense[slot[j1]], dense[slot[j2]], dense[slot[j3]]
         c0, c1, c2, c3 = centre[j0], centre[j1], centre[j2], centre[j3]
-        s0 = s1 = s2 = s3 = 0.0
-        for i in range(a0.size):
-            s0 += (a0[i] - c0) * vector[i]
-            s1 += (a1[i] - c1) * vector[i]
-            s2 += (a2[i] - c2) * vector[i]
-            s3 += (a3[i] - c3) * vector[i]
-        out[k0], out[k1], out[k2], out[k3] = s0, s1, s2, s3
+        s0 = s1 = s2 = s3 = lanes.spread(0.0)
+        for i in range(0, whole, DOUBLES):
+            some = lanes.load(vector, i)
+            s0 = lanes.multiply_add(_centred(a0, i, c0), some, s0)
+            s1 = lanes.multiply_add(_centred(a1, i, c1), some, s1)
+            s2 = lanes.multiply_add(_centred(a2, i, c2), some, s2)
+            s3 = lanes.multiply_add(_centred(a3, i, c3), some, s3)
+        t0, t1, t2, t3 = lanes.total(s0), lanes.total(s1), lanes.total(s2), lanes.total(s3)
+        for i in range(np.uint64(whole), np.uint64(length)):
+            t0 += (a0[i] - c0) * vector[i]
+            t1 += (a1[i] - c1) * vector[i]
+            t2 += (a2[i] - c2) * vector[i]
+            t3 += (a3[i] - c3) * vector[i]
+        out[k0], out[k1], out[k2], out[k3] = t0, t1, t2, t3
 
 
-@summing_kernel
-def _combine_dense(columns: Columns, chosen: Indices, coefficients: Vector, out: Vector) -> None:
-    dense, slot, centre = columns.dense, columns.slot, columns.centre
-    for k in range(chosen.size):
-        factor = coefficients[k]
-        if factor != 0.0:
-            stored, offset = dense[slot[chosen[k]]], centre[chosen[k]]
-            for i in range(stored.size):
-                out[i] += factor * (stored[i] - offset)
+@leaf_kernel
+def _combine_dense(
+    dense: DataMatrix, slot: Indices, centre: Vector, chosen: Indices, x: Vector, out: Vector
+) -> None:
+    length, k = dense.shape[1], integer(0)
+    whole = length - length % DOUBLES
+    while True:
+        j0, x0, k = _next_nonzero(chosen, x, k)
+        if x0 == 0.0:
+            return
+        j1, x1, k = _next_nonzero(chosen, x, k)
+        j2, x2, k = _next_nonzero(chosen, x, k)
+        j3, x3, k = _next_nonzero(chosen, x, k)
+        a0, a1, a2, a3 = dense[slot[j0]], dense[slot[j1]], dense[slot[j2]], dense[slot[j3]]
+        c0, c1, c2, c3 = centre[j0], centre[j1], centre[j2], centre[j3]
+        for i in range(0, whole, DOUBLES):
+            total = lanes.multiply_add(_centred(a0, i, c0), lanes.spread(x0), lanes.load(out, i))
+            total = lanes.multiply_add(_centred(a1, i, c1), lanes.spread(x1), total)
+            total = lanes.multiply_add(_centred(a2, i, c2), lanes.spread(x2), total)
+            total = lanes.multiply_add(_centred(a3, i, c3), lanes.spread(x3), total)
+            lanes.store(out, i, total)
+        for i in range(np.uint64(whole), np.uint64(length)):
+            out[i] += (a0[i] - c0) * x0 + (a1[i] - c1) * x1 + (a2[i] - c2) * x2 + (a3[i] - c3) * x3
+
+
+@leaf_kernel
+def _centred(column: DataVector, first: int, centre: float) -> Any:
+    return lanes.subtract(lanes.load(column, first), lanes.spread(centre))
+
+
+@leaf_kernel
+def _next_nonzero(chosen: Indices, x: Vector, k: int) -> tuple[int, float, int]:
+    """The next column from k, its coefficient, and where to look on. Past the end, a zero."""
+    while k < x.size:
+        if x[k] != 0.0:
+            return chosen[k], x[k], k + 1
+        k += 1
+    return chosen[-1], 0.0, k
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.kernels.columns import Columns, combine, correlate
-from solver.kernels.jit import Indices, Vector, entry, summing_kernel
+from solver.kernels.jit import Indices, Vector, entry, integer, summing_kernel
 
 
 @summing_kernel
@@ -57,6 +57,6 @@ def hat_product(
     for k in range(active.size):
         allowance[k] = 1e-3 * np.sqrt(energy[k])
     solution, _ = conjugate_gradients(
-        columns, active, curvature, energy, rhs, allowance, np.int64(1000)
+        columns, active, curvature, energy, rhs, allowance, integer(1000)
     )
     return combine(columns, active, solution)

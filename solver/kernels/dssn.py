@@ -16,7 +16,7 @@ _FLAT_ENOUGH = 1e-3  # of the distance to the minimum along the line
 
 @kernel
 def first_pieces(problem: Subproblem, start: Iterate, slack: float) -> Pieces:
-    """Keep the free coefficients of a warm start free, and release the fixed ones that are pulled."""
+    """The free coefficients of a start stay free, and the fixed ones that are pulled join them."""
     x, threshold, lower, upper = start.x, problem.threshold, problem.lower, problem.upper
     pieces = np.empty(x.size, np.int8)
     for k in range(x.size):

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.kernels.blas import inner_products
 from solver.kernels.columns import Columns, correlate, write_column
-from solver.kernels.jit import Indices, Matrix, Record, kernel
+from solver.kernels.jit import Indices, Matrix, Record, integer, kernel
 
 _ALWAYS_KEPT = 192  # columns; a whole small dictionary stays, so many targets share it
 _PANEL = 96  # columns on each side of one matrix product
@@ -20,7 +20,7 @@ class Gram(Record):
 
 @kernel
 def empty_gram(n_columns: int) -> Gram:
-    return Gram(np.empty((0, 0)), np.empty(0, np.int64), np.int64(0), absent(n_columns))
+    return Gram(np.empty((0, 0)), np.empty(0, np.int64), integer(0), absent(n_columns))
 
 
 @kernel
@@ -64,7 +64,7 @@ def _make_room(gram: Gram, chosen: Indices) -> None:
     capacity = max(_ALWAYS_KEPT, chosen.size + chosen.size // 3)
     old, place = gram.products, gram.place
     products, held = np.empty((capacity, capacity)), np.empty(capacity, np.int64)
-    size = np.int64(0)
+    size = integer(0)
     for j in chosen:
         if place[j] >= 0:
             held[size] = j

@@ -29,6 +29,9 @@ DataRows = Annotated[NDArray[np.uint32], types.Array(types.uint32, 1, "C", reado
 # Any stride, so one number can stand for every column without filling an array.
 PerColumn = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "A", readonly=True)]
 
+# A bare integer constant has a type of its own, for which its callee would be compiled again.
+integer = cast(Callable[[int], int], np.int64)
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -44,9 +47,20 @@ def kernel(function: _Function) -> _Function:
     )
 
 
+def inlined_kernel(function: _Function) -> _Function:
+    """For a link in a long chain of calls: numba optimizes all that a kernel calls once more."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def summing_kernel(function: _Function) -> _Function:
     """A kernel whose sums may be taken in any order."""
     compiler = numba.njit(no_cpython_wrapper=True, fastmath=_ANY_ORDER, **_OPTIONS)
+    return cast(_Function, compiler(function))
+
+
+def leaf_kernel(function: _Function) -> _Function:
+    """A summing kernel that takes no record and allocates nothing, so it counts no references."""
+    compiler = numba.njit(no_cpython_wrapper=True, fastmath=_ANY_ORDER, _nrt=False, **_OPTIONS)
     return cast(_Function, compiler(function))
 
 
@@ -119,7 +133,7 @@ def _constructor(cls: Any, names: list[str]) -> Any:
 def _numba_type(hint: Any) -> Any:
     if hasattr(hint, "__metadata__"):
         return hint.__metadata__[0]
-    return _SCALARS[hint] if hint in _SCALARS else hint.numba_type
+    return _SCALARS.get(hint) or hint.numba_type
 
 
 @functools.cache

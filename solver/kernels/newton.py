@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.kernels import dssn, pssn
 from solver.kernels.columns import combine, correlate
-from solver.kernels.jit import Indices, Pieces, Record, Vector, kernel
+from solver.kernels.jit import Indices, Pieces, Record, Vector, inlined_kernel, integer, kernel
 from solver.kernels.penalty import AT_LOWER, AT_UPPER, NEGATIVE, POSITIVE, clip
 from solver.kernels.subproblem import Iterate, Subproblem, evaluate, is_feasible, violation_of
 from solver.kernels.system import CG, System, solve_system
@@ -38,14 +38,14 @@ class Run(Record):
 
 @kernel
 def aim(run: Run) -> float:
-    """A factor gives digits beyond `tol` for nothing; conjugate gradients pays for each."""
-    return run.tol * (0.5 if run.system.used == CG else 0.01)
+    """Two digits beyond `tol`, so that a point that reaches `tol` by chance is still finished."""
+    return 0.01 * run.tol
 
 
 @kernel
 def newton(run: Run, problem: Subproblem, start: Iterate, most_steps: int) -> tuple[Iterate, int]:
     """Solve one subproblem. Unless SOLVED, the iterate returned may lie outside the bounds."""
-    primal, slack = run.method == PSSN, 0.005 * run.tol
+    primal, slack = run.method == PSSN, 0.5 * aim(run)
     iterate = Iterate(start.x.copy(), start.residual.copy(), start.pull.copy())
     pieces = (
         pssn.primal_pieces(problem, start) if primal else dssn.first_pieces(problem, start, slack)
@@ -62,21 +62,23 @@ def newton(run: Run, problem: Subproblem, start: Iterate, most_steps: int) -> tu
         # With the right pieces, further steps only refine; they stop when rounding has won.
         solved = violation <= aim(run) or (changes == 0 and violation > 0.5 * settled)
         solved = solved and is_feasible(problem, target.x)
+        settled = violation if changes == 0 else math.inf
         if solved or changes == 0:
-            step, settled, accuracy = 1.0, violation, 0.0
+            step, accuracy = 1.0, 0.0
         elif primal:
-            step, settled, accuracy = (
-                pssn.armijo_step(problem, iterate, target),
-                math.inf,
-                _TIGHT_SOLVE,
-            )
+            step, accuracy = pssn.armijo_step(problem, iterate, target), _TIGHT_SOLVE
         elif changes < fewest_changes:
             # Full steps are fastest. This can hold only finitely often, so convergence stands.
-            step, settled, fewest_changes = 1.0, math.inf, changes
+            step, fewest_changes = 1.0, changes
+        elif accuracy == _LOOSE_SOLVE and run.system.used == CG:
+            # A line search is sound only between accurate points, so first make one.
+            step, accuracy, fewest_changes = 1.0, _TIGHT_SOLVE, pieces.size + 1
         else:
             step = dssn.exact_step(problem, iterate.x, pulls, target.x, target_pulls)
-            settled, accuracy = math.inf, _TIGHT_SOLVE
-        record = new_rows(run.trace, np.int64(1))[0]
+            accuracy = min(accuracy, _TIGHT_SOLVE)
+            if step < _ROUNDING:  # the solve's error hid the descent; start afresh from the target
+                step, accuracy = 1.0, 0.0
+        record = new_rows(run.trace, integer(1))[0]
         record[0], record[1], record[2] = violation, step, n_active
         if solved:
             return target, SOLVED
@@ -97,7 +99,7 @@ def newton(run: Run, problem: Subproblem, start: Iterate, most_steps: int) -> tu
     return iterate, OUT_OF_STEPS
 
 
-@kernel
+@inlined_kernel
 def _newton_target(
     run: Run, problem: Subproblem, iterate: Iterate, pieces: Pieces, accuracy: float
 ) -> tuple[Iterate, int]:
@@ -133,7 +135,7 @@ def _newton_target(
     for h in range(size):
         worst = max(worst, abs(rhs[h]) / unit[free[h]])
     for h in range(size):
-        allowance[h] = max(accuracy * worst, 0.4 * run.tol) * unit[free[h]]
+        allowance[h] = max(accuracy * worst, 0.5 * aim(run)) * unit[free[h]]
     correction, solvable = solve_system(run.system, active, curvature, energy, rhs, allowance)
     if not solvable:
         return iterate, -1

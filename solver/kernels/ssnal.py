@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from solver.kernels.jit import kernel
+from solver.kernels.jit import inlined_kernel, kernel
 from solver.kernels.newton import AUTO, BROKE_DOWN, OUT_OF_STEPS, SOLVED, SSNAL, Run, aim, newton
 from solver.kernels.penalty import clip
 from solver.kernels.subproblem import (
@@ -25,15 +25,20 @@ from solver.kernels.subproblem import (
 USUAL_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 1e-9, 1e-14, 1e-1
 _PATIENCE = 15  # steps before a round is given up for an easier one
 _MOST_ROUNDS = 300
+_ATTAINABLE = 1e-13  # a violation this small is rounding, whatever `tol` asks
 
 
-@kernel
+@inlined_kernel
 def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Iterate, int]:
-    """By Newton's method alone where the method and the curvature allow, else by SSNAL."""
-    adaptive = run.method == AUTO or run.method == SSNAL
+    """By Newton's method alone where the method and the curvature allow, else by SSNAL.
+
+    The iterate returned is feasible.
+    """
+    adaptive = run.method in (AUTO, SSNAL)
     needed = run.method == SSNAL or (adaptive and _lacks_curvature(problem))
     weight = max(run.proximal_weight, USUAL_WEIGHT) if needed else 0.0
     least, violation, iterate = _LEAST_WEIGHT, violation_of(problem, start), start
+    best, least_violation = start, math.inf
 
     for _ in range(_MOST_ROUNDS):
         if violation <= aim(run):
@@ -44,6 +49,8 @@ def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Ite
         most_steps = min(patience, run.max_iterations) if can_ease else run.max_iterations
         steps_before = run.trace.size
         found, status = newton(run, problem, iterate, most_steps)
+        if status == SOLVED and _was_lost_to_rounding(run, problem, violation, found):
+            status = BROKE_DOWN
         anchor(problem, iterate.x, 0.0)
         run.used_proximal |= weight > 0.0
 
@@ -54,15 +61,17 @@ def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Ite
                 return iterate, status
             if status == BROKE_DOWN:
                 least = max(least, 10.0 * weight)
-            weight = min(max(1e3 * weight, 1e-4), _MOST_WEIGHT)
+                weight = max(least, USUAL_WEIGHT)
+            else:
+                weight = min(max(1e3 * weight, 1e-4), _MOST_WEIGHT)
             continue
         iterate, before, violation = found, violation, violation_of(problem, found)
-        if weight == 0.0:
-            break
+        if violation < least_violation:
+            best, least_violation = iterate, violation
         slow = violation > 0.1 * before
-        if slow and violation <= run.tol:
+        if weight == 0.0 or (slow and violation <= run.tol):
             break
-        if weight > USUAL_WEIGHT:
+        if weight > max(USUAL_WEIGHT, least):
             easy = run.trace.size - steps_before <= 3
             weight = max(weight * (0.01 if easy else 0.1), USUAL_WEIGHT, least)
         elif slow:
@@ -70,7 +79,13 @@ def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Ite
                 break
             weight = max(0.1 * weight, least)
     run.proximal_weight = weight
-    return iterate, SOLVED
+    return (best if least_violation < violation else iterate), SOLVED
+
+
+@kernel
+def _was_lost_to_rounding(run: Run, problem: Subproblem, before: float, found: Iterate) -> bool:
+    """Newton stops when refinement stalls, which with a poor factor can be far from the answer."""
+    return violation_of(problem, found) > max(before, run.tol, _ATTAINABLE)
 
 
 @kernel

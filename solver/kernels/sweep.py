@@ -3,13 +3,13 @@
 import numpy as np
 
 from solver.kernels.certificate import STATUS, SUPPORT_END, TRACE_END, USED_PROXIMAL, certify
-from solver.kernels.jit import Indices, Matrix, Record, Vector, entry, kernel
+from solver.kernels.jit import Indices, Matrix, Record, Vector, entry, integer, kernel
 from solver.kernels.newton import Run
 from solver.kernels.penalty import Penalty, clip
 from solver.kernels.subproblem import Goal, Iterate, evaluate
 from solver.kernels.system import System
 from solver.kernels.table import empty_table, new_rows
-from solver.kernels.vectors import assign
+from solver.kernels.vectors import assign, move_towards
 from solver.kernels.working_set import solve_on_pool
 
 _LONGEST_PREDICTION = 2.0  # in lengths of the previous step
@@ -46,9 +46,9 @@ def solve_sweep(
     Returns the supports, as rows (column, value), and the traces, each end to end.
     """
     run = Run(
-        system, method, tol, max_iterations, working_sets, 0.0, False, empty_table(np.int64(3))
+        system, method, tol, max_iterations, working_sets, 0.0, False, empty_table(integer(3))
     )
-    supports = empty_table(np.int64(2))
+    supports = empty_table(integer(2))
     last = before = Iterate(np.empty(0), np.empty(0), np.empty(0))
     for point in range(sweep.l1.size):
         row = min(point, sweep.targets.shape[0] - 1)
@@ -108,12 +108,14 @@ def _predict(
     penalty: Penalty, pool: Indices, before: Iterate, last: Iterate, reach: float
 ) -> Iterate:
     """Carry on in a straight line. A coefficient that would change sign stops at zero."""
-    x, pull, lower, upper = last.x.copy(), last.pull.copy(), penalty.lower, penalty.upper
-    earlier_x, earlier_pull = before.x, before.pull
+    x, residual, pull = last.x.copy(), last.residual.copy(), last.pull.copy()
+    move_towards(x, before.x, -reach)
+    move_towards(residual, before.residual, -reach)
+    move_towards(pull, before.pull, -reach)
+    latest, lower, upper, stopped = last.x, penalty.lower, penalty.upper, False
     for k in range(pool.size):
-        pull[k] += reach * (pull[k] - earlier_pull[k])
-    for k in range(pool.size):
-        if x[k] != 0.0:
-            moved = x[k] + reach * (x[k] - earlier_x[k])
-            x[k] = clip(moved if moved * x[k] > 0.0 else 0.0, lower[pool[k]], upper[pool[k]])
-    return Iterate(x, last.residual, pull)
+        if x[k] != 0.0 or latest[k] != 0.0:
+            allowed = clip(x[k] if x[k] * latest[k] > 0.0 else 0.0, lower[pool[k]], upper[pool[k]])
+            stopped |= allowed != x[k]
+            x[k] = allowed
+    return Iterate(x, residual[:0] if stopped else residual, pull)

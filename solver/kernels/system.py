@@ -12,7 +12,7 @@ from solver.kernels.active_cholesky import (
 from solver.kernels.columns import Columns, product_cost
 from solver.kernels.conjugate_gradients import conjugate_gradients
 from solver.kernels.gram import count_missing
-from solver.kernels.jit import Indices, Matrix, Record, Vector, entry, kernel
+from solver.kernels.jit import Indices, Matrix, Record, Vector, entry, inlined_kernel, kernel
 from solver.kernels.row_cholesky import RowCholesky, empty_row_cholesky, factor_rows, solve_rows
 
 AUTO, ACTIVE, ROWS, CG = range(4)
@@ -39,7 +39,7 @@ def new_system(columns: Columns, forced: int) -> System:
     return System(columns, active, empty_row_cholesky(), forced, forced, 10.0)
 
 
-@kernel
+@inlined_kernel
 def solve_system(
     system: System,
     active: Indices,
@@ -61,33 +61,26 @@ def solve_system(
             system.used, system.cg_iterations = CG, 0.7 * system.cg_iterations + 0.3 * spent
             return solution, True
         system.cg_iterations = 3.0 * budget  # it lost: wait until factoring costs far more
-    if not _factor(system, active, curvature):
-        return rhs, False
-    if system.used == ROWS:
+    system.used = ROWS if _in_rows(system, active) else ACTIVE
+    if system.used == ROWS and factor_rows(system.rows, columns, active, curvature):
         return solve_rows(system.rows, columns, active, curvature, rhs), True
-    return solve_active(system.active, active, rhs), True
+    if system.used == ACTIVE and factor_active(system.active, columns, active, curvature):
+        return solve_active(system.active, active, rhs), True
+    return rhs, False
 
 
 @entry
-def newton_factor(system: System, active: Indices, curvature: Vector) -> tuple[Matrix, Indices]:
-    """A buffer with U in its upper corner, empty on failure, and the column in each row of U.
-
-    No columns are listed when U is in the rows.
-    """
-    if not _factor(system, active, curvature):
-        return np.empty((0, 0)), active[:0]
-    if system.used == ROWS:
-        return system.rows.factor, active[:0]
-    return system.active.factor, system.active.held[: active.size]
+def active_factor(system: System, active: Indices, curvature: Vector) -> tuple[Matrix, Indices]:
+    """A buffer with the factor in its upper corner, and the column in each row; none on failure."""
+    factor_active(system.active, system.columns, active, curvature)
+    return system.active.factor, system.active.held[: system.active.size]
 
 
-@kernel
-def _factor(system: System, active: Indices, curvature: Vector) -> bool:
-    if _in_rows(system, active):
-        system.used = ROWS
-        return factor_rows(system.rows, system.columns, active, curvature)
-    system.used = ACTIVE
-    return factor_active(system.active, system.columns, active, curvature)
+@entry
+def row_factor(system: System, active: Indices, curvature: Vector) -> Matrix:
+    """A buffer with the factor in its upper triangle, or an empty one on failure."""
+    definite = factor_rows(system.rows, system.columns, active, curvature)
+    return system.rows.factor if definite else np.empty((0, 0))
 
 
 @kernel

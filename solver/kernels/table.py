@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.jit import Matrix, Record, kernel
+from solver.kernels.jit import Matrix, Record, integer, kernel
 from solver.kernels.vectors import assign
 
 
@@ -13,7 +13,7 @@ class Table(Record):
 
 @kernel
 def empty_table(width: int) -> Table:
-    return Table(np.empty((64, width)), np.int64(0))
+    return Table(np.empty((64, width)), integer(0))
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.kernels.jit import Matrix, Vector, kernel, summing_kernel
+from solver.kernels.jit import Matrix, Vector, integer, leaf_kernel
 
 
-@summing_kernel
+@leaf_kernel
 def dot(left: Vector, right: Vector) -> float:
     total = 0.0
     for i in range(left.size):
@@ -13,46 +13,62 @@ def dot(left: Vector, right: Vector) -> float:
     return total
 
 
-@summing_kernel
+@leaf_kernel
 def add_multiple(total: Vector, factor: float, vector: Vector) -> None:
     for i in range(total.size):
         total[i] += factor * vector[i]
 
 
-@kernel
+@leaf_kernel
 def assign(destination: Vector, source: Vector) -> None:
     for i in range(source.size):
         destination[i] = source[i]
 
 
-@kernel
+@leaf_kernel
 def move_towards(point: Vector, target: Vector, step: float) -> None:
     for i in range(point.size):
         point[i] += step * (target[i] - point[i])
 
 
-@kernel
+@leaf_kernel
 def solve_transposed(factor: Matrix, vector: Vector) -> None:
     """vector ← U⁻ᵀ vector, for U the upper triangle in the corner of `factor`."""
-    size = vector.size
+    size = np.uint64(vector.size)
     for i in range(size):
-        vector[i] /= factor[i, i]
-        add_multiple(vector[i + 1 :], -vector[i], factor[i, i + 1 : size])
+        solved = vector[i] = vector[i] / factor[i, i]
+        for h in range(i + np.uint64(1), size):
+            vector[h] -= solved * factor[i, h]
 
 
-@kernel
+@leaf_kernel
 def solve_factored(factor: Matrix, vector: Vector) -> None:
     """vector ← (UᵀU)⁻¹ vector."""
     solve_transposed(factor, vector)
-    size = vector.size
-    for i in range(size - 1, -1, -1):
-        vector[i] = (vector[i] - dot(factor[i, i + 1 : size], vector[i + 1 :])) / factor[i, i]
+    for i in range(vector.size - 1, -1, -1):
+        row, remainder = factor[i], vector[i]
+        for h in range(np.uint64(i + 1), np.uint64(vector.size)):
+            remainder -= row[h] * vector[h]
+        vector[i] = remainder / row[i]
 
 
-@kernel
-def kth_largest(values: Vector, k: int) -> float:
-    """By quickselect, counting from 1. Reorders `values`."""
-    low, high = np.int64(0), values.size - 1
+@leaf_kernel
+def kth_largest_of_many(values: Vector, k: int, buffer: Vector) -> float:
+    """Among the values below infinity, of which there are at least k. The buffer holds over k."""
+    size, cutoff = 0, -np.inf
+    for value in values:
+        if cutoff < value < np.inf:
+            buffer[size] = value
+            size += 1
+            if size == buffer.size:
+                size, cutoff = k, _kth_largest(buffer, k)
+    return _kth_largest(buffer[:size], k) if size >= k else cutoff
+
+
+@leaf_kernel
+def _kth_largest(values: Vector, k: int) -> float:
+    """By quickselect, counting from 1. It leaves the k largest in front."""
+    low, high = integer(0), values.size - 1
     while low < high:
         pivot, left, right = values[(low + high) // 2], low, high
         while left <= right:

@@ -1,59 +1,80 @@
 """One point on the pool: Newton on the columns nearest to active, then a check of the rest."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from solver.kernels.columns import correlate
-from solver.kernels.jit import Indices, Vector, kernel
+from solver.kernels.jit import Indices, Vector, inlined_kernel, kernel
 from solver.kernels.newton import OUT_OF_STEPS, SOLVED, Run, aim
 from solver.kernels.penalty import Penalty, excess
 from solver.kernels.ssnal import solve_subproblem
 from solver.kernels.subproblem import Goal, Iterate, evaluate, restrict, violation_of
-from solver.kernels.vectors import kth_largest
+from solver.kernels.vectors import kth_largest_of_many
 
 _FEWEST_CANDIDATES = 10
 _MOST_ROUNDS = 200
+_Array = TypeVar("_Array", Vector, Indices)
 
 
-@kernel
+@inlined_kernel
 def solve_on_pool(
     run: Run, penalty: Penalty, goal: Goal, pool: Indices, start: Iterate, predicted: bool
 ) -> tuple[Iterate, int]:
-    """`start.x` is feasible, and is overwritten. If `predicted`, its pull is only a guess."""
-    columns, iterate, x = run.system.columns, start, start.x
+    """`start.x` is feasible, and the start is overwritten.
+
+    A `predicted` start is extrapolated. If it has no residual, its pull is only a rough guess.
+    """
+    columns, x, pull, residual = run.system.columns, start.x, start.pull, start.residual
     good_enough = -1.0 if predicted else run.tol
     for round_ in range(_MOST_ROUNDS):
-        scores, worst = _score(penalty, goal, pool, iterate)
+        scores, worst = _score(penalty, goal, pool, x, pull)
         if worst <= good_enough:
-            return iterate, SOLVED
-        chosen = _choose(scores, round_, run.working_sets)
-        members, member_x = np.empty(chosen.size, np.int64), np.empty(chosen.size)
-        for k in range(chosen.size):
-            members[k], member_x[k] = pool[chosen[k]], x[chosen[k]]
-        problem = restrict(penalty, goal, members)
-        found, status = solve_subproblem(
-            run, problem, evaluate(columns, members, member_x, goal.target)
-        )
-        member_x = found.x
-        for k in range(chosen.size):
-            x[chosen[k]] = member_x[k]
-        whole = chosen.size == pool.size
-        iterate = Iterate(
-            x, found.residual, found.pull if whole else correlate(columns, pool, found.residual)
-        )
+            return Iterate(x, residual, pull), SOLVED
+        chosen, others = _choose(scores, round_, run.working_sets)
+        problem = restrict(penalty, goal, _take(pool, chosen))
+        begin = Iterate(_take(x, chosen), residual, _take(pull, chosen))
+        guessed = predicted and round_ == 0
+        if guessed and not residual.size:
+            begin, guessed = evaluate(columns, problem.members, begin.x, goal.target), False
+        found, status = solve_subproblem(run, problem, begin)
+        # Extrapolated figures may steer a step, but never stand as the certificate.
+        unchecked = guessed and found.residual is residual
+        if unchecked:
+            found = evaluate(columns, problem.members, found.x, goal.target)
+        residual = found.residual
+        _put(x, chosen, found.x)
+        _put(pull, chosen, found.pull)
+        _put(pull, others, correlate(columns, _take(pool, others), residual))
         if status != SOLVED:
-            return iterate, status
+            return Iterate(x, residual, pull), status
         # Go on only if some column outside is worse than rounding left the members.
-        good_enough = max(aim(run), 1.001 * violation_of(problem, found))
-    return iterate, OUT_OF_STEPS
+        good_enough = max(aim(run), 0.0 if unchecked else 1.001 * violation_of(problem, found))
+    return Iterate(x, residual, pull), OUT_OF_STEPS
 
 
 @kernel
-def _score(penalty: Penalty, goal: Goal, pool: Indices, iterate: Iterate) -> tuple[Vector, float]:
-    """Each column's signed violation, or infinity if it must be a member; and the worst violation."""
-    x, pull, l1_weight, l2_weight = iterate.x, iterate.pull, penalty.l1_weight, penalty.l2_weight
-    lower, upper, norm, l1, l2 = penalty.lower, penalty.upper, penalty.norm, goal.l1, goal.l2
+def _take(values: _Array, places: Indices) -> _Array:
+    taken = np.empty(places.size, values.dtype)
+    for k in range(places.size):
+        taken[k] = values[np.uint64(places[k])]
+    return taken
+
+
+@kernel
+def _put(values: Vector, places: Indices, entries: Vector) -> None:
+    for k in range(places.size):
+        values[np.uint64(places[k])] = entries[k]
+
+
+@kernel
+def _score(
+    penalty: Penalty, goal: Goal, pool: Indices, x: Vector, pull: Vector
+) -> tuple[Vector, float]:
+    """Each column's signed violation, or infinity if it must be a member; and the worst one."""
+    l1_weight, l2_weight, l1, l2 = penalty.l1_weight, penalty.l2_weight, goal.l1, goal.l2
+    lower, upper, norm = penalty.lower, penalty.upper, penalty.norm
     scores, worst = np.empty(pool.size), 0.0
     for k in range(pool.size):
         j = np.uint64(pool[k])
@@ -66,21 +87,19 @@ def _score(penalty: Penalty, goal: Goal, pool: Indices, iterate: Iterate) -> tup
 
 
 @kernel
-def _choose(scores: Vector, round_: int, working_sets: bool) -> Indices:
-    """The support, with its strongest challengers and a few near misses. Ties stay together."""
-    candidates, n_candidates, n_violators = np.empty(scores.size), 0, 0
-    for score in scores:
-        candidates[n_candidates] = score
-        n_candidates += score < math.inf
-        n_violators += 0.0 < score < math.inf
-    n_support = scores.size - n_candidates
-    fewest = _FEWEST_CANDIDATES + round_ * round_ // 4
-    wanted = fewest + min(2 * n_violators + n_support // 8, n_support)
-    cutoff = -math.inf
-    if working_sets and wanted < n_candidates:
-        cutoff = kth_largest(candidates[:n_candidates], wanted)
-    chosen, size = np.empty(scores.size, np.int64), 0
+def _choose(scores: Vector, round_: int, working_sets: bool) -> tuple[Indices, Indices]:
+    """The support with its strongest challengers and a few near misses; and all the others."""
+    n_support = n_violators = 0
     for k in range(scores.size):
-        chosen[size] = k
-        size += scores[k] >= cutoff
-    return chosen[:size]
+        n_support += scores[k] == math.inf
+        n_violators += scores[k] > 0.0
+    fewest = _FEWEST_CANDIDATES + round_ * round_ // 4
+    wanted = fewest + min(2 * (n_violators - n_support) + n_support // 8, n_support)
+    cutoff = -math.inf
+    if working_sets and wanted < scores.size - n_support:
+        cutoff = kth_largest_of_many(scores, wanted, np.empty(2 * wanted))
+    chosen, others, size = np.empty(scores.size, np.int64), np.empty(scores.size, np.int64), 0
+    for k in range(scores.size):
+        chosen[np.uint64(size)] = others[np.uint64(k - size)] = k
+        size += scores[k] >= cutoff  # ties stay together, so equal columns get equal shares
+    return chosen[:size], others[: scores.size - size]

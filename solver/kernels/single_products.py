@@ -1,0 +1,194 @@
+"""Products of many columns with a batch of probes, in single precision, with their error bounds."""
+
+import numpy as np
+
+from solver.kernels import lanes
+from solver.kernels.columns import correlate_dense
+from solver.kernels.jit import (
+    DataMatrix,
+    DataRows,
+    DataVector,
+    Indices,
+    Record,
+    Singles,
+    Vector,
+    inlined_kernel,
+    kernel,
+    leaf_kernel,
+)
+from solver.kernels.lanes import SINGLES
+from solver.kernels.passes import ROW_RUN
+
+_SINGLE_ROUNDING = 2.0**-24
+
+
+class UnitColumns(Record):
+    """The matrix as solved, dense or sparse, with each column scaled to length 1 as it is read."""
+
+    stored: DataMatrix  # the dense matrix if `by_rows`, else its transpose
+    by_rows: bool
+    slot: Indices
+    indptr: Indices
+    rows: DataRows
+    values: DataVector
+    centre: Vector
+    root_weights: Vector
+    root_total_weight: float
+    norm: Vector
+
+
+@kernel
+def new_panel(matrix: UnitColumns) -> tuple[Singles, int]:
+    """Room for columns in single precision, and how many `multiply` may be given at a time."""
+    n_rows = matrix.root_weights.size
+    if not matrix.by_rows:
+        return np.zeros((4, n_rows), np.float32), ROW_RUN
+    # An odd number of cache lines in a row spreads the rows over the cache.
+    width = max(min(ROW_RUN, 2**22 // n_rows) // 32 * 32, 32) - 16
+    return np.zeros((n_rows, width), np.float32), width
+
+
+@inlined_kernel
+def multiply(
+    matrix: UnitColumns,
+    part: Indices,
+    directions: Singles,
+    n_probes: int,
+    panel: Singles,
+    products: Singles,
+    margins: Vector,
+) -> None:
+    """A row of `products` for each column, each entry within that column's margin of the truth."""
+    if matrix.indptr.size:
+        _multiply_sparse(matrix, part, directions, products, margins)
+        return
+    stored, centre, norm, root_weights = (
+        matrix.stored,
+        matrix.centre,
+        matrix.norm,
+        matrix.root_weights,
+    )
+    for k in range(part.size):
+        margins[k] = _rounding_margin(root_weights.size)
+    if matrix.by_rows:
+        _pack_rows(stored, part, centre, norm, root_weights, panel)
+        for k in range(0, part.size, 4):
+            _multiply_four(panel[:, k:], directions, products[k:], stored, part[:0])
+    elif n_probes == 1:
+        _multiply_one_probe(matrix, part, directions, products)
+    else:
+        _multiply_columns(stored, part, centre, norm, root_weights, panel, directions, products)
+
+
+@kernel
+def _rounding_margin(n_terms: int) -> float:
+    """The error of a single-precision product of two vectors no longer than 1, in any order."""
+    first_order = (n_terms + 4) * _SINGLE_ROUNDING
+    return first_order / (1.0 - first_order) if first_order < 0.5 else 4.0
+
+
+@kernel
+def _multiply_one_probe(
+    matrix: UnitColumns, part: Indices, directions: Singles, products: Singles
+) -> None:
+    root_weights, norm, pulls = matrix.root_weights, matrix.norm, np.zeros(part.size)
+    probe = np.empty(root_weights.size)
+    for i in range(probe.size):
+        probe[i] = root_weights[i] * directions[i, 0]
+    correlate_dense(matrix.stored, matrix.slot, matrix.centre, part, probe, pulls)
+    for k in range(part.size):
+        lanes.store(products, k * SINGLES, lanes.spread(np.float32(pulls[k] / norm[part[k]])))
+
+
+@leaf_kernel
+def _multiply_columns(
+    stored: DataMatrix,
+    part: Indices,
+    centre: Vector,
+    norm: Vector,
+    root_weights: Vector,
+    panel: Singles,
+    directions: Singles,
+    products: Singles,
+) -> None:
+    for first in range(0, part.size, 4):
+        for k in range(min(4, part.size - first)):
+            j = part[first + k]
+            column, packed, offset, factor = stored[j], panel[k], centre[j], 1.0 / norm[j]
+            for i in range(column.size):
+                packed[i] = (column[i] - offset) * root_weights[i] * factor
+        _multiply_four(panel.T, directions, products[first:], stored, part[first + 4 : first + 8])
+
+
+@leaf_kernel
+def _multiply_four(
+    panel: Singles, directions: Singles, products: Singles, stored: DataMatrix, upcoming: Indices
+) -> None:
+    """The first four columns of the panel times every probe, fetching the next four meanwhile."""
+    n_rows = panel.shape[0]
+    s0 = s1 = s2 = s3 = lanes.spread(np.float32(0))
+    for top in range(0, n_rows, 8):
+        for j in upcoming:
+            lanes.prefetch(stored, j * n_rows + top)
+        for i in range(np.uint64(top), np.uint64(min(top + 8, n_rows))):
+            row = lanes.load(directions, np.int64(i) * SINGLES)
+            s0 = lanes.multiply_add(lanes.spread(panel[i, 0]), row, s0)
+            s1 = lanes.multiply_add(lanes.spread(panel[i, 1]), row, s1)
+            s2 = lanes.multiply_add(lanes.spread(panel[i, 2]), row, s2)
+            s3 = lanes.multiply_add(lanes.spread(panel[i, 3]), row, s3)
+    lanes.store(products, 0, s0)
+    lanes.store(products, SINGLES, s1)
+    lanes.store(products, 2 * SINGLES, s2)
+    lanes.store(products, 3 * SINGLES, s3)
+
+
+@kernel
+def _pack_rows(
+    stored: DataMatrix,
+    part: Indices,
+    centre: Vector,
+    norm: Vector,
+    root_weights: Vector,
+    panel: Singles,
+) -> None:
+    offset, factor = np.empty(part.size), np.empty(part.size)
+    for k in range(part.size):
+        offset[k], factor[k] = centre[part[k]], 1.0 / norm[part[k]]
+    unbroken = part[-1] - part[0] == part.size - 1
+    for i in range(root_weights.size):
+        packed, weight = panel[i], root_weights[i]
+        if unbroken:
+            row = stored[i, part[0] :]
+            for k in range(part.size):
+                packed[k] = (row[k] - offset[k]) * weight * factor[k]
+        else:
+            row = stored[i]
+            for k in range(part.size):
+                packed[k] = (row[np.uint64(part[k])] - offset[k]) * weight * factor[k]
+
+
+@kernel
+def _multiply_sparse(
+    matrix: UnitColumns, part: Indices, directions: Singles, products: Singles, margins: Vector
+) -> None:
+    """Centring is one more term, which lengthens the column and so widens its margin."""
+    indptr, rows, values, root_weights = (
+        matrix.indptr,
+        matrix.rows,
+        matrix.values,
+        matrix.root_weights,
+    )
+    centre, norm, root_total = matrix.centre, matrix.norm, matrix.root_total_weight
+    last_row = lanes.load(directions, root_weights.size * SINGLES)
+    for k in range(part.size):
+        j = part[k]
+        factor = 1.0 / norm[j]
+        offset = centre[j] * root_total * factor
+        margins[k] = _rounding_margin(indptr[j + 1] - indptr[j] + 1) * (1.0 + 2.0 * abs(offset))
+        total = lanes.spread(np.float32(0))
+        for at in range(np.uint64(indptr[j]), np.uint64(indptr[j + 1])):
+            value = lanes.spread(np.float32(values[at] * root_weights[rows[at]] * factor))
+            row = lanes.load(directions, np.int64(rows[at]) * SINGLES)
+            total = lanes.multiply_add(value, row, total)
+        total = lanes.multiply_add(lanes.spread(np.float32(-offset)), last_row, total)
+        lanes.store(products, k * SINGLES, total)
