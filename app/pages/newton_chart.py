@@ -39,7 +39,7 @@ def newton_chart(point: PointDetail, tol: float) -> Chart:
             "The next begins if the answer is not yet optimal on all of them."
         )
     if len(trace) <= _MOST_DOTS:
-        for count, step, residual in zip(steps, trace, residuals, strict=True):
+        for count, step, residual in zip(steps.tolist(), trace, residuals, strict=True):
             text = (
                 f"Step {count}: residual {number(step.residual, 2)}, "
                 f"length {number(step.step, 2)}, {step.active:,} active"

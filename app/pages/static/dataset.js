@@ -16,6 +16,7 @@ let stored = Promise.resolve(null);
 export const currentDataset = async () => (await stored) ?? read();
 
 export function readNewFile() {
+  clearMessages();
   list.replaceChildren();
   typed.value = "";
   find("#target-list").hidden = find("#target-text").hidden = true;
@@ -33,9 +34,6 @@ async function store(signal) {
   const [file] = find("#file").files;
   const bar = find("#upload");
   find("#file-name").textContent = file?.name ?? "Drop a file here, or choose one";
-  find("#reading").replaceChildren();
-  say(find("#data-error"));
-  for (const control of [list, typed, ...options]) control.removeAttribute("aria-invalid");
   bar.hidden = !file;
   if (!file) return null;
   try {
@@ -55,12 +53,20 @@ async function store(signal) {
   }
 }
 
+// Not at the start of each upload: leaving a field by a click would move the button under it.
+function clearMessages() {
+  find("#reading").replaceChildren();
+  say(find("#data-error"));
+  for (const option of options) option.removeAttribute("aria-invalid");
+}
+
 function query() {
   const given = [["target", typed.value], ...options.map(({ name, value }) => [name, value])];
   return new URLSearchParams(given.filter(([, value]) => value));
 }
 
 function describe(dataset) {
+  clearMessages();
   const { reading, categories } = dataset;
   const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
   const coded = Object.keys(categories);
@@ -94,6 +100,7 @@ function describe(dataset) {
 }
 
 function explain(problem) {
+  clearMessages();
   const unasked = problem.parameter === "target" && problem.columns && !typed.value;
   if (unasked) find("#reading").replaceChildren(element("p", "Now choose the column to predict."));
   else say(find("#data-error"), problem.message);

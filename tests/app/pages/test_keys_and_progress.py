@@ -74,10 +74,11 @@ def test_a_link_to_a_report_asks_for_its_key(keyed_service, open_page):
 def test_progress_outlasts_a_broken_stream_and_the_fit_can_be_cancelled(keyed_service, open_page):
     with busy(keyed_service) as fit:
         page = open_page(keyed_service, report_of(fit))
-        page.route("**/events", lambda route: route.abort(), times=1)
+        page.route("**/events", lambda route: route.abort())
         unlock(page, KEY)
         expect(page.locator("#status")).to_have_text("Reconnecting")
         first = page.locator("#count").text_content()
+        page.unroute("**/events")
         expect(page.locator("#count")).not_to_have_text(first)
         expect(page.locator("#status")).to_have_text("Solving")
         assert 0 < page.locator("progress").evaluate("bar => bar.position") < 1
