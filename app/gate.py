@@ -67,6 +67,7 @@ class Gate:
     def _record(self, scope: Scope, status: int, seconds: float, fields: dict[str, Any]) -> None:
         route = getattr(scope.get("route"), "path", "other")
         self._metrics.observe(scope["method"], route, status, seconds)
+        ids = {name: value for name, value in scope.get("path_params", {}).items() if "_id" in name}
         level = logging.WARNING if status >= 500 else logging.INFO
         log.log(
             logging.DEBUG if route in _PROBES else level,
@@ -76,7 +77,7 @@ class Gate:
                 "path": scope["path"][:200],
                 "status": status,
                 "ms": round(1000 * seconds, 1),
-                **scope.get("path_params", {}),
+                **ids,
                 **fields,
             },
         )

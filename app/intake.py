@@ -4,7 +4,6 @@ Each task is plain JSON and answers with plain bytes, so that `app.isolation` ca
 thread or in a process of its own.
 """
 
-import dataclasses
 import hashlib
 import json
 from typing import Annotated, Any, Literal, NamedTuple
@@ -46,7 +45,7 @@ class Upload(BaseModel):
     options: UploadQuery
 
     def perform(self, store: Store, source: Source) -> Reply:
-        read = read_dataset(source, self.options, _read_limits(store))
+        read = read_dataset(source, self.options, ReadLimits.from_settings(store.settings))
         check_magnitudes(read.dataset)
         stored, created = store.datasets.put(self.owner, read.dataset)
         answer = UploadedDataset.of(
@@ -62,7 +61,7 @@ class Submit(BaseModel):
     idempotency_key: str | None
 
     def perform(self, store: Store, source: Source) -> Reply:
-        spec, data = _read_fit_request(source, _read_limits(store))
+        spec, data = _read_fit_request(source, ReadLimits.from_settings(store.settings))
         idempotency = None
         if self.idempotency_key is not None:
             idempotency = Idempotency(self.idempotency_key, _fingerprint(spec, data))
@@ -93,7 +92,11 @@ class Predict(BaseModel):
 
     def perform(self, store: Store, source: Source) -> Reply:
         result = store.fits.result(self.owner, self.fit_id)
-        index, labels, limits = self._choose_model(result), result.labels, _read_limits(store)
+        index, labels, limits = (
+            self._choose_model(result),
+            result.labels,
+            ReadLimits.from_settings(store.settings),
+        )
         X = read_rows(
             source, labels.feature_names, labels.coding, labels.n_features, self.options, limits
         )
@@ -121,11 +124,6 @@ class Predict(BaseModel):
 
 
 Task = Annotated[Upload | Submit | Predict, Field(discriminator="kind")]
-
-
-def _read_limits(store: Store) -> ReadLimits:
-    names = (field.name for field in dataclasses.fields(ReadLimits))
-    return ReadLimits(**{name: getattr(store.settings, name) for name in names})
 
 
 def _read_fit_request(source: Source, limits: ReadLimits) -> tuple[FitSpec, str | Dataset]:

@@ -11,6 +11,7 @@ from app.dependencies import Runtime
 from app.gate import Gate
 from app.openapi import complete_schema, operation_id
 from app.problems import answer_errors_with_problems
+from app.readers import read_dataset
 from app.routes import datasets, events, fits, health, results
 from app.site_guard import SiteGuard
 from store.settings import Settings
@@ -29,6 +30,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        read_dataset(b"x,y\n1,2\n3,5\n")  # pyarrow imports pandas, if present, on first use
         with contextlib.closing(runtime):
             async with runtime.changes:
                 yield
