@@ -9,6 +9,7 @@ import shlex
 import sys
 import time
 from datetime import date
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,7 @@ def main(argv: list[str]) -> int:
 
     if parts:
         results.runs.append(run)
+        results.versions |= {name: version(name) for name in (US, "numpy", "scipy", "numba")}
         contestants = [
             *([] if args.skip_ours else [US]),
             *(PEERS if args.peers is None else args.peers),

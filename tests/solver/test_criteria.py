@@ -87,3 +87,9 @@ def test_leave_one_out_is_close_for_sparse_models(options):
     expected = refit_error(A, b, l1=8.0, **options)
     training_error = np.mean((model.predict(A) - b) ** 2)
     assert abs(model.loo_error - expected) < 0.25 * (expected - training_error)
+
+
+def test_r_squared_is_not_centred_without_an_intercept():
+    A, b = regression(5, 30, 4)
+    model = solver.fit(A, b, l2=1.0, fit_intercept=False)
+    assert model.r_squared == pytest.approx(1 - np.sum((model.predict(A) - b) ** 2) / (b @ b))
