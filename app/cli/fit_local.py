@@ -1,8 +1,10 @@
 """Reads and fits in this process, with no service."""
 
+import signal
 import sys
 import time
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pydantic import ValidationError
 
@@ -34,7 +36,8 @@ def fit_in_process(request: Request, bar: ProgressBar) -> Outcome:
             warnings=read.warnings,
         )
         spec = request.spec_for(data)
-        fitted = _fit(dataset, spec, bar)
+        with _interrupt_at_once():
+            fitted = _fit(dataset, spec, bar)
     except solver.InputError as error:
         raise SettingError(str(error)) from error
     except MemoryError as error:
@@ -45,8 +48,7 @@ def fit_in_process(request: Request, bar: ProgressBar) -> Outcome:
 
 def _read(request: Request) -> ReadResult:
     try:
-        settings = Settings()
-        limits = ReadLimits(**{f.name: getattr(settings, f.name) for f in fields(ReadLimits)})
+        limits = ReadLimits.from_settings(Settings())
         return read_dataset(request.source, request.options, limits)
     except ValidationError as error:
         mistake = list_mistakes(error)[0]
@@ -57,6 +59,19 @@ def _read(request: Request) -> ReadResult:
         raise SettingError(str(error)) from error
     except OSError as error:
         raise CommandError(f"Reading failed: {error}") from error
+
+
+@contextmanager
+def _interrupt_at_once() -> Iterator[None]:
+    """Python's handler would wait for the compiled kernel, and then break numba's dispatcher."""
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _fit(dataset: Dataset, spec: FitSpec, bar: ProgressBar) -> FitResult:

@@ -23,7 +23,11 @@ class ProgressBar:
             redirect_stdout=False,
         )
         self._task = self._display.add_task("", total=None)
-        self._timer = threading.Timer(_DELAY_SECONDS, self._display.start)
+        self._timer = threading.Timer(_DELAY_SECONDS, self._show)
+
+    def _show(self) -> None:
+        self._display.start()
+        self._display.console.show_cursor()  # Ctrl-C may leave no chance to restore it
 
     def __enter__(self) -> Self:
         if self._is_shown:

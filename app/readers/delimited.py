@@ -5,6 +5,7 @@ tables, where its cost for each column dominates, go record by record through Py
 """
 
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
 
@@ -142,10 +143,14 @@ class _Body:
             return text[column]
 
         numbers = np.empty((parsed.num_rows, width), order="F")
-        _copy_columns(parsed, np.flatnonzero(is_numeric).tolist(), numbers)
         reading = self.reading.model_copy(update={"decimal": assumed})
         table = Table(self.layout.names, numbers, cells, reading, self.place)
-        table.parse_columns(text, mark, self.trust_points)
+        with ThreadPoolExecutor(1) as helper:  # the two fill different columns, without the GIL
+            copy = helper.submit(
+                _copy_columns, parsed, np.flatnonzero(is_numeric).tolist(), numbers
+            )
+            table.parse_columns(text, mark, self.trust_points)
+            copy.result()
         return None if reading.decimal != assumed or _may_have_blank_rows(table) else table
 
     def _text_type(self, column: int) -> pa.DataType:

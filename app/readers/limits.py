@@ -1,10 +1,10 @@
 """Bounds on what a small upload can make the reader allocate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Self
 
 from app.readers.errors import TooLarge
-
-GIB = 1 << 30
+from store.settings import GIB, Settings
 
 
 @dataclass(frozen=True)
@@ -13,12 +13,16 @@ class ReadLimits:
 
     max_decompressed_bytes: int = 8 * GIB  # gzip, bzip2, npz, xlsx and Parquet, once unpacked
     max_array_bytes: int = 8 * GIB  # the parsed arrays, indicators included
-    max_json_bytes: int = GIB // 2  # parsed JSON takes several times its text
+    max_json_bytes: int = GIB // 4  # parsed JSON takes several times its text
     max_json_depth: int = 32
     max_rows: int = 100_000_000
     max_features: int = 50_000_000  # each costs memory even in an empty sparse matrix
     max_table_columns: int = 2_000_000  # named columns, which cost far more
     max_categories: int = 10_000  # distinct values in one text column
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        return cls(**{field.name: getattr(settings, field.name) for field in fields(cls)})
 
     def check(self, limit: str, amount: int, what: str) -> None:
         """Refuse `amount` if it passes the named limit. `what` has a {} for the amount."""

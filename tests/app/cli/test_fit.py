@@ -6,12 +6,13 @@ import re
 import shlex
 import subprocess
 import sys
+from signal import SIG_DFL, SIGINT, default_int_handler, getsignal, signal
 
 import numpy as np
 import pytest
 from sklearn.linear_model import ElasticNet
 
-from app.cli import fit_flags, fit_progress
+from app.cli import fit_flags, fit_local, fit_progress
 from app.readers import ReadOptions
 from store.spec import CVSpec, FitSpec, PathSpec
 from tests.app.cli.conftest import ROOT
@@ -154,9 +155,17 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
             bar.stage("Fitting")
             bar.advance_to(1, 4)
             text = shown.read(4096)
-        while b"\x1b[?25h" not in text:  # the cursor comes back
-            text += shown.read(4096)
+            while b"25%" not in text:
+                text += shown.read(4096)
     assert re.search(rb"Fitting.*25%", text)
+
+
+def test_an_interrupt_ends_the_process_even_inside_a_kernel(fit, square, monkeypatch):
+    handlers = []
+    monkeypatch.setattr(fit_local, "warm_up", lambda on_slow: handlers.append(getsignal(SIGINT)))
+    previous = signal(SIGINT, default_int_handler)
+    fit(square, "--alpha", 1)
+    assert [*handlers, signal(SIGINT, previous)] == [SIG_DFL, default_int_handler]
 
 
 def test_a_closed_pipe_and_an_ascii_locale_are_no_traceback(square):

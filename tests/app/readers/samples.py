@@ -21,6 +21,12 @@ ROWS = [
 FEATURES = ["age", "dose", "city=São Paulo", "city=Zürich"]
 X = [[31, 1234.5, 0, 1], [45, 0.25, 1, 0], [52, 12000, 0, 1], [28, 3.125, 1, 0]]
 Y = [2.5, -1.5, 3, 4.75]
+CSR = {
+    "shape": [3, 3],
+    "indptr": [0, 2, 3, 5],
+    "indices": [2, 0, 2, 0, 1],
+    "data": [-2, 1.5, 4, 7, 8],
+}
 
 
 def as_csv(rows, delimiter=","):
