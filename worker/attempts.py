@@ -76,7 +76,7 @@ class AttemptRunner:
                 renew_at = time.monotonic() + RENEW_SECONDS
         self._compute.kill()
         detail = "The fit ran past its timeout_seconds. Raise that, or ask for less work."
-        self._record(Failed(error=FitError(code="timeout", detail=detail)), b"")
+        self._record(Failed(code="timeout", detail=detail), b"")
 
     def _renew(self, done: int) -> bool:
         with contextlib.suppress(*OUTAGES):  # the work goes on while Redis is away
@@ -93,7 +93,8 @@ class AttemptRunner:
             case Split(parts=parts):
                 self._persist(lambda: tasks.split(attempt, parts))
                 log.info("task split", extra=self._fields | {"parts": parts})
-            case Failed(error=error):
+            case Failed():
+                error = FitError.model_validate(outcome, from_attributes=True)
                 self._persist(lambda: tasks.fail(attempt, error))
                 log.warning("task failed", extra=self._fields | error.model_dump())
 

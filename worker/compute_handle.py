@@ -1,4 +1,4 @@
-"""The worker's hold on its compute process."""
+"""The worker's hold on its compute process. Quick to import, so that can start early."""
 
 import contextlib
 import os
@@ -7,8 +7,9 @@ import subprocess
 import sys
 from multiprocessing.connection import Connection
 
+from pydantic import BaseModel
+
 from store.settings import Settings
-from store.tasks import Task
 from worker.cores import threads_per_worker
 from worker.lifeline import describe_exit
 from worker.messages import REPLY, Reply, receive, send
@@ -42,16 +43,18 @@ class ComputeHandle:
                 pass_fds=[theirs.fileno()],
             )
         self._connection = Connection(ours.detach())
-
-    @property
-    def pid(self) -> int:
-        return self._process.pid
+        self._is_ready = False
 
     @property
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def begin(self, task: Task, packed_spec: bytes) -> None:
+    def becomes_ready(self, seconds: float) -> bool:
+        """Whether it has loaded the solver, after waiting this long at most."""
+        self._is_ready = self._is_ready or self.next_reply(seconds) is not None
+        return self._is_ready
+
+    def begin(self, task: BaseModel, packed_spec: bytes) -> None:
         try:
             send(self._connection, task, packed_spec)
         except OSError as error:

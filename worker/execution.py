@@ -11,7 +11,7 @@ from store.database import patiently
 from store.dataset import Dataset
 from store.errors import StorageFull, Unreadable
 from store.fits import count_folds, read_spec
-from store.records import ErrorCode, FitError
+from store.records import ErrorCode
 from store.results import FitResult, encode_path, join_targets
 from store.service import Store
 from store.tasks import Task
@@ -43,7 +43,7 @@ def execute(
 
 
 def _failed(code: ErrorCode, detail: str) -> tuple[Outcome, bytes]:
-    return Failed(error=FitError(code=code, detail=detail)), b""
+    return Failed(code=code, detail=detail), b""
 
 
 class _Execution:

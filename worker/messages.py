@@ -5,19 +5,17 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, TypeAdapter
 
-from store.records import FitError, Record
 
-
-class Ready(Record):
+class Ready(BaseModel):
     kind: Literal["ready"] = "ready"
 
 
-class Advanced(Record):
+class Advanced(BaseModel):
     kind: Literal["advanced"] = "advanced"
     done: int
 
 
-class Finished(Record):
+class Finished(BaseModel):
     """Followed by the packed output."""
 
     kind: Literal["finished"] = "finished"
@@ -26,14 +24,15 @@ class Finished(Record):
     cache: Literal["hit", "miss"] | None
 
 
-class Split(Record):
+class Split(BaseModel):
     kind: Literal["split"] = "split"
     parts: int
 
 
-class Failed(Record):
+class Failed(BaseModel):
     kind: Literal["failed"] = "failed"
-    error: FitError
+    code: str
+    detail: str
 
 
 Outcome = Finished | Split | Failed

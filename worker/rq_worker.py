@@ -39,10 +39,10 @@ log = logging.getLogger(__name__)
 class FitWorker(SimpleWorker):
     """A job costs one claim and one finish. RQ's own bookkeeping would add many fsyncs."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, compute: ComputeHandle) -> None:
         self._store = store
         self._queue = open_queue(store.database.redis)
-        self._compute: ComputeHandle | None = None
+        self._compute = compute
         self._is_ready = False
         self._is_suspended = False
         self._leave_at = math.inf
@@ -68,8 +68,7 @@ class FitWorker(SimpleWorker):
             log.error("the worker cannot start", extra={"reason": str(death)})
         finally:
             upkeep.stop()
-            if self._compute is not None:
-                self._compute.kill()
+            self._compute.kill()
             with contextlib.suppress(*OUTAGES), redis_errors():
                 self._store.tasks.worker_gone(self.name)
                 self.register_death()  # type: ignore[no-untyped-call]
@@ -93,7 +92,6 @@ class FitWorker(SimpleWorker):
                 return dequeued
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        assert self._compute is not None
         self._state = WorkerStatus.BUSY
         runner = AttemptRunner(self._store.tasks, self._compute, job.id, self._must_leave)
         with contextlib.suppress(*OUTAGES):  # leaving in an outage: the lease will run out
@@ -145,13 +143,11 @@ class FitWorker(SimpleWorker):
         """No job is taken until a compute process has loaded the solver."""
         for attempts_left in reversed(range(START_ATTEMPTS)):
             self._stop_if_asked()
-            if self._compute is not None:
-                if self._compute.is_alive:
-                    return
+            if not self._compute.is_alive:
                 self._compute.kill()
-            self._compute = ComputeHandle(self._store.settings)
+                self._compute = ComputeHandle(self._store.settings)
             try:
-                while self._compute.next_reply(0.1) is None:
+                while not self._compute.becomes_ready(0.1):
                     self._stop_if_asked()
                 return
             except ComputeDied:

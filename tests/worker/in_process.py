@@ -1,6 +1,7 @@
 """Runs queued tasks in this process, through the same code as a compute process."""
 
 import solver
+from store.records import FitError
 from store.spec import FitSpec
 from tests.store.samples import OWNER, claim_next, queued_ids, submit
 from worker.execution import execute
@@ -17,8 +18,8 @@ def drain(store):
                 store.tasks.finish(attempt, output, end.done, end.seconds, end.cache)
             case Split(parts=parts), _:
                 store.tasks.split(attempt, parts)
-            case Failed(error=error), _:
-                store.tasks.fail(attempt, error)
+            case Failed(code=code, detail=detail), _:
+                store.tasks.fail(attempt, FitError(code=code, detail=detail))
         count += 1
     return count
 
