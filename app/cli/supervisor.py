@@ -76,6 +76,7 @@ class Supervisor:
         while not self._signals:
             self._tend(may_fail=True)
             time.sleep(2 * POLL_SECONDS)
+        log.info("stopping; unfinished fits will run at the next start")
 
     def stop(self, seconds: float) -> None:
         """The last stage stops first, since it needs the earlier ones. Further signals hurry it."""
