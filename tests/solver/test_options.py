@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import solver
 from tests.solver.reference import Statement, random_problem, regression
@@ -110,3 +111,30 @@ def test_nonnegative_deblurring(l1, tikhonov):
 
     Statement(blur, seen, **options).assert_optimal(model)
     assert np.linalg.norm(model.coef - signal) < 0.4 * np.linalg.norm(seen - signal)
+
+
+@pytest.mark.parametrize(
+    ("shape", "density"),
+    [((40, 4000), 1.0), ((150, 6000), 0.03), ((1500, 60), 1.0), ((2000, 80), 0.1)],
+    ids=str,
+)
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_options_combine_at_sizes_that_are_screened_or_compressed(fit_intercept, shape, density):
+    A, b = regression(4, *shape, density=density)
+    weights, fold_ids = np.arange(len(b)) % 4, np.arange(len(b)) % 3
+    options = {"fit_intercept": fit_intercept, "standardize": True, "weights": weights}
+    options |= {"penalty_factors": {0: 0.0, 1: 3.0}, "lower": {5: 0.05}, "upper": 0.3}
+    matrix = sparse.csc_array(A) if density < 1 else A
+    grid, cv = {"points": 12, "min_ratio": 0.02}, {"fold_ids": fold_ids.tolist()}
+
+    path = solver.fit_path(matrix, b, path=grid, cv=cv, **options)
+
+    statement = Statement(A, b, **options)
+    for point in path:
+        statement.assert_certified(point)
+    errors = np.empty(len(b))
+    for held in (fold_ids == fold for fold in range(3)):
+        plain = options | {"weights": weights[~held], "working_sets": False}
+        refit = solver.fit(A[~held], b[~held], alpha=path[-1].alpha, **plain)
+        errors[held] = refit.predict(A[held]) - b[held]
+    assert path.cv.mean_error[-1] == pytest.approx(np.average(errors**2, weights=weights), rel=1e-6)
