@@ -99,3 +99,8 @@ def require_finite(matrix: AnyMatrix, field: str = "A") -> None:
 def take_columns(matrix: AnyMatrix, columns: Integers) -> Floats:
     taken = matrix[:, columns]
     return np.asarray(taken.toarray() if sparse.issparse(taken) else taken)
+
+
+def take_rows(matrix: Floats, rows: Integers) -> Floats:
+    """As matrix[rows], which is several times slower in Fortran order."""
+    return matrix.T.take(rows, axis=1).T if matrix.flags.f_contiguous else matrix.take(rows, axis=0)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from solver.arrays import AnyMatrix, Floats, Integers
+from solver.arrays import AnyMatrix, Floats, Integers, take_rows
 from solver.design import LEAST_ENERGY, MOST_ENERGY, Design
 from solver.threads import in_parallel, ranges, worth_using
 
@@ -37,7 +37,9 @@ class Moments:
     largest: Floats  # the diagonal before any rows were taken away, which sets the rounding
 
     def without(self, matrix: Floats, target: Floats, weights: Floats, rows: Integers) -> "Moments":
-        taken = _products(matrix[rows], target[rows], weights[rows], self.shift, self.centred, 1)
+        taken = _products(
+            take_rows(matrix, rows), target[rows], weights[rows], self.shift, self.centred, 1
+        )
         return replace(self, products=self.products - taken)
 
     def compress(self) -> Design | None:
@@ -48,13 +50,7 @@ class Moments:
         energy = products.diagonal().copy()
         if not (self.largest <= _MOST_CANCELLATION * np.append(energy, total_weight)).all():
             return None
-        norms = np.sqrt(energy)
-        inverse = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
-        # Pivoting copes with dependent columns: it stops where only rounding is left.
-        scaled = (products * inverse * inverse[:, None]).T
-        factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=1e-15, lower=1, overwrite_a=1)
-        root = np.tril(factor[:, : max(rank, 1)])[np.argsort(pivots)]
-        root = np.ascontiguousarray(root * norms[:, None])
+        root = _square_root(products)
         means = self.shift + offset
         return Design(
             matrix=root[:-1].T,
@@ -103,6 +99,21 @@ def is_trustworthy(
     reach = magnitudes + target_norm
     gradient_holds = _GRAM_ROUNDING * reach <= 0.1 * tol * target_norm
     return gradient_holds & (_GRAM_ROUNDING * reach**2 <= 1e-8 * squared_errors)
+
+
+def _square_root(products: Floats) -> Floats:
+    """L with LLᵀ = products, whose rows stand for the columns of [A b]."""
+    upper, failure = lapack.dpotrf(products.T)
+    if not failure:
+        return np.ascontiguousarray(upper.T)
+    # Pivoting copes with dependent columns: it stops where only rounding is left.
+    norms = np.sqrt(products.diagonal())
+    inverse = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
+    lower, pivots, rank, _ = lapack.dpstrf(
+        products * inverse * inverse[:, None], tol=1e-15, lower=1
+    )
+    root = np.tril(lower[:, : max(rank, 1)])[np.argsort(pivots)]
+    return np.ascontiguousarray(root * norms[:, None])
 
 
 def _products(

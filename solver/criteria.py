@@ -56,10 +56,12 @@ class Judge:
             problem.set_l2(l2)
             self._system, self._l2 = problem.new_system(), l2
         indices, values = point
-        free = indices[(values > problem.lower[indices]) & (values < problem.upper[indices])]
-        smooth = self._smooth if l1 else self._smooth_without_l1
-        if smooth.size:
-            free = np.union1d(free, smooth)
+        inside = (values > problem.lower[indices]) & (values < problem.upper[indices])
+        free, smooth = indices[inside], self._smooth if l1 else self._smooth_without_l1
+        if smooth.size:  # with no kink at zero, a coefficient is free even where it is zero
+            is_free = np.zeros(problem.n_features, bool)
+            is_free[smooth], is_free[indices] = True, inside
+            free = np.flatnonzero(is_free)
         problem.load(free)
         ridge = l2 * problem.ridge_weight[free]
         curvature = np.maximum(ridge, _LEAST_CURVATURE * problem.energy[free])

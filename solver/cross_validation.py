@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from solver import checks
-from solver.arrays import Floats
+from solver.arrays import Floats, take_rows
 from solver.errors import InputError
 from solver.folds import count_folds, split_rows
 from solver.kernels.certificate import KKT_RELATIVE
@@ -42,9 +42,17 @@ def score(full: SingleTarget, l1: Floats, l2: Floats, fold: int, threads: int) -
     fit = full.on_rows(train, threads)
     points, _ = fit.solve(l1 * share, l2 * share, lambda _: None)
 
-    used, places = np.unique(points.indices, return_inverse=True)
+    is_used = np.zeros(matrix.shape[1], bool)
+    is_used[points.indices] = True
+    used = np.flatnonzero(is_used)
+    places = np.searchsorted(used, points.indices)
     coef = sparse.csr_array((points.values, places, points.support_ends), (len(l1), used.size))
-    rows = matrix[:, used][test] if sparse.issparse(matrix) else matrix[np.ix_(test, used)]
+    if sparse.issparse(matrix):
+        rows = matrix[:, used][test]
+    elif 4 * used.size > matrix.shape[1]:
+        rows = take_rows(matrix, test)[:, used]
+    else:
+        rows = matrix[np.ix_(test, used)]
     misses = times_coefficients(rows, coef) + intercepts_of(fit.problem, points)
     misses -= full.target[test, None]
     errors = test_weights @ misses**2 / test_weights.sum()

@@ -114,7 +114,7 @@ def tabulate(
 ) -> TargetFits:
     """`seconds` is the whole fit's time. Work that served all the points is shared among them."""
     spec, figures, count = problem.spec, points.figures.T, len(points)
-    if not np.isfinite(figures[: certificate.DUALITY_GAP]).all():
+    if not (np.isfinite(figures[: certificate.DUALITY_GAP]).all() and np.isfinite(l1 + l2).all()):
         raise InputError("A", "the objective overflows; rescale the data, strengths or bounds")
     gaps, errors = figures[certificate.DUALITY_GAP], figures[certificate.SQUARED_ERROR]
     converged = figures[certificate.KKT_RELATIVE] <= spec.tol

@@ -69,7 +69,6 @@ def read_spec(n_samples: int, n_features: int, options: Mapping[str, Any], many:
         message = f"polynomial_degree {degree} on {n_features} features gives over 2³¹ columns"
         raise InputError("polynomial_degree", message)
     weights = as_weights(given.get("weights"), n_samples)
-    factors = checks.per_feature(given.get("penalty_factors"), "penalty_factors", size, 1.0)
     lower, upper = _read_bounds(given, size, flag("nonnegative", False))
     spec = Spec(
         strengths=read_strengths(given),
@@ -78,7 +77,7 @@ def read_spec(n_samples: int, n_features: int, options: Mapping[str, Any], many:
         polynomial_degree=degree,
         n_features=size,
         weights=weights,
-        penalty_factors=checks.nonnegative_numbers(factors, "penalty_factors"),
+        penalty_factors=_read_penalty_factors(given.get("penalty_factors"), size),
         lower=lower,
         upper=upper,
         tikhonov=read_tikhonov(given.get("tikhonov", "identity"), size),
@@ -103,6 +102,14 @@ def read_spec(n_samples: int, n_features: int, options: Mapping[str, Any], many:
         message = "several targets take one l1 and l2 (or l1_fraction, or alpha), not a path"
         raise InputError("l1", message)
     return spec
+
+
+def _read_penalty_factors(value: Any, size: int) -> Floats:
+    field = "penalty_factors"
+    factors = checks.nonnegative_numbers(checks.per_feature(value, field, size, 1.0), field)
+    if ((factors > 0) & (factors < 1 / checks.LARGEST)).any():
+        raise InputError(field, f"each of {field} must be 0 or at least {1 / checks.LARGEST}")
+    return factors
 
 
 def _read_bounds(given: Mapping[str, Any], size: int, nonnegative: bool) -> tuple[Floats, Floats]:
