@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.live"] if (Path(__file__).parent / "live.py").exists() else []
+pytest_plugins = ["tests.live"]
 
 
 @pytest.fixture(scope="session")
