@@ -69,7 +69,7 @@ def read_rows() -> list[Row]:
 
 
 def run_row(row: Row, problem: Problem, method: str, limit: float | None = None) -> Outcome:
-    """Solve and judge one row. The limit, in seconds, is checked between points."""
+    """Solve and judge one row. The limit, in seconds, is checked between batches of points."""
     start = time.perf_counter()
 
     def check_clock(done: int, total: int) -> None:

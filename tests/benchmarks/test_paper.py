@@ -14,7 +14,8 @@ HEADER = (
 def identity_problem(tmp_path, monkeypatch):
     # With A = I, the support is the entries of b above l1: one at 0.9 of the largest, all at 0.1.
     (tmp_path / "duke.svm").write_text("4 1:1\n2 2:1\n-1 3:1\n")
-    rows = ["1,duke,0,2,1,1,0.9,0.1,3,1", "3,duke,1,2,1,1,0.9,0.1,3,1"]
+    # The time limit is checked between batches, so a row has more points than one batch.
+    rows = ["1,duke,0,40,1,1,0.9,0.1,3,1", "3,duke,1,40,1,1,0.9,0.1,3,1"]
     (tmp_path / "paper_tables.csv").write_text("\n".join([HEADER, *rows]))
     monkeypatch.setenv("SSNFIT_DATA", str(tmp_path))
 
