@@ -1,7 +1,6 @@
 """Checks a table's chosen columns and lays them out as the feature matrix."""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from app.readers.categories import (
 )
 from app.readers.errors import ReadError, quote
 from app.readers.limits import ReadLimits
-from app.readers.table import Table
+from app.readers.table import Table, shrink_in_place
 from store.dataset import Floats, Matrix
 
 
@@ -80,29 +79,35 @@ def build_matrix(
 ) -> Matrix:
     """The feature matrix. It may take over the table's memory, so this is the table's last use."""
     n_rows = table.n_rows if rows is None else len(rows)
+    if features == sorted(features) and 2 * len(features) > table.n_columns:
+        numbers, room = (
+            shrink_in_place(table.numbers, features, n_rows if rows is None else rows),
+            table.room,
+        )
+    else:
+        numbers, room = _take(table.numbers, rows, features), None
     if not categories:
-        if rows is None and features == sorted(features) and 2 * len(features) > table.n_columns:
-            return _close_gaps(table.numbers, features)
-        return _take(table.numbers, rows, features)
+        return numbers
 
-    starts = np.cumsum(
-        [0, *(len(categories[j].levels) if j in categories else 1 for j in features)]
-    )
-    width, kept = int(starts[-1]), slice(None) if rows is None else rows
+    widths = [len(categories[j].levels) if j in categories else 1 for j in features]
+    starts, width = np.cumsum([0, *widths[:-1]]), sum(widths)
     if not is_mostly_zero(n_rows, width, n_rows * len(features)):
         limits.check_dense(n_rows, width)
-        matrix = np.zeros((n_rows, width), order="F")
-        for start, column in zip(starts, features, strict=False):
-            if column in categories:
-                matrix[np.arange(n_rows), start + categories[column].codes] = 1.0
+        if room is None or room.size < n_rows * width:
+            room = np.empty(n_rows * width)
+        matrix = room[: n_rows * width].reshape((n_rows, width), order="F")
+        for j in reversed(range(len(features))):  # from the right, as the two may share memory
+            if found := categories.get(features[j]):
+                matrix[:, starts[j] : starts[j] + widths[j]] = 0.0
+                matrix[np.arange(n_rows), starts[j] + found.codes] = 1.0
             else:
-                matrix[:, start] = table.numbers[kept, column]
+                matrix[:, starts[j]] = numbers[:, j]
         return matrix
 
     limits.check_sparse(n_rows, width, n_rows * len(features))
     # Each row has one entry for each of the table's columns: a number, or its level's 1.
-    values = np.ascontiguousarray(_take(table.numbers, rows, features))
-    indices = np.tile(starts[:-1], (n_rows, 1))
+    values = np.ascontiguousarray(numbers)
+    indices = np.tile(starts, (n_rows, 1))
     for j, column in enumerate(features):
         if column in categories:
             values[:, j] = 1.0
@@ -115,14 +120,3 @@ def _take(numbers: Floats, rows: NDArray[np.intp] | None, columns: list[int]) ->
     return np.asfortranarray(
         numbers.T[columns if rows is None else np.ix_(np.array(columns), rows)].T
     )
-
-
-def _close_gaps(numbers: Floats, columns: list[int]) -> Floats:
-    """Move the chosen columns to the front in place, a run of neighbours at a time."""
-    flat, height = numbers.ravel(order="F"), len(numbers)
-    for shift, run in groupby(range(len(columns)), key=lambda j: columns[j] - j):
-        if shift:
-            places = list(run)
-            start, stop = places[0] * height, (places[-1] + 1) * height
-            flat[start:stop] = flat[start + shift * height : stop + shift * height]
-    return numbers[:, : len(columns)]

@@ -3,22 +3,23 @@
 import bz2
 import gzip
 import io
-import mmap
+import os
 import tempfile
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Literal, TypeAlias
+from typing import IO, Any, Literal, TypeAlias
 
 from app.readers.errors import ReadError
 from app.readers.limits import ReadLimits
 
 Source: TypeAlias = Path | bytes
-Buffer: TypeAlias = bytes | mmap.mmap
 Compression: TypeAlias = Literal["gzip", "bzip2"]
 
 CHUNK = 1 << 20
+_LONGEST_READ = 1 << 30  # the system returns less than was asked for beyond 2 GiB
 
 
 def open_source(
@@ -68,14 +69,59 @@ def peek(file: IO[bytes], size: int) -> bytes:
     return start
 
 
+class FileBytes:
+    """A file that is sliced like bytes. Unlike a memory map, it keeps nothing in memory."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._descriptor = os.dup(file.fileno())  # outlives `file`
+        weakref.finalize(self, os.close, self._descriptor)
+        self._size = os.fstat(self._descriptor).st_size
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop, _ = part.indices(self._size)
+        pieces = range(start, stop, _LONGEST_READ)
+        content = b"".join(
+            os.pread(self._descriptor, min(stop - at, _LONGEST_READ), at) for at in pieces
+        )
+        if len(content) < stop - start:
+            raise ReadError("The file shrank while it was being read.")
+        return content
+
+
+Buffer: TypeAlias = bytes | FileBytes
+
+
 def as_buffer(file: IO[bytes]) -> Buffer:
-    """The whole file, without a copy. A map stays valid after its file is closed."""
-    if isinstance(file, io.BytesIO):
-        return file.getvalue()
-    if not peek(file, 1):
-        return b""
-    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return file.getvalue() if isinstance(file, io.BytesIO) else FileBytes(file)
 
 
-def chunks(data: Buffer, start: int = 0) -> Iterator[bytes]:
-    return (data[offset : offset + CHUNK] for offset in range(start, len(data), CHUNK))
+def chunks(data: Buffer, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
+    stop = len(data) if stop is None else stop
+    return (data[at : min(at + CHUNK, stop)] for at in range(start, stop, CHUNK))
+
+
+def find(data: Buffer, byte: bytes, start: int = 0) -> int:
+    """The position of one byte, or −1."""
+    for number, chunk in enumerate(chunks(data, start)):
+        if byte in chunk:
+            return start + number * CHUNK + chunk.index(byte)
+    return -1
+
+
+class Stream(io.RawIOBase):
+    """A buffer as a file with a position of its own."""
+
+    def __init__(self, data: Buffer, position: int) -> None:
+        self._data, self._position = data, position
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, target: Any) -> int:
+        piece = self._data[self._position : self._position + len(target)]
+        target[: len(piece)] = piece
+        self._position += len(piece)
+        return len(piece)

@@ -44,6 +44,7 @@ class Table:
     ambiguous: dict[int, int] = field(default_factory=dict)  # column -> a row like 1.234
     unreadable: dict[int, str] = field(default_factory=dict)  # column -> what it holds
     warnings: list[str] = field(default_factory=list)
+    room: Floats | None = None  # flat memory that begins with `numbers` and has more to spare
     _latest: dict[int, Distinct] = field(default_factory=dict, init=False)
 
     @property
@@ -90,11 +91,14 @@ class Table:
                 "decimal",
             )
 
-    def parse_grid(self, cells: pa.Array, mark: str | None, trust_points: bool) -> None:
-        """Read the numbers in all cells, given row after row, except those already known."""
-        shape = self.numbers.shape
-        values = self._parse(cells, lambda a: a.reshape(shape), range(shape[1]), mark, trust_points)
-        np.copyto(self.numbers, values, where=np.isnan(self.numbers))
+    def parse_grid(
+        self, cells: pa.Array, mark: str | None, trust_points: bool, first_row: int = 0
+    ) -> Floats:
+        """The numbers in whole rows of cells, given one row after another."""
+        width = self.n_columns
+        return self._parse(
+            cells, lambda a: a.reshape(-1, width), range(width), mark, trust_points, first_row
+        )
 
     def parse_columns(
         self, text: Mapping[int, pa.Array], mark: str | None, trust_points: bool
@@ -117,6 +121,7 @@ class Table:
         columns: Sequence[int],
         mark: str | None,
         trust_points: bool,
+        first_row: int = 0,
     ) -> Floats:
         """`trust_points` makes 1.234 a decimal even if no other cell shows the mark."""
         mark = mark or numerals.find_decimal_mark(cells)
@@ -125,12 +130,13 @@ class Table:
         self.text_columns |= {
             columns[j] for j in np.flatnonzero(arrange(parsed.is_text).any(0)).tolist()
         }
-        self.reading.decimal, self.reading.thousands = mark or ".", parsed.thousands
+        self.reading.decimal = mark or "."
+        self.reading.thousands |= parsed.thousands
         if mark is not None:
             return values
         doubtful = arrange(numerals.is_ambiguous(cells, "," if trust_points else ",."))
         for j in np.flatnonzero(doubtful.any(0)).tolist():
-            self.ambiguous[columns[j]] = int(doubtful[:, j].argmax())
+            self.ambiguous.setdefault(columns[j], first_row + int(doubtful[:, j].argmax()))
         return values
 
 
@@ -151,6 +157,18 @@ def _without_repeats(cells: pa.Array) -> Distinct:
     if is_plain and len(cells[:_PROBED_CELLS].unique()) == _PROBED_CELLS:
         return cells, np.arange(len(cells))
     return _distinct(cells)
+
+
+def shrink_in_place(
+    numbers: Floats, columns: Sequence[int], rows: int | NDArray[np.intp]
+) -> Floats:
+    """These columns, in rising order, and these rows or so many, in the memory of `numbers`."""
+    height, kept = (rows, slice(rows)) if isinstance(rows, int) else (len(rows), rows)
+    flat = numbers.ravel(order="F")
+    for place, column in enumerate(columns):
+        if place != column or height != len(numbers):
+            flat[place * height : (place + 1) * height] = numbers[kept, column]
+    return flat[: height * len(columns)].reshape((height, len(columns)), order="F")
 
 
 def cell_text(value: object) -> str:
@@ -180,7 +198,8 @@ def table_from_values(
         return pa.array([cell_text(row[column]) for row in rows], pa.large_string())
 
     table = Table(names, numbers, cells, reading)
-    table.parse_grid(pa.array(texts, pa.large_string()), mark, trust_points)
+    parsed = table.parse_grid(pa.array(texts, pa.large_string()), mark, trust_points)
+    np.copyto(numbers, parsed, where=np.isnan(numbers))
     return table
 
 

@@ -7,10 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-import pyarrow as pa
-
 from app.readers.errors import ReadError, quote
-from app.readers.source import CHUNK, Buffer, as_buffer, chunks, spool
+from app.readers.source import CHUNK, Buffer, Stream, as_buffer, chunks, find, spool
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -39,11 +37,11 @@ class Text:
 
     def stream(self) -> io.TextIOWrapper:
         """Yields lines with their own ends, whichever those are."""
-        content = pa.BufferReader(pa.py_buffer(self.data)[self.start :])
+        content = io.BufferedReader(Stream(self.data, self.start), 1 << 16)
         return io.TextIOWrapper(content, "utf-8", newline="")
 
-    def head(self, size: int) -> str:
-        return self.data[self.start : self.start + size].decode(errors="ignore")
+    def head(self, size: int, offset: int = 0) -> str:
+        return self.data[self.start + offset : self.start + offset + size].decode(errors="ignore")
 
 
 def decode(data: Buffer, encoding: str | None, stack: ExitStack) -> Text:
@@ -88,7 +86,7 @@ def _unmarked_utf16(data: Buffer) -> str | None:
 
 
 def _refuse_binary(data: Buffer) -> None:
-    position = data.find(b"\0", 0)
+    position = find(data, b"\0")
     if position >= 0:
         raise ReadError(
             f"Line {_line_at(data, position)} holds a NUL byte, so this is not a text file, or "
@@ -125,8 +123,9 @@ def _as_western(data: Buffer, bad: int, stack: ExitStack) -> Text:
 
 
 def _unknown_encoding(data: Buffer, bad: int) -> ReadError:
+    byte = data[bad : bad + 1][0]
     return ReadError(
-        f"Line {_line_at(data, bad)} is not UTF-8 (byte 0x{data[bad]:02X}), and the file does not "
+        f"Line {_line_at(data, bad)} is not UTF-8 (byte 0x{byte:02X}), and the file does not "
         "say what it is. Save it as UTF-8 or set `encoding`, for example to cp1252 (Western), "
         "cp1250 (Central European), cp1251 (Cyrillic), mac_roman, cp932 or gb18030.",
         "encoding",
@@ -147,5 +146,5 @@ def _transcode(data: Buffer, start: int, encoding: str) -> Iterator[bytes]:
 
 
 def _line_at(data: Buffer, position: int) -> int:
-    pieces = (data[at : min(at + CHUNK, position)] for at in range(0, position, CHUNK))
+    pieces = chunks(data, 0, position)
     return 1 + sum(piece.count(b"\n") or piece.count(b"\r") for piece in pieces)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.app.readers.samples import CLEAN, as_csv, dense, read, refusal
@@ -154,6 +155,20 @@ def test_a_long_column_of_identifiers():
     content = column_of([f"id {i}" for i in range(400)]).replace("\n", ",1\n")
     assert "400 different values" in str(refusal(content))
     assert read(content, drop="c").dataset.X.shape == (400, 1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_indicators_agree_with_pandas(seed):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.normal(size=(60, 7)), columns=rng.permutation(list("abcdefy")))
+    for name in "abc"[: seed % 4]:
+        frame[name] = [f"v{level}" for level in rng.integers(rng.choice([2, 3, 20]), size=60)]
+    frame.loc[rng.integers(60, size=seed % 3), "d"] = np.nan
+    dataset = read(frame.to_csv().replace("\n", "\n\n", seed), missing="drop", drop="e").dataset
+    expected = pd.get_dummies(frame.dropna().drop(columns=["y", "e"]), prefix_sep="=", dtype=float)
+    assert sorted(dataset.feature_names) == sorted(expected)
+    assert dense(dataset.X) == expected[dataset.feature_names].to_numpy().tolist()
+    assert dataset.y.tolist() == frame.dropna()["y"].tolist()
 
 
 def test_many_indicators_are_stored_sparse():

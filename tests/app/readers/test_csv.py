@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.readers import delimited, list_columns, read_dataset
+from app.readers import csv_general, csv_regular, list_columns, read_dataset
 from tests.app.readers.samples import (
     CLEAN,
     HEADER,
@@ -82,10 +82,13 @@ SPELLINGS = {
 }
 
 
-@pytest.fixture(params=["arrow", "record by record"], autouse=True)
+@pytest.fixture(params=["arrow", "arrow in slabs", "record by record"], autouse=True)
 def _either_parser(request, monkeypatch):
-    if request.param != "arrow":
-        monkeypatch.setattr(delimited, "_WIDE", 0)
+    if request.param == "arrow in slabs":
+        monkeypatch.setattr(csv_regular, "_SLAB_BYTES", 70)
+    if request.param == "record by record":
+        monkeypatch.setattr(csv_regular, "_WIDE", 0)
+        monkeypatch.setattr(csv_general, "_BATCH_CELLS", 300)
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
@@ -234,6 +237,11 @@ def test_quoted_text_may_hold_separators_and_line_ends():
     content = 'note,y\n"a,""b""\nc",1\nplain,2\nplain,NA\n'
     assert "row 3 (line 5)" in str(refusal(content))
     assert read(content, missing="drop").reading.categorical == {"note": ['a,"b"\nc', "plain"]}
+
+
+def test_many_columns_of_numbers_can_be_categories():
+    dataset = read("a,b,c,d,e,y\n01,2,3,4,5,0\n\n1,2,3,4,5.0,1\n", categorical="1,2,3,4,5").dataset
+    assert dataset.feature_names == ["a=01", "a=1", "b=2", "c=3", "d=4", "e=5", "e=5.0"]
 
 
 def test_a_row_of_nas_is_missing_not_blank():

@@ -13,7 +13,7 @@ import pytest
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
-from app.readers import ReadError, dataset_from_json, npz, read_dataset
+from app.readers import ReadError, dataset_from_json, npz, parquet, read_dataset
 from tests.app.readers.samples import (
     CLEAN,
     CSR,
@@ -218,6 +218,22 @@ def test_parquet_columns_that_are_not_numbers_or_text():
     assert "'v' holds lists" in str(refusal(content))
     assert "'raw' holds" in str(refusal(content, drop="v"))
     assert dense(read(content, drop="v,raw").dataset.X) == [[1], [2]]
+
+
+def test_parquet_is_read_a_few_columns_at_a_time(monkeypatch):
+    monkeypatch.setattr(parquet, "_GROUP_CELLS", 8)
+    assert_is_sample(read(TABLES["parquet with an index"]))
+
+
+def test_parquet_integers_as_categories():
+    columns = {
+        "a": [7, 10],
+        "a.b": [2**60, 2**60 + 1],
+        "u": pa.array([1, 2], pa.uint64()),
+        "y": [1, 2],
+    }
+    levels = read(as_parquet(columns), categorical="a,a.b").reading.categorical
+    assert levels == {"a": ["10", "7"], "a.b": [str(2**60), str(2**60 + 1)]}
 
 
 def test_parquet_timestamps_and_durations_are_not_numbers():

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from app.readers import TooLarge, load_json, npz, read_dataset
+from app.readers import TooLarge, csv_general, csv_regular, load_json, npz, read_dataset
 from tests.app.readers.samples import (
     as_csv,
     as_npz,
@@ -40,6 +40,15 @@ def edited_workbook(part, old, new):
     members[STRINGS] = b'<sst uniqueCount="1"><si><t>word</t></si></sst>'
     assert old in members[part]
     return as_zip(members | {part: members[part].replace(old, new)})
+
+
+def peak_memory(path):
+    tracemalloc.start()
+    try:
+        read_dataset(path).dataset.content_id()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def sparse_json(shape):
@@ -115,6 +124,20 @@ def test_data_at_the_limits_is_read():
     assert read(TALL, {"max_rows": 1000, "max_array_bytes": 16_000}).dataset.n_samples == 1000
 
 
+def test_blank_lines_do_not_count_as_rows():
+    assert read(TALL.replace("\n", "\n\n"), {"max_rows": 1000}).dataset.n_samples == 1000
+
+
+@pytest.mark.parametrize("wide", [0, 5000], ids=["record by record", "arrow"])
+def test_a_csv_file_and_its_numbers_are_never_held_twice(tmp_path, monkeypatch, wide):
+    monkeypatch.setattr(csv_regular, "_WIDE", wide)
+    monkeypatch.setattr(csv_regular, "_SLAB_BYTES", 1 << 17)
+    monkeypatch.setattr(csv_general, "_BATCH_CELLS", 10_000)
+    (tmp_path / "data.csv").write_text(as_csv([["y", *range(19)], *[[1] * 20] * 40_000]))
+    read(TALL)  # whatever is imported on first use
+    assert peak_memory(tmp_path / "data.csv") < 1.7 * 8 * 20 * 40_000
+
+
 def test_the_unedited_workbook_is_read():
     assert read(edited_workbook(STRINGS, b"word", b"word")).dataset.feature_names == ["a=word"]
 
@@ -148,10 +171,4 @@ def test_an_npz_array_is_never_held_twice(tmp_path, monkeypatch):
     monkeypatch.setattr(npz, "_BLOCK_BYTES", 1 << 20)
     X = np.ones((2000, 2000))
     np.savez(tmp_path / "data.npz", X=X, y=X[0])
-    tracemalloc.start()
-    try:
-        read_dataset(tmp_path / "data.npz").dataset.content_id()
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert X.nbytes < peak < 1.25 * X.nbytes
+    assert X.nbytes < peak_memory(tmp_path / "data.npz") < 1.25 * X.nbytes

@@ -1,0 +1,82 @@
+"""The way through any delimited file: record by record, with the numbers parsed in batches."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from app.readers import numerals
+from app.readers.csv_body import Body, TextColumns
+from app.readers.csv_records import Record
+from app.readers.errors import ReadError, quote_some
+from app.readers.table import Table, shrink_in_place
+
+_BATCH_CELLS = 400_000
+
+
+def read_general(body: Body, mark: str | None) -> Table:
+    def reread(columns: Sequence[int]) -> TextColumns:
+        return _by_column([_pick(body, batch, columns) for batch in _batches(body)], columns)
+
+    sample = body.sample_cells()
+    mark = mark or numerals.find_decimal_mark(sample)
+    text_columns = body.text_in_sample(sample, mark or ".")
+    text: TextColumns = {}
+    table = body.new_table(text, reread, bool(text_columns))
+    kept: list[pa.Array] = []
+    rows = 0
+    for batch in _batches(body):
+        if mark is None and (late_mark := numerals.find_decimal_mark(batch)):
+            del table, kept
+            return read_general(body, late_mark)  # the rows so far could mean something else
+        values = table.parse_grid(batch, mark, body.trust_points, first_row=rows)
+        table.numbers[rows : rows + len(values)] = values
+        kept.append(_pick(body, batch, text_columns))
+        rows += len(values)
+    table.numbers = shrink_in_place(table.numbers, range(body.width), rows)
+    text |= _by_column(kept, text_columns)
+    return table
+
+
+def _batches(body: Body) -> Iterator[pa.Array]:
+    """Whole rows of trimmed cells, one row after another."""
+    records, width = body.records(), body.width
+    while True:
+        cells: list[str] = []
+        for record in islice(records, max(1, _BATCH_CELLS // width)):
+            cells += record.cells if len(record.cells) == width else _fit(body, record)
+        if not cells:
+            return
+        yield pc.utf8_trim_whitespace(pa.array(cells, pa.large_string()))
+
+
+def _pick(body: Body, batch: pa.Array, columns: Sequence[int]) -> pa.Array:
+    starts = np.arange(0, len(batch), body.width)
+    return batch.take(np.add.outer(starts, np.array(columns, dtype=np.intp)).ravel())
+
+
+def _by_column(picked: list[pa.Array], columns: Sequence[int]) -> TextColumns:
+    if not columns:
+        return {}
+    grid = pa.concat_arrays(picked)
+    rows = len(grid) // len(columns)
+    grid = grid.take(np.arange(len(grid)).reshape(rows, -1).T.ravel())
+    return {column: grid.slice(j * rows, rows) for j, column in enumerate(columns)}
+
+
+def _fit(body: Body, record: Record) -> list[str]:
+    """Forgive a row for having or lacking separators after the last named column."""
+    cells, width, names = record.cells, body.width, body.layout.names
+    if len(cells) > width and not any(map(str.strip, cells[width:])):
+        return cells[:width]
+    if len(cells) < width and names and not any(names[len(cells) :]):
+        return cells + [""] * (width - len(cells))
+    raise ReadError(
+        f"Line {record.line} has {len(cells)} field{'s' * (len(cells) != 1)} "
+        f"({quote_some(cells, 3)}), but "
+        f"{'the header has' if names else 'the other rows have'} {width}. Complete or remove "
+        f"it, and quote any value that contains {body.delimiter!r}. If the table was "
+        "misjudged, set `delimiter` or `skip_rows`."
+    )
