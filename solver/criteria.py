@@ -153,5 +153,5 @@ def _invert(upper: Floats) -> Floats:
 
 
 def _squares(rows: Floats) -> Floats:
-    squares: Floats = np.einsum("ij,ij->i", rows, rows)
+    squares: Floats = np.vecdot(rows, rows)
     return squares

@@ -92,7 +92,7 @@ def _centre_targets(targets: Floats, weights: Floats, centred: bool) -> tuple[Fl
             means = reference + (rows - reference[:, None]) @ weights / weights.sum()
             rows -= means[:, None]
         rows *= np.sqrt(weights)
-        energy = np.einsum("ij,ij->i", rows, rows)
+        energy = np.vecdot(rows, rows)
     if not energy.max() <= MOST_ENERGY:
         raise InputError("b", f"b is too large {_RESCALE}")
     if rows[energy < LEAST_ENERGY].any():

@@ -79,4 +79,4 @@ class _GreedyStarter:
         targets, indices = np.nonzero(found)
         ends = np.searchsorted(targets, np.arange(len(l1) + 1))
         values = found[targets, indices] / problem.norm[indices]
-        return Starts(np.zeros(len(l1), np.int64), ends, indices, values)
+        return Starts(np.zeros(len(l1), np.int64), ends, indices, values, are_solutions=False)

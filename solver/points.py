@@ -25,6 +25,7 @@ class Starts(NamedTuple):
     ends: Integers
     indices: Integers
     values: Floats
+    are_solutions: bool = True  # from an earlier solve, not guesses
 
     @classmethod
     def of(cls, starts: Sequence[Start | None]) -> "Starts":
@@ -131,6 +132,7 @@ def sweep(
         starts.ends,
         np.searchsorted(pool, starts.indices),
         starts.values,
+        starts.are_solutions,
     )
     problem.load(pool)
     figures = np.empty((len(l1), certificate.N_FIGURES))

@@ -37,7 +37,7 @@ class Problem:
         self.l2_weight = self._per_column(spec.penalty_factors * scale**2)
         self.resting = self._per_column(resting)  # the feasible point nearest to zero
 
-        norms = np.sqrt(np.einsum("ij,ij->i", design.targets, design.targets))
+        norms = np.sqrt(np.vecdot(design.targets, design.targets))
         self.total_squares = norms**2
         if not norms.all():
             norms[norms == 0] = np.abs(self.resting) @ self.norm or 1.0

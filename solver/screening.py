@@ -122,7 +122,7 @@ class Screen:
     def _relate(self, probes: Floats) -> tuple[Floats, float]:
         """Write each new probe as a multiple of the nearest old one, plus a remainder."""
         old = self._probes
-        energies = np.maximum(np.einsum("ij,ij->i", old, old), np.finfo(float).tiny)
+        energies = np.maximum(np.vecdot(old, old), np.finfo(float).tiny)
         products = np.maximum(probes @ old.T, 0.0)
         nearest = np.argmax(products / np.sqrt(energies), axis=1)
         scales = products[np.arange(len(probes)), nearest] / energies[nearest]
@@ -136,4 +136,4 @@ class Screen:
 
 
 def _longest(rows: Floats) -> float:
-    return float(np.sqrt(np.einsum("ij,ij->i", rows, rows).max())) * (1 + 1e-12)
+    return float(np.sqrt(np.vecdot(rows, rows).max())) * (1 + 1e-12)

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.kernels.certificate import STATUS, SUPPORT_END, TRACE_END, USED_PROXIMAL, certify
 from solver.kernels.jit import Indices, Matrix, Record, Vector, entry, integer, kernel
-from solver.kernels.newton import Run
+from solver.kernels.newton import Run, aim
 from solver.kernels.penalty import Penalty, clip
 from solver.kernels.subproblem import Goal, Iterate, evaluate
 from solver.kernels.system import System
@@ -26,6 +26,7 @@ class Sweep(Record):
     start_ends: Indices
     start_places: Indices  # in the pool
     start_values: Vector
+    keeps_starts: bool  # a given start that is within tol stands, though short of the aim
 
 
 @entry
@@ -61,7 +62,8 @@ def solve_sweep(
             start = evaluate(system.columns, pool, x, goal.target)
             run.proximal_weight = 0.0
         run.used_proximal = False
-        found, status = solve_on_pool(run, penalty, goal, pool, start, follows)
+        good_start = tol if sweep.keeps_starts else aim(run)
+        found, status = solve_on_pool(run, penalty, goal, pool, start, follows, good_start)
         before, last = (last if point else found), found
 
         out, x = figures[point], found.x

@@ -20,14 +20,20 @@ _Array = TypeVar("_Array", Vector, Indices)
 
 @inlined_kernel
 def solve_on_pool(
-    run: Run, penalty: Penalty, goal: Goal, pool: Indices, start: Iterate, predicted: bool
+    run: Run,
+    penalty: Penalty,
+    goal: Goal,
+    pool: Indices,
+    start: Iterate,
+    predicted: bool,
+    good_start: float,
 ) -> tuple[Iterate, int]:
     """`start.x` is feasible, and the start is overwritten.
 
     A `predicted` start is extrapolated. If it has no residual, its pull is only a rough guess.
     """
     columns, x, pull, residual = run.system.columns, start.x, start.pull, start.residual
-    good_enough = -1.0 if predicted else run.tol
+    good_enough = -1.0 if predicted else good_start
     for round_ in range(_MOST_ROUNDS):
         scores, worst = _score(penalty, goal, pool, x, pull)
         if worst <= good_enough:
