@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import math
+import time
 from collections.abc import AsyncGenerator, Iterator
 from typing import Self
 
@@ -44,11 +46,12 @@ class ChangeFeed:
 
     async def until_finished(self, fit_id: str, seconds: float) -> None:
         """Return when the fit has ended or is gone, when time is up, or when Redis is away."""
-        with self._watch(fit_id) as watcher, contextlib.suppress(TimeoutError, RedisError):
-            async with asyncio.timeout(seconds):
-                while await self._status(fit_id) in _UNFINISHED:
-                    if await _is_set_soon(watcher.finished):
-                        return
+        # No asyncio.timeout around this: on Python 3.11 a Redis call can swallow the cancellation.
+        deadline = time.monotonic() + seconds
+        with self._watch(fit_id) as watcher, contextlib.suppress(RedisError):
+            while time.monotonic() < deadline and await self._status(fit_id) in _UNFINISHED:
+                if await _is_set_soon(watcher.finished, deadline - time.monotonic()):
+                    return
 
     async def changes(self, fit_id: str) -> AsyncGenerator[None]:
         """Yields at once, after every change or burst of changes, and every two seconds."""
@@ -98,8 +101,8 @@ class _Watcher:
         self.finished = asyncio.Event()
 
 
-async def _is_set_soon(event: asyncio.Event) -> bool:
+async def _is_set_soon(event: asyncio.Event, seconds: float = math.inf) -> bool:
     with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(RECHECK_SECONDS):
+        async with asyncio.timeout(min(seconds, RECHECK_SECONDS)):
             await event.wait()
     return event.is_set()

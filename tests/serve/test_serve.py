@@ -1,9 +1,11 @@
 """`ssnfit serve`, from its first start to Ctrl-C. The tests share one service, in order."""
 
+import contextlib
 import os
 import signal
 import subprocess
 
+import httpx
 import psutil
 import pytest
 
@@ -77,7 +79,12 @@ def test_every_child_is_restarted_and_no_fit_is_lost(service):
     for child in children:
         child.kill()
     wait_for(lambda: not any(map(is_running, children)))
-    wait_for(lambda: service.client.get("/readyz").status_code == 200)
+
+    def is_ready():
+        with contextlib.suppress(httpx.TransportError):  # on a connection to the old API
+            return service.client.get("/readyz").status_code == 200
+
+    wait_for(is_ready)
     assert assert_right_answer(service.client.get(location, headers=WAIT))["retries"] == 1
 
 

@@ -47,6 +47,17 @@ def test_hundreds_of_waiters_share_a_few_connections(store):
     with_feed(store, scenario)
 
 
+def test_a_wait_that_runs_out_during_a_call_to_redis_still_ends(store):
+    fit_id = submit(store)
+
+    async def scenario(feed):
+        for _ in range(3):
+            await asyncio.gather(*(feed.until_finished(fit_id, n / 4000) for n in range(200)))
+        assert feed._watchers == {}
+
+    with_feed(store, scenario)
+
+
 def test_progress_is_announced_even_after_redis_restarts(store, redis_server):
     fit_id = submit(store, points=5)
 
