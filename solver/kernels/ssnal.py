@@ -68,14 +68,13 @@ def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Ite
         iterate, before, violation = found, violation, violation_of(problem, found)
         if violation < least_violation:
             best, least_violation = iterate, violation
-        slow = violation > 0.1 * before
-        if weight == 0.0 or (slow and violation <= run.tol):
+        if weight == 0.0:
             break
         if weight > max(USUAL_WEIGHT, least):
             easy = run.trace.size - steps_before <= 3
             weight = max(weight * (0.01 if easy else 0.1), USUAL_WEIGHT, least)
-        elif slow:
-            if weight <= least and violation > 0.98 * before:
+        elif violation > 0.1 * before:
+            if weight <= least and (violation <= run.tol or violation > 0.98 * before):
                 break
             weight = max(0.1 * weight, least)
     run.proximal_weight = weight
