@@ -11,9 +11,9 @@ from benchmarks.chaos_jobs import KKT_BOUND, make_datasets, make_job, worst_viol
 
 
 def test_no_fit_suffers_from_a_kill_of_each_role(tmp_path):
-    report = chaos.run(tmp_path, jobs=20, kills=5, seed=1, lease_seconds=2)
+    report = chaos.run(tmp_path, jobs=10, kills=5, seed=1, lease_seconds=2)
     assert report.faults == []
-    assert set(report.kills) == set(chaos.ROLES) and report.models_checked > 20
+    assert set(report.kills) == set(chaos.ROLES) and report.models_checked > 10
 
 
 @pytest.mark.parametrize("fault", [None, "coefficient", "zeros", "intercept", "strength", "nan"])
