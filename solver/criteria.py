@@ -116,7 +116,7 @@ class Judge:
         factor = row_factor(self._system, free[ridge > 0], ridge[ridge > 0])
         if not factor.size:
             return None, None
-        inverse = _invert(factor)
+        inverse = _invert(factor[: problem.n_rows, : problem.n_rows])
         leverage = 1.0 - _squares(inverse)
         if bare.size:
             whitened = inverse.T @ (problem.design.block(slice(None), bare) / problem.norm[bare])

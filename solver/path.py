@@ -40,7 +40,7 @@ class _Follower:
         self.starts[0] = self.starts[0] or COLD
         self.system = problem.new_system()
         is_ridge = not l1.any() and problem.spec.lower.max() < 0 < problem.spec.upper.min()
-        screened = is_worth_screening(problem) and not is_ridge
+        screened = is_worth_screening(problem, len(l1)) and not is_ridge
         self.screen = Screen(problem, l1[0], threads) if screened else None
         self.parts: list[Points] = []
         self.done = 0
@@ -76,9 +76,11 @@ class _Follower:
 
     def _solve_screened(self, screen: Screen, stop: int) -> None:
         given = [start[0] for start in [*self.recent, *self.starts[self.done : stop]] if start]
-        screen.choose_pool(np.concatenate(given), max(map(len, given)), afresh=self.pool_served)
+        pool = screen.choose_pool(
+            np.concatenate(given), max(map(len, given)), afresh=self.pool_served
+        )
         residuals = np.empty((len(self.recent) + stop - self.done, self.problem.n_rows))
-        found = self._sweep(screen.pool, stop, residuals)
+        found = self._sweep(pool, stop, residuals)
         if self.attempt is not None:
             found = found.after(self.attempt)
         clean = screen.count_clean(residuals[len(self.recent) :], self.l1[self.done : stop])
@@ -95,12 +97,11 @@ class _Follower:
 
     def _accept_unfinished(self, screen: Screen, attempt: Points) -> None:
         """A point that ran out of steps gets no more, only its true residuals."""
-        screen.admit_all_suspects()
         point = slice(self.done, self.done + 1)
         certified = sweep(
             self.problem,
             self.system,
-            screen.pool,
+            screen.pool_with_all_suspects(),
             self.l1[point],
             self.l2[point],
             Starts.of(self.starts[point]),

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from solver.kernels.blas import cholesky
+from solver.kernels.cholesky import cholesky, new_factor
 from solver.kernels.columns import Columns
 from solver.kernels.gram import Gram, absent, cover, empty_gram
 from solver.kernels.jit import Indices, Matrix, Record, Vector, integer, kernel
@@ -81,8 +81,8 @@ def _factor_anew(system: ActiveCholesky, active: Indices, curvature: Vector) -> 
         place[j] = -1
     system.size = 0
     if size > system.held.size:
-        capacity = (size + size // 4) // 16 * 16 + 24  # an odd multiple of 8 spreads over the cache
-        system.factor, system.held = np.empty((capacity, capacity)), np.empty(capacity, np.int64)
+        capacity = size + size // 4 + 16
+        system.factor, system.held = new_factor(capacity), np.empty(capacity, np.int64)
         system.curvature = np.empty(capacity)
     factor, products, in_gram = system.factor, system.gram.products, np.empty(size, np.uint64)
     for k in range(size):

@@ -43,8 +43,7 @@ _at = intrinsic(_on_stack)
 
 
 @kernel
-def cholesky(matrix: Matrix, size: int) -> bool:
-    """Overwrite the upper triangle H with U, where UᵀU = H. False if H is not definite."""
+def lapack_cholesky(matrix: Matrix, size: int) -> bool:
     failure = np.empty(1, np.int32)
     _dpotrf(_at(_LOWER), _at(size), matrix.ctypes, _at(matrix.shape[1]), failure.ctypes)
     return bool(failure[0] == 0)

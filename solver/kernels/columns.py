@@ -79,20 +79,17 @@ def residual_of(columns: Columns, chosen: Indices, x: Vector, target: Vector) ->
 def write_column(columns: Columns, j: int, factor: float, out: Vector) -> None:
     """out ← factor · A[:, j]."""
     centre, root_weights = columns.centre[j], columns.root_weights
-    for i in range(out.size):
-        out[i] = 0.0
-    if columns.dense.size:
+    filled = columns.dense.shape[1]
+    if filled:
         stored = columns.dense[columns.slot[j]]
-        for i in range(stored.size):
-            out[i] = stored[i]
+        for i in range(filled):
+            out[i] = (stored[i] - centre) * factor * root_weights[i]
     if columns.indptr.size:
-        rows, values = columns.rows, columns.values
+        rows, values, n_samples = columns.rows, columns.values, columns.n_samples
+        for i in range(filled, out.size):
+            out[i] = -centre * factor * root_weights[i] if i < n_samples else 0.0
         for entry in range(columns.indptr[j], columns.indptr[j + 1]):
-            out[rows[entry]] = values[entry]
-    for i in range(columns.n_samples):
-        out[i] -= centre
-    for i in range(out.size):
-        out[i] *= factor * root_weights[i]
+            out[rows[entry]] += values[entry] * factor * root_weights[rows[entry]]
 
 
 @kernel

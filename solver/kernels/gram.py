@@ -3,8 +3,8 @@
 import numpy as np
 
 from solver.kernels.blas import inner_products
-from solver.kernels.columns import Columns, correlate, write_column
-from solver.kernels.jit import Indices, Matrix, Record, integer, kernel
+from solver.kernels.columns import Columns, combine, correlate, write_column
+from solver.kernels.jit import Indices, Matrix, Record, Vector, integer, kernel
 
 _ALWAYS_KEPT = 192  # columns; a whole small dictionary stays, so many targets share it
 _PANEL = 96  # columns on each side of one matrix product
@@ -56,6 +56,26 @@ def cover(gram: Gram, columns: Columns, chosen: Indices) -> None:
         _fill_by_panels(gram, columns, first_new)
     else:
         _fill_one_by_one(gram, columns, first_new)
+
+
+@kernel
+def add_products(
+    gram: Gram, columns: Columns, chosen: Indices, sources: Indices, values: Vector, out: Vector
+) -> None:
+    """out += A[:, chosen]ᵀ A[:, sources] values, reading A only for the products not held."""
+    place, products, sources_held = gram.place, gram.products, count_missing(gram, sources) == 0
+    unheld, where, n_unheld = np.empty(chosen.size, np.int64), np.empty(chosen.size, np.int64), 0
+    for k in range(chosen.size):
+        if sources_held and place[chosen[k]] >= 0:
+            for h in range(sources.size):
+                out[k] += values[h] * products[place[sources[h]], place[chosen[k]]]
+        else:
+            unheld[n_unheld], where[n_unheld] = chosen[k], k
+            n_unheld += 1
+    if n_unheld:
+        rest = correlate(columns, unheld[:n_unheld], combine(columns, sources, values))
+        for k in range(n_unheld):
+            out[where[k]] += rest[k]
 
 
 @kernel

@@ -81,7 +81,14 @@ def entry(function: _Function) -> _Function:
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        return load()(*arguments, **keywords)
+        try:
+            return load()(*arguments, **keywords)
+        except SystemError as error:
+            # Ctrl-C is noticed while the result is being boxed, where numba does not expect it.
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            raise cause or error from None
 
     _loaders.append(load)
     return cast(_Function, call)

@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from solver.kernels import dssn, pssn
-from solver.kernels.columns import combine, correlate
+from solver.kernels.gram import add_products
 from solver.kernels.jit import Indices, Pieces, Record, Vector, inlined_kernel, integer, kernel
 from solver.kernels.penalty import AT_LOWER, AT_UPPER, NEGATIVE, POSITIVE, clip
 from solver.kernels.subproblem import Iterate, Subproblem, evaluate, is_feasible, violation_of
 from solver.kernels.system import CG, System, solve_system
 from solver.kernels.table import Table, new_rows
-from solver.kernels.vectors import add_multiple, move_towards
+from solver.kernels.vectors import move_towards
 
 AUTO, DSSN, PSSN, SSNAL = range(4)
 SOLVED, OUT_OF_STEPS, BROKE_DOWN = range(3)
@@ -124,12 +124,14 @@ def _newton_target(
         active[h], curvature[h], energy[h] = members[k], all_curvature[k], all_energy[k]
         rhs[h] = pull[k] + shift[k] - pieces[k] * threshold[k] - curvature[h] * x[k]
 
-    released, any_released = iterate.x.copy(), False
+    # The coefficients that were just fixed have moved, which changes the pull on the rest.
+    before, moved, moves, n_moved = iterate.x, np.empty(x.size, np.int64), np.empty(x.size), 0
     for k in range(x.size):
-        released[k] -= x[k]
-        any_released |= released[k] != 0.0
-    if any_released:
-        add_multiple(rhs, 1.0, correlate(columns, active, combine(columns, members, released)))
+        if before[k] != x[k]:
+            moved[n_moved], moves[n_moved] = members[k], before[k] - x[k]
+            n_moved += 1
+    if n_moved:
+        add_products(run.system.active.gram, columns, active, moved[:n_moved], moves[:n_moved], rhs)
 
     worst = 0.0
     for h in range(size):

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from solver.kernels.blas import add_outer_products, cholesky
+from solver.kernels.blas import add_outer_products
+from solver.kernels.cholesky import cholesky, new_factor
 from solver.kernels.columns import Columns, combine, correlate, write_column
 from solver.kernels.jit import Indices, Matrix, Record, Vector, kernel
 from solver.kernels.vectors import add_multiple, solve_factored
@@ -38,7 +39,7 @@ def factor_rows(system: RowCholesky, columns: Columns, active: Indices, curvatur
     """Bring the factor to this active set. False if rounding left the matrix indefinite."""
     size = columns.root_weights.size
     if not system.outer.size:
-        system.outer, system.factor = np.zeros((size, size)), np.empty((size, size))
+        system.outer, system.factor = np.zeros((size, size)), new_factor(size)
         system.weight = np.zeros(columns.centre.size)
     scale = _bring_sum_to(system, columns, active, curvature)
     if system.subtracted > _MOST_TURNOVER * _trace(system.outer):
@@ -47,7 +48,7 @@ def factor_rows(system: RowCholesky, columns: Columns, active: Indices, curvatur
     if abs(scale - system.factored_scale) <= 1e-15 * scale:
         return True
     for i in range(size):
-        row, source = system.factor[i, i:], system.outer[i, i:]
+        row, source = system.factor[i, i:size], system.outer[i, i:]
         for h in range(row.size):
             row[h] = scale * source[h]
         row[0] += 1.0

@@ -5,99 +5,165 @@ weight. Many columns are cleared unread, by how far the probes have moved. The r
 with all the probes in single precision, and credited with the worst that rounding could hide.
 """
 
+import math
+
 import numpy as np
 
 from solver.kernels import lanes
-from solver.kernels.jit import (
-    Indices,
-    Pieces,
-    Record,
-    Singles,
-    Vector,
-    entry,
-    kernel,
-)
+from solver.kernels.jit import Indices, Matrix, Pieces, Record, Singles, Vector, entry, kernel
 from solver.kernels.lanes import SINGLES
+from solver.kernels.penalty import Penalty
 from solver.kernels.single_products import UnitColumns, multiply, new_panel
+from solver.kernels.vectors import add_multiple, dot, kth_largest_of_many
 
-OUTSIDE, IN_POOL, NEVER_MOVES = range(3)
-RISES, FALLS = 1, 2  # the ways that a coefficient may leave zero, as bits
+_OUTSIDE, _IN_POOL, _ALWAYS_IN_POOL = range(3)
+_RISES, _FALLS = 1, 2  # the ways that a coefficient may leave zero, as bits
+_ROUNDING = 1e-9  # far above that of any double-precision product here
 
 
 class Ledger(Record):
-    """What is known of each column. Pulls and limits are over ‖aⱼ‖."""
+    """What is known of each column, and of the latest probes. Pulls and limits are over ‖aⱼ‖."""
 
     ways: Pieces
     limit: Vector  # the ℓ1 weight
     status: Pieces
-    bound: Vector  # on the pull, in a way that the column may move, over the last probes
+    bound: Vector  # on the pull, in a way that the column may move, over the probes
     overshoot: Vector  # bound − limit when last read; positive only if not proved at rest
-
-
-class Probes(Record):
-    """Each is α·(an earlier probe) + e, with α in [least_scale, most_scale] and ‖e‖ ≤ drift."""
-
+    probes: Matrix
     # The probes over `length`, as columns; the last is repeated to make SINGLES of them.
     # One more row holds their products with the unit vector along the root weights.
     directions: Singles
-    count: int
-    length: float  # of the longest
-    least_scale: float
-    most_scale: float
-    drift: float
-    has_l1: bool
+    length: float  # of the longest probe
+    limit_scale: float  # 1, or 0 where l1 is 0
 
 
 @entry
-def screen(matrix: UnitColumns, ledger: Ledger, probes: Probes, first: int, stop: int) -> int:
-    """Update the ledger for a range of columns. Returns how many leading probes are clean."""
-    unproved, clean = _loosen_bounds(ledger, probes, first, stop), probes.count
-    panel, width = new_panel(matrix)
-    products, margins = np.empty((width, SINGLES), np.float32), np.empty(width)
-    for start in range(0, unproved.size, width):
-        part = unproved[start : start + width]
-        multiply(matrix, part, probes.directions, probes.count, panel, products, margins)
-        clean = _tighten_bounds(ledger, probes, part, products, margins, clean)
-    return clean
+def new_ledger(penalty: Penalty, energy: Vector, pull: Vector, target: Vector, l1: float) -> Ledger:
+    """The first pass gave Aᵀb, so b is the first probe."""
+    weight, norm, lower, upper = penalty.l1_weight, penalty.norm, penalty.lower, penalty.upper
+    ways, status = np.empty(pull.size, np.int8), np.empty(pull.size, np.int8)
+    limit, bound, overshoot = np.empty(pull.size), np.empty(pull.size), np.empty(pull.size)
+    unit, scale = (1.0 / l1, 1.0) if l1 else (1.0, 0.0)
+    probes = np.zeros((1, target.size))
+    add_multiple(probes[0], unit, target)
+    length = math.sqrt(dot(probes[0], probes[0]))
+    for j in range(pull.size):
+        ways[j] = (_RISES * (upper[j] > 0.0) + _FALLS * (lower[j] < 0.0)) * (energy[j] > 0.0)
+        rests = lower[j] <= 0.0 <= upper[j] and weight[j] > 0.0
+        status[j] = _OUTSIDE if rests else _ALWAYS_IN_POOL
+        inverse = 1.0 / norm[j]
+        limit[j] = weight[j] * inverse
+        bound[j] = _outward(pull[j], -pull[j], ways[j]) * unit * inverse + _ROUNDING * length
+        overshoot[j] = bound[j] - scale * limit[j]
+    directions = np.empty((target.size + 1, SINGLES), np.float32)
+    return Ledger(ways, limit, status, bound, overshoot, probes, directions, length, scale)
 
 
-@kernel
-def _loosen_bounds(ledger: Ledger, probes: Probes, first: int, stop: int) -> Indices:
-    """Carry the bounds over to the new probes, and list the columns that they do not clear."""
-    bound, overshoot = ledger.bound[first:stop], ledger.overshoot[first:stop]
-    limit, status, scale = ledger.limit[first:stop], ledger.status[first:stop], 1.0 * probes.has_l1
-    least, most, drift, length = probes.least_scale, probes.most_scale, probes.drift, probes.length
-    for k in range(bound.size):
-        bound[k] = min(max(least * bound[k], most * bound[k]) + drift, length)
-        overshoot[k] = min(overshoot[k], bound[k] - scale * limit[k])
+@entry
+def choose_pool(ledger: Ledger, required: Indices, wanted: int, afresh: bool) -> Indices:
+    """Add the required columns, and `wanted` of those nearest to entering; if 0, all suspects.
+
+    `afresh` first drops the columns that were at rest for the latest probes.
+    """
+    status, overshoot = ledger.status, ledger.overshoot
+    if afresh:
+        for j in range(status.size):
+            status[j] -= (status[j] == _IN_POOL) & (overshoot[j] <= 0.0)
+    for j in required:
+        status[j] = max(status[j], _IN_POOL)
+    candidates = np.empty(status.size)
+    for j in range(status.size):
+        candidates[j] = overshoot[j] if status[j] == _OUTSIDE else -math.inf
+    cutoff = kth_largest_of_many(candidates, wanted, np.empty(2 * wanted)) if wanted else 0.0
+    pool, size = np.empty(status.size, np.int64), 0
+    for j in range(status.size):
+        if status[j] != _OUTSIDE or (candidates[j] >= cutoff and candidates[j] > -math.inf):
+            pool[size], status[j] = j, max(status[j], _IN_POOL)
+            size += 1
+    return pool[:size].copy()
+
+
+@entry
+def set_probes(matrix: UnitColumns, ledger: Ledger, residuals: Matrix, l1: Vector) -> Indices:
+    """Carry the bounds over to new probes, and list the columns that they do not clear.
+
+    Either every l1 is 0 or none is.
+    """
+    count, n_rows = residuals.shape
+    probes, length = np.zeros((count, n_rows)), 0.0
+    for k in range(count):
+        add_multiple(probes[k], 1.0 / l1[k] if l1[k] else 1.0, residuals[k])
+        length = max(length, math.sqrt(dot(probes[k], probes[k])) * (1.0 + _ROUNDING))
+    least, most, drift = _relate(probes, ledger.probes)
+    drift += _ROUNDING * length
+    directions, unit, scale = ledger.directions, 1.0 / length if length else 0.0, 1.0 * (l1[0] > 0)
+    for k in range(SINGLES):
+        probe = probes[min(k, count - 1)]
+        for i in range(n_rows):
+            directions[i, k] = unit * probe[i]
+        directions[n_rows, k] = unit * dot(probe, matrix.root_weights) / matrix.root_total_weight
+    ledger.probes, ledger.length, ledger.limit_scale = probes, length, scale
+
+    bound, overshoot, limit, ways = ledger.bound, ledger.overshoot, ledger.limit, ledger.ways
+    for j in range(bound.size):
+        loosened = (most if bound[j] > 0.0 else least) * bound[j] + drift
+        bound[j] = loosened if loosened < length else length
+        slack = bound[j] - scale * limit[j]
+        overshoot[j] = slack if slack < overshoot[j] else overshoot[j]
     unproved, size = np.empty(bound.size, np.int64), np.uint64(0)
-    for k in range(bound.size):
-        unproved[size] = first + k
-        size += np.uint64((bound[k] > scale * limit[k]) & (status[k] != NEVER_MOVES))
+    for j in range(bound.size):
+        unproved[size] = j
+        size += np.uint64((bound[j] > scale * limit[j]) & (ways[j] != 0))
     return unproved[:size]
 
 
 @kernel
-def _tighten_bounds(
-    ledger: Ledger, probes: Probes, part: Indices, products: Singles, margins: Vector, clean: int
-) -> int:
+def _relate(probes: Matrix, earlier: Matrix) -> tuple[float, float, float]:
+    """Write each probe as α·(the nearest earlier one) + e. The least and most α, and most ‖e‖."""
+    least, most, drift, energies = math.inf, 0.0, 0.0, np.empty(earlier.shape[0])
+    for h in range(energies.size):
+        energies[h] = dot(earlier[h], earlier[h])
+    for k in range(probes.shape[0]):
+        nearest, scale, explained = 0, 0.0, 0.0
+        for h in range(energies.size):
+            product = dot(probes[k], earlier[h])
+            if product > 0.0 and product / energies[h] * product > explained:
+                nearest, scale = h, product / energies[h]
+                explained = scale * product
+        remainder = probes[k].copy()
+        add_multiple(remainder, -scale, earlier[nearest])
+        least, most = min(least, scale), max(most, scale)
+        drift = max(drift, math.sqrt(dot(remainder, remainder)))
+    return least, most, drift
+
+
+@entry
+def read_columns(matrix: UnitColumns, ledger: Ledger, unproved: Indices) -> int:
+    """Tighten these columns' bounds. Returns how many leading probes none outside violates."""
     bound, overshoot, status, ways = ledger.bound, ledger.overshoot, ledger.status, ledger.ways
-    limit, scale, length = ledger.limit, 1.0 * probes.has_l1, probes.length
+    limit, scale, length = ledger.limit, ledger.limit_scale, ledger.length
+    count = clean = ledger.probes.shape[0]
+    panel, width = new_panel(matrix)
+    products, margins = np.empty((width, SINGLES), np.float32), np.empty(width)
     zero = lanes.spread(np.float32(0))
-    for k in range(part.size):
-        j, pulls = np.uint64(part[k]), lanes.load(products, k * SINGLES)
-        upward, downward = lanes.largest(pulls), lanes.largest(lanes.subtract(zero, pulls))
-        bound[j] = (_outward(upward, downward, ways[j]) + margins[k]) * length
-        overshoot[j] = bound[j] - scale * limit[j]
-        if overshoot[j] > 0.0 and status[j] == OUTSIDE:
-            for probe in range(clean):
-                pull = _outward(products[k, probe], -products[k, probe], ways[j])
-                if (pull + margins[k]) * length > scale * limit[j]:
-                    clean = probe
-                    break
-    return clean
+    for start in range(0, unproved.size, width):
+        part = unproved[start : start + width]
+        multiply(matrix, part, ledger.directions, count, panel, products, margins)
+        for k in range(part.size):
+            j, pulls = np.uint64(part[k]), lanes.load(products, k * SINGLES)
+            upward, downward = lanes.largest(pulls), lanes.largest(lanes.subtract(zero, pulls))
+            bound[j] = (_outward(upward, downward, ways[j]) + margins[k]) * length
+            overshoot[j] = bound[j] - scale * limit[j]
+            if overshoot[j] > 0.0 and status[j] == _OUTSIDE:
+                for probe in range(clean):
+                    pull = _outward(products[k, probe], -products[k, probe], ways[j])
+                    if (pull + margins[k]) * length > scale * limit[j]:
+                        clean = probe
+                        break
+    return int(clean)
 
 
 @kernel
 def _outward(upward: float, downward: float, ways: int) -> float:
-    return max(upward if ways & RISES else -2.0, downward if ways & FALLS else -2.0)
+    """The stronger pull among the ways that are open."""
+    return max(upward if ways & _RISES else -math.inf, downward if ways & _FALLS else -math.inf)

@@ -78,7 +78,7 @@ def active_factor(system: System, active: Indices, curvature: Vector) -> tuple[M
 
 @entry
 def row_factor(system: System, active: Indices, curvature: Vector) -> Matrix:
-    """A buffer with the factor in its upper triangle, or an empty one on failure."""
+    """A buffer with the factor in its upper corner, or an empty one on failure."""
     definite = factor_rows(system.rows, system.columns, active, curvature)
     return system.rows.factor if definite else np.empty((0, 0))
 

@@ -54,7 +54,7 @@ def solve_factored(factor: Matrix, vector: Vector) -> None:
 
 @leaf_kernel
 def kth_largest_of_many(values: Vector, k: int, buffer: Vector) -> float:
-    """Among the values below infinity, of which there are at least k. The buffer holds over k."""
+    """Among the finite values; −∞ if there are fewer than k. The buffer holds over k."""
     size, cutoff = 0, -np.inf
     for value in values:
         if cutoff < value < np.inf:
@@ -68,21 +68,24 @@ def kth_largest_of_many(values: Vector, k: int, buffer: Vector) -> float:
 @leaf_kernel
 def _kth_largest(values: Vector, k: int) -> float:
     """By quickselect, counting from 1. It leaves the k largest in front."""
-    low, high = integer(0), values.size - 1
-    while low < high:
-        pivot, left, right = values[(low + high) // 2], low, high
-        while left <= right:
-            while values[left] > pivot:
-                left += 1
-            while values[right] < pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        if k - 1 <= right:
-            high = right
-        elif k - 1 >= left:
-            low = left
-        else:
-            break
-    return float(values[k - 1])
+    low, high = integer(0), values.size
+    while True:
+        pivot = values[(low + high) // 2]
+        above = low + _bring_forward(values[low:high], pivot, False)
+        if k <= above:
+            high = above
+            continue
+        low = above + _bring_forward(values[above:high], pivot, True)
+        if k <= low:
+            return float(pivot)
+
+
+@leaf_kernel
+def _bring_forward(values: Vector, pivot: float, or_equal: bool) -> int:
+    """Swap the values above the pivot to the front, and count them. No branch can mispredict."""
+    count = np.uint64(0)
+    for i in range(values.size):
+        value = values[i]
+        values[i], values[count] = values[count], value
+        count += np.uint64((value > pivot) | (or_equal & (value == pivot)))
+    return int(np.int64(count))

@@ -14,6 +14,8 @@ from solver.kernels.subproblem import Goal, Iterate, evaluate, restrict, violati
 from solver.kernels.vectors import kth_largest_of_many
 
 _FEWEST_CANDIDATES = 10
+# Challengers admitted for each column of the support, after an easy round and after a hard one.
+_FAST_GROWTH, _SLOW_GROWTH, _EASY_STEPS = 2.0, 0.7, 12
 _MOST_ROUNDS = 200
 _Array = TypeVar("_Array", Vector, Indices)
 
@@ -34,17 +36,20 @@ def solve_on_pool(
     """
     columns, x, pull, residual = run.system.columns, start.x, start.pull, start.residual
     good_enough = -1.0 if predicted else good_start
+    growth = _FAST_GROWTH
     for round_ in range(_MOST_ROUNDS):
         scores, worst = _score(penalty, goal, pool, x, pull)
         if worst <= good_enough:
             return Iterate(x, residual, pull), SOLVED
-        chosen, others = _choose(scores, round_, run.working_sets)
+        chosen, others = _choose(scores, round_, growth, run.working_sets)
         problem = restrict(penalty, goal, _take(pool, chosen))
         begin = Iterate(_take(x, chosen), residual, _take(pull, chosen))
         guessed = predicted and round_ == 0
         if guessed and not residual.size:
             begin, guessed = evaluate(columns, problem.members, begin.x, goal.target), False
+        steps_before = run.trace.size
         found, status = solve_subproblem(run, problem, begin)
+        growth = _FAST_GROWTH if run.trace.size - steps_before <= _EASY_STEPS else _SLOW_GROWTH
         # Extrapolated figures may steer a step, but never stand as the certificate.
         unchecked = guessed and found.residual is residual
         if unchecked:
@@ -93,14 +98,16 @@ def _score(
 
 
 @kernel
-def _choose(scores: Vector, round_: int, working_sets: bool) -> tuple[Indices, Indices]:
+def _choose(
+    scores: Vector, round_: int, growth: float, working_sets: bool
+) -> tuple[Indices, Indices]:
     """The support with its strongest challengers and a few near misses; and all the others."""
     n_support = n_violators = 0
     for k in range(scores.size):
         n_support += scores[k] == math.inf
         n_violators += scores[k] > 0.0
     fewest = _FEWEST_CANDIDATES + round_ * round_ // 4
-    wanted = fewest + min(2 * (n_violators - n_support) + n_support // 8, n_support)
+    wanted = fewest + min(2 * (n_violators - n_support) + n_support // 8, int(growth * n_support))
     cutoff = -math.inf
     if working_sets and wanted < scores.size - n_support:
         cutoff = kth_largest_of_many(scores, wanted, np.empty(2 * wanted))

@@ -1,0 +1,68 @@
+"""The Cholesky factor of a Newton system. LAPACK's is two or three times slower on small ones."""
+
+import math
+
+import numpy as np
+
+from solver.kernels import lanes
+from solver.kernels.blas import lapack_cholesky
+from solver.kernels.jit import Matrix, kernel, leaf_kernel
+from solver.kernels.lanes import DOUBLES, multiply_add
+
+_LARGEST_IN_CACHE = 450
+_TILE_ROWS, _TILE_COLUMNS = 4, 2 * DOUBLES
+
+
+@kernel
+def new_factor(size: int) -> Matrix:
+    """Room for a factor of this side and for the tiles that overhang it."""
+    side = (size + _TILE_COLUMNS) // 16 * 16 + 24  # an odd multiple of 8 spreads over the cache
+    return np.empty((side, side))
+
+
+@kernel
+def cholesky(matrix: Matrix, size: int) -> bool:
+    """Overwrite the upper triangle H with U, where UᵀU = H. False if H is not definite."""
+    if size > _LARGEST_IN_CACHE:
+        return lapack_cholesky(matrix, size)
+    return _by_tiles(matrix, size)
+
+
+@leaf_kernel
+def _by_tiles(matrix: Matrix, size: int) -> bool:
+    for top in range(0, size, _TILE_ROWS):
+        for left in range(top, size, _TILE_COLUMNS):
+            _subtract_rows_above(matrix, top, left)
+        for i in range(top, min(top + _TILE_ROWS, size)):
+            row = matrix[i]
+            for k in range(top, i):
+                above, factor = matrix[k], matrix[k, i]
+                for j in range(np.uint64(i), np.uint64(size)):
+                    row[j] -= factor * above[j]
+            if not row[i] > 0.0:
+                return False
+            inverse = 1.0 / math.sqrt(row[i])
+            for j in range(np.uint64(i), np.uint64(size)):
+                row[j] *= inverse
+            for j in range(np.uint64(size), np.uint64(size + _TILE_COLUMNS)):
+                row[j] = 0.0  # so the overhang never drifts into slow subnormal numbers
+    return True
+
+
+@leaf_kernel
+def _subtract_rows_above(matrix: Matrix, top: int, left: int) -> None:
+    """One tile of H loses the outer products of the finished rows of U."""
+    stride = matrix.shape[1]
+    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = lanes.spread(0.0)
+    for k in range(top):
+        near, far = lanes.load(matrix[k], left), lanes.load(matrix[k], left + DOUBLES)
+        factors = matrix[k, top:]
+        a, b = lanes.spread(factors[0]), lanes.spread(factors[1])
+        c, d = lanes.spread(factors[2]), lanes.spread(factors[3])
+        a0, a1 = multiply_add(a, near, a0), multiply_add(a, far, a1)
+        b0, b1 = multiply_add(b, near, b0), multiply_add(b, far, b1)
+        c0, c1 = multiply_add(c, near, c0), multiply_add(c, far, c1)
+        d0, d1 = multiply_add(d, near, d0), multiply_add(d, far, d1)
+    for place, total in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
+        at = (top + place // 2) * stride + left + place % 2 * DOUBLES
+        lanes.store(matrix, at, lanes.subtract(lanes.load(matrix, at), total))
