@@ -30,14 +30,14 @@ def interleaved_medians(tasks: dict[str, tuple[int, Callable[[], object]]]) -> d
     """Time each (threads, call) in turn, so that drift in the machine hits all alike."""
     samples: dict[str, list[float]] = {name: [] for name in tasks}
     spent = 0.0
-    for rounds in range(1, 26):
+    for rounds in range(1, 52):
         for name, (threads, call) in tasks.items():
             with threadpool_limits(threads):
                 start = time.perf_counter()
                 call()
                 samples[name].append(time.perf_counter() - start)
             spent += samples[name][-1]
-        if (rounds >= 3 and spent > 1.5) or spent > 10:
+        if (rounds >= 9 and spent > 2) or spent > 15:
             break
     return {name: median(seconds) for name, seconds in samples.items()}
 

@@ -15,6 +15,8 @@ TARGET_GAP = 1e-6
 LAST_DECADE = 24
 CLEARLY_SLOWER = 1.5  # times the best peer so far
 LEAST_LIMIT = 0.5  # seconds; below it, the cost of starting a run could stop a winner
+SHORT = 0.25  # seconds
+REMATCH_SECONDS, MOST_TURNS = 12.0, 15
 OUR_LIMIT = 300.0  # seconds; also for nnls, which has no rival to make a lower bound matter less
 
 
@@ -92,7 +94,7 @@ def race(runner: Runner, problem: Problem, folder: Path, limit: float, best: flo
         return entry
 
     # A short first run pays for page faults in its new process, so it only serves as a warm-up.
-    short = entry.seconds < 0.25
+    short = entry.seconds < SHORT
     runs = 8 if short else 2 if entry.seconds < 2.5 or runner.name == US else 0
     if not runs:
         return entry
@@ -101,3 +103,21 @@ def race(runner: Runner, problem: Problem, folder: Path, limit: float, best: flo
         return Entry("error", note=f"a repeat failed: {repeats}")
     seconds = repeats["seconds"][1:] if short else [entry.seconds, *repeats["seconds"]]
     return replace(entry, seconds=median(seconds))
+
+
+def rematch(pair: list[tuple[Runner, Entry]], folder: Path) -> list[Entry]:
+    """Time two finishers again in turns, so that a shared machine's slow spells fall on both."""
+    turns = min(MOST_TURNS, int(REMATCH_SECONDS / sum(entry.seconds for _, entry in pair)))
+    times: list[list[float]] = [[] for _ in pair]
+    for _ in range(turns if turns >= 3 else 0):
+        for (runner, entry), seconds in zip(pair, times, strict=True):
+            # After a wait, a short run finds the caches cold, so it goes twice.
+            runs = 2 if entry.seconds < SHORT else 1
+            reply = runner.run(
+                folder, folder / runner.name, entry.tolerance or 0.0, OUR_LIMIT, runs
+            )
+            seconds.append(reply["seconds"][-1])
+    return [
+        replace(entry, seconds=median(seconds)) if seconds else entry
+        for (_, entry), seconds in zip(pair, times, strict=True)
+    ]

@@ -68,6 +68,12 @@ class Benchmark:
             facts = {"tolerance": entry.tolerance, "gap": entry.gap}
             detail = "".join(f"  {key} {value:.0e}" for key, value in facts.items() if value)
             _log(name, f"{contestant:<13}{report.describe_entry(entry):<14}{detail}  {entry.note}")
+        finishers = [each for each in order if entries[each].status == "finished"]
+        if US in finishers and len(finishers) > 1:
+            pair = [US, min(finishers[1:], key=lambda peer: entries[peer].seconds)]
+            again = race.rematch([(self._runner(each), entries[each]) for each in pair], folder)
+            entries.update(zip(pair, again, strict=True))
+            self.save()
 
     def _runner(self, contestant: str) -> Runner:
         if contestant not in self._runners:
