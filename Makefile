@@ -14,7 +14,7 @@ lint: .venv/.installed-test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 # Compiled once here, not by every test process at the same time.
 kernels: .venv/.installed-test

@@ -31,7 +31,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--peers", nargs="*", choices=PEERS, help="with no name, only ssnfit runs")
     add("--skip-ours", action="store_true", help="race the peers only")
     add("--parts", nargs="*", choices=PARTS, help="with no name, only report the saved results")
-    add("--limit", type=float, default=15.0, help="seconds for one run of a peer (default: 15)")
+    add("--limit", type=float, default=60.0, help="seconds for one run of a peer (default: 60)")
     add("--results", type=Path, help="the saved results (default: in .benchmarks/)")
     add("--docs", action="store_true", help="rewrite docs/benchmarks.md and its plot")
     return parser
