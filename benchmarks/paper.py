@@ -98,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--rows", nargs="+", type=int, help="row numbers, from 1 to 112")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument(
-        "--pssn-limit", type=float, default=20.0, help="seconds for a PSSN row (default: 20)"
+        "--pssn-limit", type=float, default=120.0, help="seconds for a PSSN row (default: 120)"
     )
     return parser
 
