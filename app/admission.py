@@ -73,7 +73,7 @@ def estimate_memory(spec: FitSpec, size: DataSize, points: int) -> int:
     else:
         in_a_row = -(-size.sparse_entries // rows)
         matrix = 12 * rows * _count_monomials(in_a_row, degree, columns)
-    copies = 1 if spec.cv is None else 2  # a fold's training rows
+    copies = 1 if spec.cv is None else 2  # folds copy the rows that they hold out
     vectors = 8 * (_VECTORS * (rows + columns) + rows * size.targets)
     newton = 2 * 8 * min(rows, columns, LARGEST_FACTOR) ** 2
     # The lasso keeps at most a coefficient for each row, and the elastic net not many more.

@@ -39,9 +39,7 @@ class _Follower:
         self.problem, self.l1, self.l2, self.starts = problem, l1, l2, list(starts)
         self.starts[0] = self.starts[0] or COLD
         self.system = problem.new_system()
-        is_ridge = not l1.any() and problem.spec.lower.max() < 0 < problem.spec.upper.min()
-        screened = is_worth_screening(problem, len(l1)) and not is_ridge
-        self.screen = Screen(problem, l1[0], threads) if screened else None
+        self.screen = Screen(problem, l1[0], threads) if is_worth_screening(problem, l1) else None
         self.parts: list[Points] = []
         self.done = 0
         self.recent: list[Start] = []  # the last two solutions, from which the next is predicted

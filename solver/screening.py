@@ -15,10 +15,13 @@ _POOL_SHARE = 1 / 160  # of the columns; then checking the pool costs less than 
 _FEWEST_CANDIDATES = 200
 
 
-def is_worth_screening(problem: Problem, n_points: int) -> bool:
-    if problem.couples_coefficients or not problem.spec.working_sets:
+def is_worth_screening(problem: Problem, l1: Floats) -> bool:
+    spec = problem.spec
+    if problem.couples_coefficients or not spec.working_sets:
         return False
-    large = problem.design.matrix.size * n_points > _LEAST_WORK
+    if not l1.any() and spec.lower.max() < 0 < spec.upper.min():
+        return False  # ridge leaves no column at rest
+    large = problem.design.matrix.size * len(l1) > _LEAST_WORK
     return bool(large and problem.n_features > 5 * _FEWEST_CANDIDATES)
 
 
