@@ -6,7 +6,15 @@ without NumPy.
 
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path as _Path
 from typing import TYPE_CHECKING, Any
+
+__version__ = "1.1.0"
+
+# A checkout has app/, solver/ and worker/ beside this folder, and may lack the links to them.
+_HERE = _Path(__file__).parent
+if not (_HERE / "solver").is_dir() and (_HERE.parent / "pyproject.toml").is_file():
+    __path__.append(str(_HERE.parent))
 
 if TYPE_CHECKING:
     from ssnfit.solver import *  # noqa: F403

@@ -3,8 +3,8 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
+from ssnfit import __version__
 from ssnfit.app.cli import fit, roles
 from ssnfit.app.cli.errors import CommandError
 
@@ -15,7 +15,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ssnfit", description="Exact sparse regression, as a service or from the shell."
     )
-    parser.add_argument("--version", action="version", version=f"ssnfit {version('ssnfit')}")
+    parser.add_argument("--version", action="version", version=f"ssnfit {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for name, role in roles.ROLES.items():
         command = commands.add_parser(
