@@ -100,6 +100,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--top", metavar="N", type=count, default=30, help="rows to show; 0 for all (default: 30)"
     )
     group.add_argument(
+        "--save",
+        metavar="FILE",
+        help="write the model as JSON, for `ssnfit predict` and `ssnfit.load_model`",
+    )
+    group.add_argument(
         "--save-image",
         metavar="FILE",
         action="append",

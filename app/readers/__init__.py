@@ -19,7 +19,13 @@ from ssnfit.app.readers.options import (
     ReadOptions,
     ReadResult,
 )
-from ssnfit.app.readers.read import dataset_from_json, read_dataset, read_rows
+from ssnfit.app.readers.read import (
+    content_to_rows,
+    dataset_from_json,
+    parse_rows,
+    read_dataset,
+    read_rows,
+)
 
 __all__ = [
     "FIND_ID_COLUMN",
@@ -35,10 +41,12 @@ __all__ = [
     "ReadResult",
     "Reading",
     "TooLarge",
+    "content_to_rows",
     "dataset_from_json",
     "is_plainly_safe",
     "load_json",
     "needs_own_process",
+    "parse_rows",
     "read_dataset",
     "read_rows",
 ]

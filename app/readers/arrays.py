@@ -98,7 +98,8 @@ def arrays_to_dataset(
         raise ReadError(f"`X` has no values in {quote_some(empty)}. Leave such columns out.")
     X = X if plan.rows is None else laid_out(X[plan.rows])
     X = fill_gaps(X) if plan.filled else X
-    dataset = outcome.dataset(X, names, arrays.coding, plan.rows)
+    of_gaps = {"fills_gaps": options.missing == "fill", "filled": plan.filled}
+    dataset = outcome.dataset(X, names, arrays.coding.model_copy(update=of_gaps), plan.rows)
     facts = {"dropped_rows": arrays.n_rows - dataset.n_samples, "filled": plan.filled}
     reading = arrays.reading.model_copy(update=outcome.facts | facts)
     return ReadResult(dataset, reading, arrays.warnings + plan.warnings)

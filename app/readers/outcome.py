@@ -41,7 +41,13 @@ class Outcome:
         if weights is not None:
             _check_weights(weights, lambda row: self.place(row if rows is None else int(rows[row])))
         offset = None if self.offset is None else self.offset[kept]
-        coding = coding.model_copy(update={"classes": self.classes, "offset": self.offset_name})
+        roles = {
+            "classes": self.classes,
+            "offset": self.offset_name,
+            "target": self.targets[0] if len(self.targets) == 1 else None,
+            "weights": self.weights_name,
+        }
+        coding = coding.model_copy(update=roles)
         y = y if y.shape[1] > 1 else y[:, 0]
         return Dataset(X, y, weights, names, self.target_names, coding, offset)
 

@@ -69,9 +69,26 @@ def read_rows(
     id_column: str | None = None,
 ) -> NewRows:
     """Read rows to predict, as a matrix with the columns of the fitted dataset."""
+    content = parse_rows(source, model, options, limits)
+    return content_to_rows(content, model, options, limits, id_column)
+
+
+def parse_rows(
+    source: Source, model: Model, options: ReadOptions, limits: ReadLimits
+) -> Table | Arrays:
     content = _arranged(Parser(options, limits, model).parse(source), options, limits)
     if _is_convolution(content):
         raise ReadError("Rows to predict are a matrix or a table, not a kernel.")
+    return content
+
+
+def content_to_rows(
+    content: Table | Arrays,
+    model: Model,
+    options: ReadOptions,
+    limits: ReadLimits,
+    id_column: str | None = None,
+) -> NewRows:
     if options.offset is not None and model.coding.offset is None:
         raise ReadError("The model was fitted without an offset. Leave out `offset`.", "offset")
     content = _with_columns(content, options)

@@ -60,7 +60,8 @@ def table_to_dataset(
     names = _feature_names(table, roles.features, categories)
     X = build_matrix(table, roles.features, categories, plan.rows, limits)
     X = fill_gaps(X) if plan.filled else X
-    dataset = outcome.dataset(X, names, Coding(categories=levels), plan.rows)
+    coding = Coding(categories=levels, fills_gaps=options.missing == "fill", filled=plan.filled)
+    dataset = outcome.dataset(X, names, coding, plan.rows)
     facts = outcome.facts | {
         "row_names": bool(roles.row_names) or table.reading.row_names,
         "dropped_columns": table.reading.dropped_columns + list(map(table.label, roles.dropped)),

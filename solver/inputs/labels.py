@@ -13,8 +13,15 @@ Names: TypeAlias = tuple[Hashable, ...]
 
 
 def column_names(table: Any) -> Names | None:
+    if _is_arrow(table):
+        return tuple(table.column_names)
     is_frame = hasattr(table, "dtypes") and len(getattr(table, "shape", ())) == 2
     return tuple(table.columns) if is_frame else None
+
+
+def _is_arrow(table: Any) -> bool:
+    """Asked of the type, since pandas gives a frame's columns as its attributes."""
+    return hasattr(type(table), "column_names")
 
 
 def read_names(value: Any, n_features: int) -> Names | None:
@@ -50,11 +57,11 @@ def in_order(table: Any, names: Names | None, field: str = "A") -> Any:
         more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
         message = f"{field} lacks the model's column {missing[0]!r}{more}"
         raise InputError(field, f"{message}; pass an array to match columns by position")
-    ordered = table[list(names)]
-    if len(set(names)) < len(names) or ordered.shape[1] != len(names):
+    wanted = set(names)
+    if not len(wanted) == len(names) == sum(name in wanted for name in found):
         message = "columns share a name, so they cannot be matched; keep the fitted order"
         raise InputError(field, f"{field}: {message}")
-    return ordered
+    return table.select(list(names)) if _is_arrow(table) else table[list(names)]
 
 
 def warn_of_row_order(A: Any, per_row: Mapping[str, Any], stacklevel: int) -> None:

@@ -32,6 +32,10 @@ class Coding(BaseModel):
         default_factory=dict,
         description="The values of each text column. Each is a 0/1 feature named `column=value`.",
     )
+    baselines: dict[str, str] = Field(
+        default_factory=dict,
+        description="For some text columns, one more value, which has no feature.",
+    )
     index_base: int | None = Field(
         default=None, description="The first index of the LIBSVM file that the data came from."
     )
@@ -39,11 +43,35 @@ class Coding(BaseModel):
         default=None, description="The words of the target that are stored as 0 and 1."
     )
     offset: str | None = Field(default=None, description="The name of the column of offsets.")
+    exposure: str | None = Field(
+        default=None, description="The column whose logarithm is part of the dataset's offset."
+    )
+    target: str | None = Field(default=None, description="The column of a single target.")
+    weights: str | None = Field(default=None, description="The column of weights.")
+    na_values: list[str] = Field(
+        default_factory=list, description="More spellings of a missing value."
+    )
+    units: dict[str, str] = Field(
+        default_factory=dict, description="The symbol or unit that a column's numbers came with."
+    )
+    fills_gaps: bool = Field(default=False, description="Whether it was read with `missing=fill`.")
+    filled: dict[str, int] = Field(
+        default_factory=dict, description="How many gaps were filled in each column."
+    )
+    left_out: list[int] = Field(
+        default_factory=list,
+        description="In a table with no header, the columns that are no features, from 0.",
+    )
 
     @property
     def has_word_target(self) -> bool:
         """False and true do not count: they are ways to write 0 and 1."""
         return self.classes not in (None, BOOLEANS)
+
+    def levels(self, column: str) -> list[str]:
+        """All of a text column's values, its baseline first."""
+        baseline = [self.baselines[column]] if column in self.baselines else []
+        return baseline + self.categories[column]
 
     def indicators(self, column: str) -> list[str]:
         return [indicator_name(column, level) for level in self.categories[column]]
@@ -52,6 +80,13 @@ class Coding(BaseModel):
         """The table's columns, in order, from which these features were made."""
         source = {name: column for column in self.categories for name in self.indicators(column)}
         return list(dict.fromkeys(source.get(name, name) for name in feature_names))
+
+
+def column_label(feature: int, left_out: Sequence[int] = ()) -> str:
+    """What a feature with no name is called: its column in the file, from 1."""
+    for column in sorted(left_out):
+        feature += column <= feature
+    return f"column{feature + 1}"
 
 
 def indicator_name(column: str, level: str) -> str:
@@ -145,6 +180,10 @@ class Dataset:
         # These follow only where present, so that other datasets keep the ids they always had.
         if self.offset is not None:
             description.append(["offset", self.coding.offset, _digest(self.offset)])
+        if self.coding.exposure is not None:
+            description.append(["exposure", self.coding.exposure])
+        if self.coding.baselines:
+            description.append(["baselines", sorted(self.coding.baselines.items())])
         if self.coding.has_word_target:
             description.append(["classes", self.coding.classes])
         if (blur := self.blur) is not None:

@@ -12,7 +12,7 @@ from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.dataset import Coding, Dataset, Floats
-from ssnfit.store.medians import column_medians
+from ssnfit.store.medians import column_medians, column_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class Labels:
     medians: Callable[[], Floats] | None = None
     offset: Floats | None = None
     image_shape: tuple[int, ...] | None = None  # if X is a convolution
+    # Each feature's weighted mean and standard deviation. Like `medians`, it may be None.
+    moments: Callable[[], tuple[Floats, Floats]] | None = None
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
@@ -38,6 +40,7 @@ class Labels:
             partial(column_medians, data.X),
             data.offset,
             None if data.blur is None else data.blur.image_shape,
+            None if data.blur else partial(column_moments, data.X, data.weights),
         )
 
     @classmethod
@@ -52,6 +55,7 @@ class Labels:
             partial(_stored_medians, bundle) if "medians" in bundle.arrays else None,
             bundle.arrays.get("offset"),
             tuple(meta["image_shape"]) if "image_shape" in meta else None,
+            partial(_stored_moments, bundle) if "moments" in bundle.arrays else None,
         )
 
     def to_bundle(self) -> Bundle:
@@ -59,18 +63,29 @@ class Labels:
             "n_features": self.n_features,
             "feature_names": self.feature_names,
             "target_names": self.target_names,
-            "coding": self.coding.model_dump(),
+            "coding": self.coding.model_dump(exclude_defaults=True),
         }
         arrays: dict[str, NDArray[Any]] = {} if self.weights is None else {"weights": self.weights}
         if self.medians is not None:
             medians = self.medians()
             columns = np.flatnonzero(medians)  # of sparse data, next to none
             arrays |= {"median_columns": columns.astype(np.int64), "medians": medians[columns]}
+        if self.moments is not None:
+            moments = np.array(self.moments())
+            columns = np.flatnonzero(moments.any(axis=0))
+            arrays |= {"moment_columns": columns.astype(np.int64), "moments": moments[:, columns]}
         if self.offset is not None:
             arrays["offset"] = self.offset
         if self.image_shape is not None:
             meta["image_shape"] = self.image_shape
-        return Bundle(meta, arrays, version=2 if "offset" in arrays or self.image_shape else 1)
+        return Bundle(meta, arrays, version=self._oldest_version)
+
+    @property
+    def _oldest_version(self) -> int:
+        """The first format whose release reads new rows as this dataset was read."""
+        if self.coding.baselines or self.coding.exposure or self.coding.na_values:
+            return 3
+        return 2 if self.offset is not None or self.image_shape else 1
 
     def coefficient_names(self, spec: FitSpec, indices: Sequence[int]) -> list[str] | None:
         """Names of these columns of the problem as solved; None if features have no names."""
@@ -86,3 +101,9 @@ def _stored_medians(bundle: Bundle) -> Floats:
     medians = np.zeros(bundle.meta["n_features"])
     medians[bundle.arrays["median_columns"]] = bundle.arrays["medians"]
     return medians
+
+
+def _stored_moments(bundle: Bundle) -> tuple[Floats, Floats]:
+    moments = np.zeros((2, bundle.meta["n_features"]))
+    moments[:, bundle.arrays["moment_columns"]] = bundle.arrays["moments"]
+    return moments[0], moments[1]

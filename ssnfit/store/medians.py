@@ -1,4 +1,4 @@
-"""The median of each feature, with which gaps in new rows are filled."""
+"""What is kept of each feature: its median fills gaps, and its spread sizes its effect."""
 
 import numpy as np
 from scipy import sparse
@@ -25,3 +25,23 @@ def column_medians(X: Matrix) -> Floats:
         upper = block[:, rows // 2]
         medians[part] = upper if rows % 2 else (block[:, : rows // 2].max(axis=1) + upper) / 2
     return medians
+
+
+def column_moments(X: Matrix, weights: Floats | None = None) -> tuple[Floats, Floats]:
+    """The weighted means and standard deviations."""
+    rows, columns = X.shape
+    shares = np.full(rows, 1 / rows) if weights is None else weights / weights.sum()
+    means, variances = np.asarray(X.T @ shares), np.zeros(columns)
+    if sparse.issparse(X):
+        unstored = np.ones(columns)  # the share of each column's zeros
+        for start in range(0, X.nnz, _BLOCK):
+            at = np.arange(start, min(start + _BLOCK, X.nnz))
+            column, share = np.searchsorted(X.indptr, at, side="right") - 1, shares[X.indices[at]]
+            np.add.at(variances, column, share * (X.data[at] - means[column]) ** 2)
+            np.subtract.at(unstored, column, share)
+        return means, np.sqrt(variances + unstored.clip(0) * means**2)
+    step = max(1, _BLOCK // rows)
+    for start in range(0, columns, step):
+        part = slice(start, start + step)
+        variances[part] = shares @ np.square(X[:, part] - means[part])
+    return means, np.sqrt(variances)
