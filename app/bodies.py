@@ -10,15 +10,17 @@ import tempfile
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Literal, TypeVar
 
 from fastapi import Request
+from pydantic import BaseModel, ValidationError
 from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
 from ssnfit.app.dependencies import Runtime
-from ssnfit.app.problems import Refusal
+from ssnfit.app.problems import Refusal, refuse_mistakes
+from ssnfit.schema.validation import list_mistakes
 from ssnfit.store.blobs import disk_errors
 from ssnfit.store.errors import StorageFull
 
@@ -27,6 +29,7 @@ _FORM_BYTES = 2**16  # all the fields beside the file
 _FORM_PARTS = 1000
 
 Source = bytes | Path
+Fields = TypeVar("Fields", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,19 @@ async def receive(
         for used in (spool, y_spool):
             if used.is_on_disk:
                 await runtime.run(used.discard)  # unlinking a gigabyte takes a while
+
+
+async def receive_json(request: Request, kind: type[Fields]) -> Fields:
+    """A small object that holds no data, whatever its Content-Type."""
+    text = bytearray()
+    async for chunk in request.stream():
+        text += chunk
+        if len(text) > _FORM_BYTES:
+            raise Refusal(413, f"The body has more than {_FORM_BYTES:,} bytes.")
+    try:
+        return kind.model_validate_json(text)
+    except ValidationError as error:
+        raise refuse_mistakes(list_mistakes(error)) from None
 
 
 class _Spool:

@@ -1,4 +1,4 @@
-"""Runs a task from `app.intake` where it cannot stall other requests.
+"""Runs a task that reads a body where it cannot stall other requests.
 
 A thread is not always enough: parsing 100 MB of JSON holds the GIL for seconds. A large body gets
 a process of its own, which also returns its memory to the system and, if it takes too much, is
@@ -14,17 +14,21 @@ import os
 import signal
 import sys
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from ssnfit.app.bodies import Body, Source
 from ssnfit.app.dependencies import Runtime
-from ssnfit.app.intake import Reply, Task
+from ssnfit.app.intake import Predict
 from ssnfit.app.problems import EXPECTED_ERRORS, Refusal, as_problem
 from ssnfit.app.readers import is_plainly_safe, needs_own_process
+from ssnfit.app.submission import Reply, Submit, Upload
 from ssnfit.config.settings import MIB, Settings
 from ssnfit.store.blobs import disk_errors
 from ssnfit.store.service import Store
+
+Task = Annotated[Upload | Submit | Predict, Field(discriminator="kind")]
 
 # Starting a process costs about a second, so it is kept for bodies that take as long.
 _LARGE_BYTES = 256 * MIB

@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, Field
 
 from ssnfit.app.readers import Reading, ReadOptions
-from ssnfit.schema.records import Boundary, DatasetInfo, FitSummary, Page, Status
+from ssnfit.schema.catalog import FitFilter, Name, NotedSpec
+from ssnfit.schema.records import Boundary, DatasetInfo, FitSummary, Page
 from ssnfit.schema.results import TargetFit
-from ssnfit.schema.spec import FitSpec, SparseMatrix
+from ssnfit.schema.spec import SparseMatrix
 from ssnfit.schema.validation import Record, Request
 from ssnfit.store.labels import Labels
 
@@ -45,7 +46,7 @@ class RowsJSON(BaseModel):
     )
 
 
-class FitRequest(FitSpec):
+class FitRequest(NotedSpec):
     """A dataset and what to fit on it. With no strength, the automatic path runs."""
 
     dataset: str | DatasetJSON = Field(description="A stored dataset's id, or the data itself.")
@@ -115,8 +116,8 @@ class PageQuery(Request):
         return None if self.cursor is None else int(self.cursor)
 
 
-class FitPageQuery(PageQuery):
-    status: Status | None = Field(default=None, description="Only fits with this status.")
+class FitPageQuery(FitFilter, PageQuery):
+    pass
 
 
 class DownloadQuery(Request):
@@ -128,6 +129,7 @@ class UploadQuery(ReadOptions, Request):
 
 
 class DatasetQuery(UploadQuery):
+    name: Name | None = Field(default=None, description="For lists and reports.")
     hold: Annotated[str, Field(pattern="^[0-9A-Za-z]{16,64}$")] | None = Field(
         default=None,
         exclude=True,

@@ -89,8 +89,10 @@ class AttemptRunner:
     def _record(self, outcome: Finished | Split | Failed, output: bytes) -> None:
         tasks, attempt = self._tasks, self._attempt
         match outcome:
-            case Finished(done=done, seconds=seconds, cache=cache):
-                kept = self._persist(lambda: tasks.finish(attempt, output, done, seconds, cache))
+            case Finished(done=done, seconds=seconds, cache=cache, figures=figures):
+                kept = self._persist(
+                    lambda: tasks.finish(attempt, output, done, seconds, cache, figures)
+                )
                 message = "task finished" if kept else "task finished, but is no longer wanted"
                 log.info(message, extra=self._fields | {"seconds": round(seconds, 6)})
             case Split(parts=parts, done=done, cache=cache):

@@ -12,6 +12,7 @@ from ssnfit.store.bundle import Bundle
 from ssnfit.store.database import patiently
 from ssnfit.store.errors import Misconfigured, StorageFull, Unreadable
 from ssnfit.store.fits import read_spec
+from ssnfit.store.headlines import figures_of
 from ssnfit.store.result_format import encode_path
 from ssnfit.store.results import FitResult
 from ssnfit.store.service import Store
@@ -147,7 +148,10 @@ class _Execution:
         return Call.of(data, self.spec).but(threads=self.store.settings.threads)
 
     def finished(self, output: Bundle) -> tuple[Outcome, bytes]:
-        outcome = Finished(done=self.done, seconds=output.meta["seconds"], cache=self.cache)
+        figures = figures_of(self.as_result(output)) if self.task.part is None else None
+        outcome = Finished(
+            done=self.done, seconds=output.meta["seconds"], cache=self.cache, figures=figures
+        )
         return outcome, self.pack(output)
 
     def pack(self, bundle: Bundle) -> bytes:

@@ -21,7 +21,8 @@ class Finished(BaseModel):
     kind: Literal["finished"] = "finished"
     done: int
     seconds: float
-    cache: Literal["hit", "miss"] | None
+    cache: Literal["hit", "miss"] | None = None
+    figures: str | None = None  # for lists, once a fit is whole
 
 
 class Split(BaseModel):

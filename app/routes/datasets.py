@@ -7,11 +7,11 @@ from fastapi import Query, Request, Response
 from ssnfit.app.bodies import receive
 from ssnfit.app.dependencies import DatasetId, Owner, Service
 from ssnfit.app.held_uploads import held
-from ssnfit.app.intake import Upload
 from ssnfit.app.isolation import perform
 from ssnfit.app.problems import problems
 from ssnfit.app.routes.common import JSON, answer, data_body, keyed_router, with_form_fields
 from ssnfit.app.schemas import DatasetDetail, DatasetPage, DatasetQuery, PageQuery, UploadedDataset
+from ssnfit.app.submission import Upload
 
 EXAMPLE = {
     "X": [[34, 1.0], [51, 2.5], [47, 0.5], [62, 2.0], [29, 3.0], [55, 1.5]],

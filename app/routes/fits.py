@@ -1,4 +1,4 @@
-"""Fits: submit, wait, list, cancel and delete."""
+"""Fits: submit, wait, list, change, cancel and delete."""
 
 import asyncio
 import contextlib
@@ -7,15 +7,16 @@ from typing import Annotated
 from fastapi import Header, Query, Request, Response
 from pydantic_core import to_json
 
-from ssnfit.app.bodies import receive
+from ssnfit.app.bodies import receive, receive_json
 from ssnfit.app.dependencies import FitId, Owner, Runtime, Service, WaitSeconds
-from ssnfit.app.intake import Reply, Submit
 from ssnfit.app.isolation import perform
 from ssnfit.app.problems import problems
 from ssnfit.app.routes.common import JSON, answer, json_body, keyed_router
 from ssnfit.app.routes.datasets import EXAMPLE
 from ssnfit.app.schemas import FitPage, FitPageQuery
-from ssnfit.schema.records import Fit
+from ssnfit.app.submission import Reply, Submit
+from ssnfit.schema.catalog import FitNotes
+from ssnfit.schema.records import Fit, FitSummary
 from ssnfit.store.errors import Unavailable
 
 _EXAMPLES = {
@@ -75,7 +76,7 @@ async def list_fits(
 ) -> Response:
     """Your fits, newest first."""
     fits = service.store.fits
-    return await answer(service, lambda: fits.page(owner, page.limit, page.position, page.status))
+    return await answer(service, lambda: fits.page(owner, page.limit, page.position, page))
 
 
 @router.get("/{fit_id}", response_model=Fit, responses=problems(404))
@@ -84,6 +85,18 @@ async def get_fit(service: Service, owner: Owner, fit_id: FitId, wait: WaitSecon
     reply = await service.run(_read, service, owner, fit_id)
     reply = await _wait_for_end(service, owner, reply, wait)
     return Response(reply.body, 200, _applied(wait), JSON)
+
+
+@router.patch(
+    "/{fit_id}",
+    response_model=FitSummary,
+    responses=problems(404, 413, 507),
+    openapi_extra=json_body("FitNotes", {"name and keep": {"name": "Churn, v2", "keep": True}}),
+)
+async def update_fit(request: Request, service: Service, owner: Owner, fit_id: FitId) -> Response:
+    """Change a fit's name, tags or keeping. A field that is left out stays as it is."""
+    notes = await receive_json(request, FitNotes)
+    return await answer(service, lambda: service.store.fits.update(owner, fit_id, notes))
 
 
 @router.post("/{fit_id}/cancel", response_model=Fit, responses=problems(404, 507))

@@ -19,6 +19,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 KIB, MIB, GIB = 2**10, 2**20, 2**30
+DAY = 86400
 ENV_PREFIX = "SSNFIT_"
 LOCAL_OWNER = "local"  # owns everything in a service without keys
 SHORTEST_KEY = 8
@@ -59,7 +60,7 @@ class Settings(BaseSettings):
     inline_bytes: NonNegativeInt = 64 * KIB  # smaller results stay in Redis, saving three fsyncs
 
     # Retention; 0 keeps for ever
-    fit_retention_days: NonNegativeFloat = 30  # from the end of the fit
+    fit_retention_days: NonNegativeFloat = 30  # from the end of the fit, unless it is kept
     dataset_retention_days: NonNegativeFloat = 30  # from its last upload or fit
     blob_grace_seconds: NonNegativeFloat = 60  # lets downloads end before their blob is collected
 

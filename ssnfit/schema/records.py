@@ -35,6 +35,8 @@ class ConvolutionInfo(Record):
 
 class DatasetInfo(Record):
     id: str = Field(description="A hash of the parsed content.")
+    name: str | None = None
+    target: str | None = Field(default=None, description="The name of a single target's column.")
     n_samples: int
     n_features: int
     n_targets: int
@@ -79,6 +81,22 @@ class FitSummary(Record):
     started_at: datetime | None
     finished_at: datetime | None
     error: FitError | None
+    name: str | None = None
+    tags: list[str] = Field(default_factory=list)
+    keep: bool = False
+    expires_at: datetime | None = Field(
+        default=None, description="Null until it has ended, and if it stays for ever."
+    )
+    dataset_name: str | None = Field(default=None, description="As it was at submission.")
+    target: str | None = Field(default=None, description="The name of a single target's column.")
+    n_targets: int | None = None
+    loss: str | None = None
+    held_out_error: float | None = Field(
+        default=None, description="The model's, with `cv`. Of several targets, their mean."
+    )
+    held_out_measure: str | None = Field(default=None, description="What that is the mean of.")
+    nnz: int | None = Field(default=None, description="The model's nonzero coefficients.")
+    converged: bool | None = Field(default=None, description="As in the result.")
 
     @property
     def is_final(self) -> bool:

@@ -22,7 +22,10 @@ MAX_CONNECTIONS = 64
 RECORD_FORMAT = 1  # written into every dataset and fit record
 
 # In order of definition: each file uses what the earlier ones declare.
-_LUA_FILES = ("common", "blobs", "usage", "datasets", "queues", "fits", "tasks", "warm_starts")
+_LUA_FILES = (
+    *("common", "blobs", "usage", "datasets", "queues"),
+    *("fits", "catalog", "tasks", "warm_starts"),
+)
 LUA = "\n".join(
     [
         f"local FORMAT, RQ, MAIN_QUEUE = {RECORD_FORMAT}, {RQ_KEY_PREFIX!r}, {MAIN_QUEUE!r}",

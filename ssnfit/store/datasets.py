@@ -1,10 +1,14 @@
 """Stored datasets: a record in Redis, a blob for X and y, and a blob for the labels."""
 
 import functools
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Any
 
 from scipy import sparse
 
+from ssnfit.schema.catalog import LONGEST_NAME
 from ssnfit.schema.records import ConvolutionInfo, DatasetInfo, Page
 from ssnfit.schema.validation import Record
 from ssnfit.store.bundle import Bundle, require_version
@@ -34,17 +38,34 @@ class Datasets:
             lambda blob: Labels.from_bundle(vault.open(blob))
         )
 
-    def put(self, owner: str, data: Dataset) -> tuple[StoredDataset, bool]:
-        """Store a dataset durably. The flag is False if the owner already had it."""
+    def put(
+        self,
+        owner: str,
+        data: Dataset,
+        name: str | None = None,
+        reading: Mapping[str, Any] | None = None,
+    ) -> tuple[StoredDataset, bool]:
+        """Store a dataset durably. The flag is False if the owner already had it.
+
+        An upload has a `reading`, and its name and labels take the place of earlier ones.
+        """
         dataset_id = data.content_id()
-        known = _decode(self._database.call("get_dataset", owner=owner, id=dataset_id, touch=1))
-        if known is not None:
+        found = self._database.call("get_dataset", owner=owner, id=dataset_id, touch=1)
+        known = _decode(found)
+        if known is not None and reading is None:
             return known, False
+        targets = (reading or {}).get("target", ())
+        target = targets[0][:LONGEST_NAME] if len(targets) == 1 else None
+        info = describe(dataset_id, data).model_copy(update={"name": name, "target": target})
+        if known is not None:
+            revised = self._revise(owner, found[1], info, self._put_labels(data, reading))
+            if revised is not None:  # or it was deleted meanwhile
+                return revised, False
         self._quotas.require_room(owner, data.nbytes, dataset_id)
         stored = StoredDataset(
-            info=describe(dataset_id, data),
+            info=info,
             matrix_blob=self._vault.put(Bundle({}, data.matrix_arrays | {"y": data.y})),
-            labels_blob=self._vault.put(Labels.of(data).to_bundle()),
+            labels_blob=self._put_labels(data, reading),
         )
         outcome, record = self._database.call(
             "add_dataset",
@@ -85,6 +106,16 @@ class Datasets:
         """Names, coding and weights, without fetching the matrix."""
         return self._labels(stored.labels_blob)
 
+    def reading(self, stored: StoredDataset) -> dict[str, Any]:
+        """How its file was read. Empty for data in a fit's request, and from earlier releases."""
+        return dict(self._vault.open(stored.labels_blob).meta.get("reading", {}))
+
+    def with_all_labels(self, stored: StoredDataset) -> StoredDataset:
+        """Early releases stored no medians, so their fits need the matrix to fill gaps."""
+        if self.labels(stored).medians is not None:
+            return stored
+        return stored.model_copy(update={"labels_blob": self._put_labels(self.load(stored), None)})
+
     def load(self, stored: StoredDataset) -> Dataset:
         """The whole dataset, as read-only memory maps."""
         info, labels = stored.info, self.labels(stored)
@@ -106,6 +137,36 @@ class Datasets:
             labels.target_names,
             labels.coding,
             labels.offset,
+        )
+
+    def _put_labels(self, data: Dataset, reading: Mapping[str, Any] | None) -> str:
+        bundle = Labels.of(data).to_bundle()
+        meta = {**bundle.meta, "reading": reading} if reading else bundle.meta
+        return self._vault.put(replace(bundle, meta=meta))
+
+    def _revise(
+        self, owner: str, record: bytes, info: DatasetInfo, labels_blob: str
+    ) -> StoredDataset | None:
+        known = StoredDataset.model_validate_json(record)
+        changes = {
+            "name": info.name or known.info.name,
+            "target": info.target or known.info.target,
+            "classes": info.classes,  # the first release kept none
+        }
+        info = known.info.model_copy(update=changes)
+        revised = known.model_copy(update={"info": info, "labels_blob": labels_blob})
+        if revised == known:
+            return known
+        return _decode(
+            self._database.call(
+                "revise_dataset",
+                owner=owner,
+                id=info.id,
+                earlier=record,
+                record=revised.model_dump_json(),
+                matrix=revised.matrix_blob,
+                labels=labels_blob,
+            )
         )
 
 

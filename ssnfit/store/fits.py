@@ -1,18 +1,30 @@
-"""Fits, as the API sees them: submit, read, list, cancel and delete."""
+"""Fits, as the API sees them: submit, read, list, change, cancel and delete."""
 
+import contextlib
+import json
 import uuid
 from typing import Any
 
 from pydantic import ValidationError
 
-from ssnfit.config.settings import Settings
-from ssnfit.schema.records import Fit, FitError, FitSummary, Page, Progress, Status
+from ssnfit.config.settings import DAY, Settings
+from ssnfit.schema.catalog import FitFilter, FitNotes
+from ssnfit.schema.records import Fit, FitError, FitSummary, Page, Progress
 from ssnfit.schema.spec import FitSpec
 from ssnfit.schema.validation import list_mistakes
 from ssnfit.store.bundle import Bundle, require_version
 from ssnfit.store.database import RECORD_FORMAT, Database, as_fields
 from ssnfit.store.datasets import Datasets, StoredDataset, no_such_dataset
-from ssnfit.store.errors import IdempotencyConflict, NotFound, QueueFull, Unreadable, WrongState
+from ssnfit.store.errors import (
+    IdempotencyConflict,
+    NotFound,
+    QueueFull,
+    StoreError,
+    Unreadable,
+    WrongState,
+)
+from ssnfit.store.fit_search import find_fits
+from ssnfit.store.headlines import figures_of, subject_of
 from ssnfit.store.idempotency import Idempotency
 from ssnfit.store.queue import MAIN_QUEUE, SMALL_QUEUE, job_arguments
 from ssnfit.store.quotas import Quotas
@@ -21,6 +33,7 @@ from ssnfit.store.sizing import Units, estimate_seconds
 from ssnfit.store.vault import Vault, blob_of
 
 Fields = dict[str, bytes]
+_NEVER = 1e10  # the year 2286; Pydantic takes a much later time for milliseconds
 
 
 class Fits:
@@ -37,6 +50,7 @@ class Fits:
         self._datasets = datasets
         self._quotas = quotas
         self._max_depth = settings.max_queue_depth
+        self._retention_seconds = settings.fit_retention_days * DAY
         self._small_seconds = settings.small_fit_seconds / 2  # the rest is for a wrong estimate
 
     def submit(
@@ -46,6 +60,7 @@ class Fits:
         spec: FitSpec,
         points: int,
         *,
+        notes: FitNotes | None = None,
         idempotency: Idempotency | None = None,
         request_id: str | None = None,
     ) -> tuple[Fit, bool]:
@@ -58,6 +73,8 @@ class Fits:
         bundle = Bundle(spec.model_dump(mode="json"))
         self._quotas.require_room(owner, len(bundle.to_bytes()))
         packed_spec = self._vault.pack(bundle)
+        if notes and notes.keep:
+            dataset = self._datasets.with_all_labels(dataset)
         solves = Units.of(dataset.info, spec, points).total
         is_small = estimate_seconds(dataset.info, spec, solves) <= self._small_seconds
         outcome, record = self._database.call(
@@ -77,6 +94,8 @@ class Fits:
             queue=SMALL_QUEUE if is_small else MAIN_QUEUE,
             max_depth=self._max_depth,
             quota=self._quotas.queued_fits(owner),
+            subject=subject_of(dataset.info, spec),
+            **_as_arguments(notes or FitNotes()),
             **(idempotency.as_arguments() if idempotency else {}),
             **job_arguments(self._database.redis),
         )
@@ -89,7 +108,7 @@ class Fits:
         if outcome == b"collected":
             raise no_such_dataset(dataset.info.id)
         if outcome == b"created":
-            return Fit(**_summary(as_fields(record)), spec=spec, result=None), True
+            return Fit(**self._summary(as_fields(record)), spec=spec, result=None), True
         return self._replayed(record), False
 
     def replay(self, owner: str, idempotency: Idempotency) -> Fit | None:
@@ -102,25 +121,42 @@ class Fits:
 
     def summary(self, owner: str, fit_id: str) -> FitSummary:
         """The status and progress alone, which is cheap whatever the size of the fit."""
-        return FitSummary(**_summary(self._fields("get_summary", owner, fit_id)))
+        return FitSummary(**self._summary(self._fields("get_summary", owner, fit_id)))
 
     def result(self, owner: str, fit_id: str) -> FitResult:
         fields = self._fields("get_fit", owner, fit_id)
-        fit = FitSummary(**_summary(fields))
+        fit = FitSummary(**self._summary(fields))
         if fit.status != "succeeded":
             advice = "" if fit.is_final else " Wait until it has succeeded."
             raise WrongState(f"The fit has no result: its status is {fit.status}.{advice}")
         return self._result(fields, read_spec(self._vault, fields["spec"]))
 
+    def dataset(self, owner: str, fit_id: str) -> StoredDataset:
+        """The fit's own copy of the record. Once the fit has ended, only its labels are sure."""
+        return _dataset_of(self._fields("get_fit", owner, fit_id))
+
     def page(
-        self, owner: str, limit: int = 100, cursor: int | None = None, status: Status | None = None
+        self,
+        owner: str,
+        limit: int = 100,
+        cursor: int | None = None,
+        wanted: FitFilter | None = None,
     ) -> Page[FitSummary]:
         """Newest first."""
-        total, next_cursor, records = self._database.call(
-            "list_fits", owner=owner, limit=limit, cursor=cursor, status=status
-        )
-        items = [FitSummary(**_summary(as_fields(record))) for record in records]
+        total, next_cursor, records = self._list(owner, limit, cursor, wanted or FitFilter())
+        listed = list(map(as_fields, records))
+        with contextlib.suppress(StoreError):  # the list matters more than its old fits' figures
+            for fields in listed:
+                self._add_headline(owner, fields)
+        items = [FitSummary(**self._summary(fields)) for fields in listed]
         return Page[FitSummary](items=items, total=total, next_cursor=next_cursor.decode() or None)
+
+    def update(self, owner: str, fit_id: str, notes: FitNotes) -> FitSummary:
+        """Changes the notes that were given, and leaves the others."""
+        changes = _as_arguments(notes) | (self._labels_to_keep(owner, fit_id) if notes.keep else {})
+        fields = self._fields("update_fit", owner, fit_id, **changes)
+        self._add_headline(owner, fields)
+        return FitSummary(**self._summary(fields))
 
     def cancel(self, owner: str, fit_id: str) -> Fit:
         """The fit is cancelled on return, unless it had already ended: look at its status."""
@@ -131,8 +167,46 @@ class Fits:
         if not self._database.call("delete_fit", owner=owner, id=fit_id):
             raise _no_such_fit(fit_id)
 
-    def _fields(self, command: str, owner: str, fit_id: str) -> Fields:
-        record = self._database.call(command, owner=owner, id=fit_id)
+    def _list(self, owner: str, limit: int, cursor: int | None, wanted: FitFilter) -> Any:
+        given = wanted.model_dump(include=set(FitFilter.model_fields), exclude_defaults=True)
+        if len(wanted.status) <= 1 and given.keys() <= {"status"}:  # these have an index
+            status = next(iter(wanted.status), None)
+            return self._database.call(
+                "list_fits", owner=owner, limit=limit, cursor=cursor, status=status
+            )
+        found = find_fits(self._database, owner, wanted)
+        rest = [(position, id_) for position, id_ in found if cursor is None or position < cursor]
+        ids = " ".join(id_ for _, id_ in rest[:limit])
+        next_cursor = b"%d" % rest[limit - 1][0] if len(rest) > limit else b""
+        return len(found), next_cursor, self._database.call("read_listed", owner=owner, ids=ids)
+
+    def _add_headline(self, owner: str, summary: Fields) -> None:
+        """Migrates the record of an earlier release, which wrote no headline."""
+        if "subject" in summary and ("figures" in summary or summary["status"] != b"succeeded"):
+            return
+        fit_id = summary["id"].decode()
+        with contextlib.suppress(NotFound, Unreadable):
+            fields = self._fields("get_fit", owner, fit_id)
+            spec = read_spec(self._vault, fields["spec"])
+            headline = _headline(fields, spec, self._result_if_any(fields, spec))
+            summary |= headline
+            self._fields("update_fit", owner, fit_id, **headline)
+
+    def _labels_to_keep(self, owner: str, fit_id: str) -> dict[str, str]:
+        """Labels with which the fit can do without its dataset, if its own cannot."""
+        own = self.dataset(owner, fit_id)
+        if self._datasets.labels(own).medians is None:
+            with contextlib.suppress(NotFound):
+                matrix = self._datasets.get(owner, own.info.id).matrix_blob
+                kept = self._datasets.with_all_labels(
+                    own.model_copy(update={"matrix_blob": matrix})
+                )
+                record = own.model_copy(update={"labels_blob": kept.labels_blob})
+                return {"labels": kept.labels_blob, "dataset_record": record.model_dump_json()}
+        return {}
+
+    def _fields(self, command: str, owner: str, fit_id: str, **arguments: str | bytes) -> Fields:
+        record = self._database.call(command, owner=owner, id=fit_id, **arguments)
         if record is None:
             raise _no_such_fit(fit_id)
         return as_fields(record)
@@ -145,14 +219,37 @@ class Fits:
         return self._fit(as_fields(record))
 
     def _fit(self, fields: Fields) -> Fit:
-        summary = _summary(fields)
+        require_version(int(fields["format"]), RECORD_FORMAT)
         spec = read_spec(self._vault, fields["spec"])
-        result = self._result(fields, spec).summary(summary["id"]) if "result" in fields else None
-        return Fit(**summary, spec=spec, result=result)
+        result = self._result_if_any(fields, spec)
+        summary = self._summary(_headline(fields, spec, result) | fields)
+        return Fit(
+            **summary, spec=spec, result=None if result is None else result.summary(summary["id"])
+        )
+
+    def _result_if_any(self, fields: Fields, spec: FitSpec) -> FitResult | None:
+        return self._result(fields, spec) if "result" in fields else None
 
     def _result(self, fields: Fields, spec: FitSpec) -> FitResult:
-        dataset = StoredDataset.model_validate_json(fields["dataset_record"])
-        return FitResult(self._vault.unpack(fields["result"]), spec, self._datasets.labels(dataset))
+        labels = self._datasets.labels(_dataset_of(fields))
+        return FitResult(self._vault.unpack(fields["result"]), spec, labels)
+
+    def _summary(self, fields: Fields) -> dict[str, Any]:
+        since = fields.get("released_at") or fields.get("finished_at")
+        expires = since is not None and self._retention_seconds and "keep" not in fields
+        return {
+            **job_fields(fields),
+            "dataset": fields["dataset"].decode(),
+            "error": FitError.model_validate_json(fields["error"]) if "error" in fields else None,
+            "name": fields.get("name", b"").decode() or None,
+            "tags": json.loads(fields.get("tags", b"[]")),
+            "keep": "keep" in fields,
+            "expires_at": min(float(since or 0) + self._retention_seconds, _NEVER)
+            if expires
+            else None,
+            **json.loads(fields.get("subject", b"{}")),
+            **json.loads(fields.get("figures", b"{}")),
+        }
 
 
 def read_spec(vault: Vault, packed: bytes) -> FitSpec:
@@ -170,14 +267,32 @@ def _no_such_fit(fit_id: str) -> NotFound:
     return NotFound(f"There is no fit {fit_id[:80]!r}. It may have been deleted or have expired.")
 
 
-def _summary(fields: Fields) -> dict[str, Any]:
+def job_fields(fields: Fields) -> dict[str, Any]:
+    """What the record of any job says of its course."""
     require_version(int(fields["format"]), RECORD_FORMAT)
     times = ("created_at", "started_at", "finished_at")
     return {
-        **{name: fields[name].decode() for name in ("id", "status", "dataset")},
+        **{name: fields[name].decode() for name in ("id", "status")},
         **{name: float(fields[name]) if name in fields else None for name in times},
         "progress": Progress(done=int(fields["done"]), total=int(fields["total"])),
         "ahead": int(fields["ahead"]) if "ahead" in fields else None,
         "retries": int(fields["retries"]),
-        "error": FitError.model_validate_json(fields["error"]) if "error" in fields else None,
     }
+
+
+def _dataset_of(fields: Fields) -> StoredDataset:
+    return StoredDataset.model_validate_json(fields["dataset_record"])
+
+
+def _headline(fields: Fields, spec: FitSpec, result: FitResult | None) -> Fields:
+    headline = {"subject": subject_of(_dataset_of(fields).info, spec).encode()}
+    return headline if result is None else headline | {"figures": figures_of(result).encode()}
+
+
+def _as_arguments(notes: FitNotes) -> dict[str, str]:
+    stored = {
+        "name": notes.name or "",
+        "tags": json.dumps(notes.tags) if notes.tags else "",
+        "keep": "1" if notes.keep else "",
+    }
+    return {name: stored[name] for name in notes.model_fields_set}

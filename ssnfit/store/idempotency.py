@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel
 
+from ssnfit.schema.catalog import FitNotes
 from ssnfit.schema.spec import FitSpec
 
 # Release 1.0 left its defaults out of the fingerprints that it stored, so these are part of the
@@ -36,9 +37,10 @@ class Idempotency:
     fingerprint: str  # of the request: the same key with another fingerprint is a conflict
 
     @classmethod
-    def of(cls, key: str, dataset_id: str, spec: FitSpec) -> Self:
+    def of(cls, key: str, dataset_id: str, spec: FitSpec, notes: FitNotes | None = None) -> Self:
         """The fingerprint is of what the request states, however its JSON was laid out."""
-        meaning = json.dumps([dataset_id, _stated(spec)], sort_keys=True)
+        noted = notes.model_dump(exclude_defaults=True) if notes else {}
+        meaning = json.dumps([dataset_id, _stated(spec) | noted], sort_keys=True)
         return cls(key, hashlib.sha256(meaning.encode()).hexdigest())
 
     def as_arguments(self) -> dict[str, str]:

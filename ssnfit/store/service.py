@@ -1,6 +1,6 @@
 """The store as a whole: what a process opens once and shares among its threads."""
 
-from ssnfit.config.settings import Settings
+from ssnfit.config.settings import DAY, Settings
 from ssnfit.store.changes import ChangeFeed
 from ssnfit.store.database import Database
 from ssnfit.store.datasets import Datasets
@@ -11,8 +11,6 @@ from ssnfit.store.quotas import Quotas
 from ssnfit.store.tasks import Tasks
 from ssnfit.store.vault import Vault
 from ssnfit.store.warm_starts import WarmStarts
-
-_DAY = 86400
 
 
 class Store:
@@ -46,7 +44,7 @@ class Store:
             ("expire_fits", self.settings.fit_retention_days),
             ("expire_datasets", self.settings.dataset_retention_days),
         ):
-            while days and self.database.call(command, seconds=days * _DAY):
+            while days and self.database.call(command, seconds=days * DAY):
                 pass
         while self.warm_starts.trim():
             pass

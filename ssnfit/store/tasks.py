@@ -81,7 +81,13 @@ class Tasks:
         return bool(self._call("renew_lease", attempt, lease=self._lease, done=done))
 
     def finish(
-        self, attempt: Attempt, output: bytes, done: int, seconds: float, cache: str | None
+        self,
+        attempt: Attempt,
+        output: bytes,
+        done: int,
+        seconds: float,
+        cache: str | None,
+        figures: str | None = None,
     ) -> bool:
         return self._end(
             "finish_task",
@@ -90,6 +96,7 @@ class Tasks:
             blob=blob_of(output),
             done=done,
             seconds=seconds,
+            figures=figures,
             cache=cache,
         )
 

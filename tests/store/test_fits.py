@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from ssnfit.schema.catalog import FitFilter
 from ssnfit.schema.spec import FitSpec
 from ssnfit.store.errors import (
     IdempotencyConflict,
@@ -107,13 +108,17 @@ def test_lists_by_status(store):
     claim_next(store)
     store.fits.cancel(OWNER, ids[2])
 
-    def listed(**query):
-        return [fit.id for fit in store.fits.page(OWNER, **query).items]
+    def listed(status=None, **query):
+        wanted = FitFilter(status=[status] if status else [])
+        return [fit.id for fit in store.fits.page(OWNER, wanted=wanted, **query).items]
 
     assert listed() == ids[::-1]
     assert (listed(status="running"), listed(status="cancelled")) == ([ids[0]], [ids[2]])
-    first = store.fits.page(OWNER, limit=2, status="queued")
-    assert (first.total, listed(status="queued", cursor=int(first.next_cursor))) == (3, [ids[1]])
+    first = store.fits.page(OWNER, limit=2, wanted=FitFilter(status=["queued"]))
+    assert (
+        first.total,
+        listed(wanted=FitFilter(status=["queued"]), cursor=int(first.next_cursor)),
+    ) == (3, [ids[1]])
     assert +Counter(store.metrics().fits) == {"queued": 3, "running": 1, "cancelled": 1}
 
 

@@ -17,7 +17,7 @@ def drain(store):
         attempt, task, packed_spec = claim_next(store)
         match execute(store, task, packed_spec, lambda done: None):
             case Finished() as end, output:
-                store.tasks.finish(attempt, output, end.done, end.seconds, end.cache)
+                store.tasks.finish(attempt, output, end.done, end.seconds, end.cache, end.figures)
             case Split() as split, draft:
                 store.tasks.split(attempt, split.parts, draft, split.done, split.cache)
             case Failed(code=code, detail=detail), _:

@@ -38,6 +38,17 @@ function commands.add_dataset()
   return {'created', read_dataset(id)}
 end
 
+-- The same content came again, under another name or read another way. Fits keep their own copy.
+function commands.revise_dataset()
+  local dataset = key('dataset', args.owner, args.id)
+  if redis.call('HGET', dataset, 'record') == args.earlier and is_stored(args.labels) then
+    redis.call('HSET', dataset, 'record', args.record)
+    hold(dataset, args.labels)
+    release_except(dataset, args.matrix, args.labels)
+  end
+  return read_dataset(args.id)
+end
+
 function commands.get_dataset()
   if args.touch then touch_dataset(args.owner, args.id) end
   return read_dataset(args.id)

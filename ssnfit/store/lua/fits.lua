@@ -2,13 +2,8 @@
 --
 --   fit:ID                 hash    the record
 --   fits:OWNER[:STATUS]    zset    ids, by position
---   fits_finished          zset    ids, by the time they ended
+--   fits_finished          zset    ids of those that are not kept, by the start of their retention
 --   idempotency:OWNER:KEY  string  the id of the fit that the key made
-
-local SUMMARY = {
-  'format', 'id', 'status', 'dataset', 'done', 'total', 'retries',
-  'created_at', 'started_at', 'finished_at', 'error',
-}
 
 local function is_owned(id) return field(id, 'owner') == args.owner end
 
@@ -50,7 +45,7 @@ local function conclude(id, status, name, value)
   if name then redis.call('HSET', fit, name, value) end
   drop_tasks(id)
   release_except(fit, field(id, 'labels'), field(id, 'spec_blob'))
-  redis.call('ZADD', key('fits_finished'), now, id)
+  if not field(id, 'keep') then redis.call('ZADD', key('fits_finished'), now, id) end
   count('finished:' .. status)
   set_status(id, status)
 end
@@ -79,15 +74,15 @@ end
 
 local function read_fit(id) return with_place(redis.call('HGETALL', key('fit', id)), id, place_of) end
 
-local function read_summary(id, find_place)
-  local values, fields = redis.call('HMGET', key('fit', id), unpack(SUMMARY)), {}
-  for i, name in ipairs(SUMMARY) do
-    if values[i] then
-      fields[#fields + 1] = name
-      fields[#fields + 1] = values[i]
+-- An empty argument takes the field away, and an absent one leaves it.
+local function write_notes(id)
+  for _, name in ipairs({'name', 'tags', 'keep', 'subject', 'figures'}) do
+    if args[name] == '' then
+      redis.call('HDEL', key('fit', id), name)
+    elseif args[name] then
+      redis.call('HSET', key('fit', id), name, args[name])
     end
   end
-  return with_place(fields, id, find_place)
 end
 
 function commands.replay_fit()
@@ -113,6 +108,7 @@ function commands.submit_fit()
     'spec', args.spec, 'timeout', args.timeout, 'request_id', args.request_id or '',
     'points', args.points, 'done', 0, 'total', args.total, 'retries', 0, 'created_at', now)
   if args.spec_blob then redis.call('HSET', fit, 'spec_blob', args.spec_blob) end
+  write_notes(id)
   if args.key then
     local idempotency = key('idempotency', args.owner, args.key)
     redis.call('SET', idempotency, id)
@@ -134,18 +130,6 @@ end
 
 function commands.get_fit() return is_owned(args.id) and read_fit(args.id) end
 
-function commands.get_summary() return is_owned(args.id) and read_summary(args.id, place_of) end
-
-function commands.list_fits()
-  local places -- read once at most, where a search for each fit could hold Redis up
-  local function find_place(id)
-    places = places or read_places()
-    return places[id]
-  end
-  return page(args.status and key('fits', args.owner, args.status) or key('fits', args.owner),
-    function(id) return read_summary(id, find_place) end)
-end
-
 function commands.cancel_fit()
   if not is_owned(args.id) then return false end
   if not field(args.id, 'finished_at') then conclude(args.id, 'cancelled') end
@@ -160,6 +144,9 @@ end
 
 function commands.expire_fits()
   local expired = due(key('fits_finished'), now - args.seconds)
-  for _, id in ipairs(expired) do delete_fit(id) end
+  for _, id in ipairs(expired) do
+    -- An earlier release, which may have cancelled it, knows nothing of keeping.
+    if field(id, 'keep') then redis.call('ZREM', key('fits_finished'), id) else delete_fit(id) end
+  end
   return #expired
 end

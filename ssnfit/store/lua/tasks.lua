@@ -132,6 +132,7 @@ function commands.finish_task()
     local bytes_before = fit_bytes(id)
     redis.call('HSET', fit, 'done', field(id, 'total'))
     if args.blob then redis.call('HSET', fit, 'result_blob', args.blob) end
+    write_notes(id)
     conclude(id, 'succeeded', 'result', args.output)
     charge(field(id, 'owner'), fit_bytes(id) - bytes_before)
     observe('solve_seconds', tonumber(args.seconds))
