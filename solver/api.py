@@ -12,6 +12,7 @@ from ssnfit.solver import compiler
 from ssnfit.solver.errors import InputError
 from ssnfit.solver.inputs import checks
 from ssnfit.solver.inputs.arrays import AnyMatrix, Floats, as_matrix, is_stored, require_finite
+from ssnfit.solver.inputs.exposure import with_exposure_in_offset
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
 from ssnfit.solver.inputs.labels import column_names, warn_of_row_order
 from ssnfit.solver.inputs.outcome import read_outcome
@@ -97,7 +98,8 @@ def tally_samples(
 
 def check(n_samples: int, n_features: int, n_targets: int = 1, **options: Unpack[Options]) -> int:
     """Raise InputError for whatever is wrong without seeing the data. Returns the path's length."""
-    return len(read_spec(n_samples, n_features, options, n_targets > 1).strengths.l1)
+    given = with_exposure_in_offset(options, n_samples)
+    return len(read_spec(n_samples, n_features, given, n_targets > 1).strengths.l1)
 
 
 def warm_up() -> None:
@@ -117,10 +119,11 @@ def _read(
     targets, classes = read_outcome(b, n_samples, many, options.get("loss"))
     if options.get("feature_names") is None:
         options = {**options, "feature_names": column_names(A)}
-    spec = read_spec(n_samples, n_features, options, many, one_fold, classes)
+    given = with_exposure_in_offset(options, n_samples)
+    spec = read_spec(n_samples, n_features, given, many, one_fold, classes)
     require_known_norms(matrix, spec)
     fold_ids = spec.cv.fold_ids if spec.cv else None
-    per_row = {name: options.get(name) for name in ("weights", "offset")}
+    per_row = {name: options.get(name) for name in ("weights", "offset", "exposure")}
     warn_of_row_order(A, per_row | {"b": b, "cv.fold_ids": fold_ids}, stacklevel=3)
     if spec.polynomial_degree > 1:
         if not is_stored(matrix):

@@ -21,6 +21,10 @@ class Options(SharedOptions, total=False):
     offset: Annotated[
         ArrayLike | None, Option(Object(), "For each row, a number added to its linear predictor.")
     ]
+    exposure: Annotated[
+        ArrayLike | None,
+        Option(Object(), "For each row, a positive number whose logarithm is added to the offset."),
+    ]
     feature_names: Annotated[
         Sequence[Hashable] | None,
         Option(Object(), "A name for each column of A; a data frame's own if unset."),

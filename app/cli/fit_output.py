@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
+from ssnfit.app.cli.advice import printable
 from ssnfit.app.cli.fit_request import Outcome
 from ssnfit.app.vocabulary import RULES, class_name, describe_shape, measure_of, quality_of
 from ssnfit.schema.results import (
@@ -19,11 +20,6 @@ from ssnfit.schema.results import (
 from ssnfit.schema.spec import FitSpec
 
 _LONGEST_NAME = 50
-
-
-def printable(text: str) -> str:
-    """Names come from the file, and must not be able to control the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def as_json(outcome: Outcome) -> str:

@@ -51,6 +51,9 @@ def _parts(name: str) -> dict[str, tuple[str, kinds.Option]]:
 
 
 _PARTS = {name: _parts(name) for name in _NESTED}
+NESTED_FLAGS = {  # cv.folds has the flag --folds
+    f"{name}.{field}": part for name, parts in _PARTS.items() for part, (field, _) in parts.items()
+}
 _FLAG_NAMES = {*REQUEST_OPTIONS, *(part for parts in _PARTS.values() for part in parts)}
 
 

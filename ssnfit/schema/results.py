@@ -136,9 +136,22 @@ class TargetsSummary(Record):
     max_kkt_relative: float
 
 
+class Finding(Record):
+    """A warning or a notice, for programs."""
+
+    code: str = Field(description="Stable from release to release. The manual lists the codes.")
+    level: Literal["warning", "notice"]
+    message: str
+    columns: list[str] = Field(description="The table's columns that it is about, if any.")
+
+
 class Result(Record):
     converged: bool = Field(description="Whether every point, fold, half-sample and target did.")
-    warnings: list[str]
+    warnings: list[str] = Field(description="What may make the model wrong, the gravest first.")
+    notices: list[str] = Field(default_factory=list, description="What asks for no action.")
+    findings: list[Finding] = Field(
+        default_factory=list, description="Both of those again, each with a code."
+    )
     seconds: float = Field(description="Time spent solving, summed over workers.")
     points: list[Point] = Field(description="Empty when there are several targets.")
     cv: CrossValidation | None

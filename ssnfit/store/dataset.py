@@ -15,6 +15,7 @@ from scipy import sparse
 from ssnfit.schema.records import Boundary
 
 Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
 # A float64 array in Fortran order, a canonical SciPy CSC array (SciPy ships no types) or a Blur.
 Matrix: TypeAlias = Any
 
@@ -45,6 +46,9 @@ class Coding(BaseModel):
     offset: str | None = Field(default=None, description="The name of the column of offsets.")
     exposure: str | None = Field(
         default=None, description="The column whose logarithm is part of the dataset's offset."
+    )
+    fold_column: str | None = Field(
+        default=None, description="The column whose equal values are held out together."
     )
     target: str | None = Field(default=None, description="The column of a single target.")
     weights: str | None = Field(default=None, description="The column of weights.")
@@ -123,6 +127,11 @@ class Dataset:
     target_names: list[str] | None = None
     coding: Coding = field(default_factory=Coding)
     offset: Floats | None = None
+    fold_groups: Integers | None = None  # each row's value of `fold_column`, numbered from 0
+
+    @property
+    def n_fold_groups(self) -> int | None:
+        return None if self.fold_groups is None else int(self.fold_groups.max()) + 1
 
     @property
     def n_samples(self) -> int:
@@ -163,7 +172,7 @@ class Dataset:
 
     @property
     def nbytes(self) -> int:
-        parts = [*self.matrix_arrays.values(), self.y, self.weights, self.offset]
+        parts = [*self.matrix_arrays.values(), self.y, self.weights, self.offset, self.fold_groups]
         return sum(part.nbytes for part in parts if part is not None)
 
     def content_id(self) -> str:
@@ -182,6 +191,8 @@ class Dataset:
             description.append(["offset", self.coding.offset, _digest(self.offset)])
         if self.coding.exposure is not None:
             description.append(["exposure", self.coding.exposure])
+        if self.fold_groups is not None:
+            description.append(["fold_column", self.coding.fold_column, _digest(self.fold_groups)])
         if self.coding.baselines:
             description.append(["baselines", sorted(self.coding.baselines.items())])
         if self.coding.has_word_target:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
 from ssnfit.store.bundle import Bundle
-from ssnfit.store.dataset import Coding, Dataset, Floats
+from ssnfit.store.dataset import Coding, Dataset, Floats, Integers, Matrix
 from ssnfit.store.medians import column_medians, column_moments
 
 
@@ -28,6 +28,7 @@ class Labels:
     image_shape: tuple[int, ...] | None = None  # if X is a convolution
     # Each feature's weighted mean and standard deviation. Like `medians`, it may be None.
     moments: Callable[[], tuple[Floats, Floats]] | None = None
+    fold_groups: Integers | None = None
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
@@ -41,6 +42,7 @@ class Labels:
             data.offset,
             None if data.blur is None else data.blur.image_shape,
             None if data.blur else partial(column_moments, data.X, data.weights),
+            data.fold_groups,
         )
 
     @classmethod
@@ -56,7 +58,12 @@ class Labels:
             bundle.arrays.get("offset"),
             tuple(meta["image_shape"]) if "image_shape" in meta else None,
             partial(_stored_moments, bundle) if "moments" in bundle.arrays else None,
+            bundle.arrays.get("fold_groups"),
         )
+
+    def dataset(self, X: Matrix, y: Floats) -> Dataset:
+        names = self.feature_names, self.target_names
+        return Dataset(X, y, self.weights, *names, self.coding, self.offset, self.fold_groups)
 
     def to_bundle(self) -> Bundle:
         meta: dict[str, Any] = {
@@ -76,6 +83,8 @@ class Labels:
             arrays |= {"moment_columns": columns.astype(np.int64), "moments": moments[:, columns]}
         if self.offset is not None:
             arrays["offset"] = self.offset
+        if self.fold_groups is not None:
+            arrays["fold_groups"] = self.fold_groups
         if self.image_shape is not None:
             meta["image_shape"] = self.image_shape
         return Bundle(meta, arrays, version=self._oldest_version)
@@ -83,7 +92,8 @@ class Labels:
     @property
     def _oldest_version(self) -> int:
         """The first format whose release reads new rows as this dataset was read."""
-        if self.coding.baselines or self.coding.exposure or self.coding.na_values:
+        coding = self.coding
+        if coding.baselines or coding.exposure or coding.na_values or coding.fold_column:
             return 3
         return 2 if self.offset is not None or self.image_shape else 1
 
