@@ -117,7 +117,7 @@ def test_lists_by_status(store):
     first = store.fits.page(OWNER, limit=2, wanted=FitFilter(status=["queued"]))
     assert (
         first.total,
-        listed(wanted=FitFilter(status=["queued"]), cursor=int(first.next_cursor)),
+        listed("queued", cursor=int(first.next_cursor)),
     ) == (3, [ids[1]])
     assert +Counter(store.metrics().fits) == {"queued": 3, "running": 1, "cancelled": 1}
 
