@@ -1,9 +1,9 @@
-"""Installs the committed project in two ways, and fits the README's example with each.
+"""Installs the committed project from each kind of source, and fits the README's example.
 
     python -m tests.serve.install_check
 
-Each install gets a new environment, and runs inside a project that has packages of its own with
-the names of ours. This takes minutes, so it is not one of the tests.
+The installs replace each other in one new environment. Each runs inside a project that has packages
+of its own with the names of ours. This takes minutes, so it is not one of the tests.
 """
 
 import os
@@ -20,9 +20,11 @@ from benchmarks.live_service import Service
 ROOT = Path(__file__).parents[2]
 README_URL = r"(http://)?(127\.0\.0\.1|localhost):8000"
 IMPORTS = """
-import importlib.metadata, app.own, store.own, worker.own, solver, ssnfit
+import importlib.metadata, importlib.util, app.own, store.own, worker.own, solver, ssnfit
 names = importlib.metadata.packages_distributions()
-assert {name for name in names if "ssnfit" in names[name]} == {"ssnfit", "solver"}
+assert {name for name in names if "ssnfit" in names[name]} <= {"ssnfit", "solver"}
+assert not any(map(importlib.util.find_spec, ["benchmarks", "tests"]))
+assert ssnfit.__version__ == importlib.metadata.version("ssnfit")
 assert all(getattr(ssnfit, name) is getattr(solver, name) for name in solver.__all__)
 assert ssnfit.fit([[1.0], [2.0]], [1.0, 2.0], l1=0).converged
 """
@@ -52,24 +54,22 @@ def check_names(programs, folder):
     run(programs / "ssnfit", "fit", "examples/sample.csv", "--l1", "120", cwd=folder)
 
 
-def check(name, requirement, clone, folder):
+def check(name, requirement, programs, clone, folder):
     print(f"{name}: installing", flush=True)
-    programs = folder / "venv" / "bin"
-    venv.create(programs.parent, with_pip=True)
-    constraints = ["--constraint", clone / "constraints.txt"]
-    run(programs / "pip", "install", "--quiet", *constraints, requirement, cwd=folder)
     shutil.copytree(clone / "examples", folder / "examples")
+    pip = [programs / "pip", "--quiet"]
+    run(*pip, "--quiet", "uninstall", "--yes", "ssnfit", cwd=folder)
+    run(*pip, "install", "--constraint", clone / "constraints.txt", *requirement, cwd=folder)
 
     check_names(programs, folder)
 
     print(f"{name}: starting", flush=True)
     with Service(folder, [str(programs / "ssnfit")], workers=2) as service:
-        # The second environment finds the kernels that the first one compiled.
+        # Later installs find the kernels that the first one compiled.
         assert ("Compiling the solver" in service.output()) == (name == "wheel"), service.output()
         script, found = re.subn(README_URL, service.url, readme_example(clone))
         assert found, "the example names no address"
-        os.environ["PATH"] = f"{programs}{os.pathsep}{os.environ['PATH']}"
-        print(run("bash", "-euo", "pipefail", "-c", script, cwd=folder)[:500])
+        print(run("bash", "-euo", "pipefail", "-c", script, cwd=folder)[:200])
         fits = service.client.get("/v1/fits").json()["items"]
         assert fits, "the example made no fit"
         for fit in fits:
@@ -83,17 +83,34 @@ def check(name, requirement, clone, folder):
     print(f"{name}: passed", flush=True)
 
 
+def make_sources(clone, work):
+    """pip's arguments for each way in which the project reaches a user."""
+    unlinked, archive = work / "unlinked", work / "main.zip"
+    run("git", "clone", "--quiet", "--config", "core.symlinks=false", clone, unlinked, cwd=work)
+    assert (unlinked / "ssnfit" / "solver").is_file()
+    run("git", "archive", "--prefix=ssnfit-main/", "--output", archive, "HEAD", cwd=clone)
+    run(sys.executable, "-m", "build", "--outdir", work, clone, cwd=work)
+    return {
+        "wheel": list(work.glob("*.whl")),
+        "sdist": list(work.glob("*.tar.gz")),
+        "git": [f"git+{clone.as_uri()}"],
+        "zip": [archive],
+        "checkout without links": [unlinked],
+        "editable without links": ["--editable", unlinked],
+    }
+
+
 def main():
     os.environ.pop("PYTHONPATH", None)
     with tempfile.TemporaryDirectory() as temporary:
         work = Path(temporary)
-        clone = work / "clone"
+        clone, programs = work / "clone", work / "venv" / "bin"
         run("git", "clone", "--quiet", ROOT, clone, cwd=work)
-        run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", clone, cwd=work)
-        (wheel,) = work.glob("*.whl")
+        venv.create(programs.parent, with_pip=True)
+        os.environ["PATH"] = f"{programs}{os.pathsep}{os.environ['PATH']}"
         os.environ["SSNFIT_KERNEL_CACHE"] = str(work / "kernels")
-        for name, requirement in [("wheel", wheel), ("git", f"git+{clone.as_uri()}")]:
-            check(name, requirement, clone, work / name)
+        for name, requirement in make_sources(clone, work).items():
+            check(name, requirement, programs, clone, work / name)
 
 
 if __name__ == "__main__":
