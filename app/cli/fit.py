@@ -3,13 +3,10 @@
 import argparse
 import io
 import os
-import re
-import shlex
 import sys
-from urllib.parse import parse_qsl
 
 from ssnfit.app.cli.errors import CommandError
-from ssnfit.app.cli.fit_flags import READING_FLAGS, add_arguments
+from ssnfit.app.cli.fit_flags import add_arguments
 
 __all__ = ["add_arguments", "run"]
 
@@ -19,8 +16,8 @@ BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
 
 def run(args: argparse.Namespace) -> int:
     # Imported here, so that `--help` and the other commands start quickly.
-    from ssnfit.app.cli.fit_defaults import suggestions
-    from ssnfit.app.cli.fit_output import as_json, as_text, printable
+    from ssnfit.app.cli.advice import print_advice, with_flags
+    from ssnfit.app.cli.fit_output import as_json, as_text
     from ssnfit.app.cli.fit_predictions import write_predictions
     from ssnfit.app.cli.fit_progress import ProgressBar
     from ssnfit.app.cli.fit_request import build_request
@@ -37,14 +34,12 @@ def run(args: argparse.Namespace) -> int:
 
                 outcome = fit_in_process(request, bar)
     except CommandError as error:
-        raise type(error)(printable(_with_flags(str(error)))) from error
+        raise type(error)(with_flags(str(error))) from error
 
     warnings = [*outcome.data.warnings, *outcome.result.warnings]
-    warnings += suggestions(request.spec, outcome.data)
     if outcome.predictions:
         warnings += [f"In {args.predict}: {warning}" for warning in outcome.predictions.warnings]
-    for warning in warnings:
-        print(f"ssnfit: warning: {printable(_with_flags(warning))}", file=sys.stderr)
+    print_advice(warnings, outcome.result.notices)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     output = request.predict.output if request.predict else None
@@ -59,20 +54,3 @@ def run(args: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     return 0 if outcome.result.converged else NOT_CONVERGED
-
-
-def _with_flags(message: str) -> str:
-    """The readers name query parameters, alone or with values; here the same options are flags."""
-    name = "|".join([*READING_FLAGS, "id_column", "loss"])
-    return re.sub(rf"`((?:{name})(?:=[^`\s]*)?)`", lambda query: _as_flags(query[1]), message)
-
-
-def _as_flags(query: str) -> str:
-    flags = []
-    for name, value in parse_qsl(query, keep_blank_values=True):
-        flag = name.replace("_", "-")
-        if not value or READING_FLAGS.get(name, {}).get("action") is argparse.BooleanOptionalAction:
-            flags.append(f"--no-{flag}" if value == "false" else f"--{flag}")
-        else:
-            flags.append(f"--{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}")
-    return " ".join(flags)

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ssnfit.solver.findings import Finding, as_finding, notices_among, summarize, warnings_among
 from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.inputs.exposure import whole_offset
 from ssnfit.solver.inputs.labels import Names, in_order
 from ssnfit.solver.inputs.outcome import Classes
 from ssnfit.solver.operators.polynomial import expanded_names
@@ -21,7 +23,10 @@ POINT_FIELDS = (
     "r_squared", "degrees_of_freedom", "aic", "bic", "ebic", "loo_error", "l1_ratio",
     "certificate_scope", "deviance", "deviance_explained", "cv_error",
 )  # fmt: skip
-_UNCHOSEN = "The model is the last point of the last l1_ratio. Add cv to choose among the ratios."
+_UNCHOSEN = Finding(
+    "The model is the last point of the last l1_ratio. Add cv to choose among the ratios.",
+    "ratio_not_chosen",
+)
 
 
 class Step(NamedTuple):
@@ -66,6 +71,7 @@ class Solution:
     classes: Classes | None = None  # the target's two values, the event last
     stability: Stability | None = field(default=None, repr=False)  # on the model that `fit` gives
     warnings: tuple[str, ...] = ()
+    notices: tuple[str, ...] = field(default=(), repr=False)  # what asks for no action
     indices: Integers = field(repr=False)
     values: Floats = field(repr=False)
     n_features: int = field(repr=False)  # after any expansion
@@ -94,13 +100,20 @@ class Solution:
         return self.classes[1] if self.classes else None
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The warnings and the notices, each with its `code` and `columns`."""
+        return tuple(map(as_finding, self.warnings + self.notices))
+
+    @property
     def trace(self) -> tuple[Step, ...]:
         return tuple(Step(left, step, int(size)) for left, step, size in self._steps.tolist())
 
-    def predict(self, A: Any, offset: ArrayLike | None = None) -> Floats:
+    def predict(
+        self, A: Any, offset: ArrayLike | None = None, exposure: ArrayLike | None = None
+    ) -> Floats:
         """The mean for new rows, given unexpanded: a value, the event's probability, or a rate.
 
-        A frame's columns are matched by name. An offset that is left out is 0.
+        A frame's columns are matched by name. An offset that is left out is 0, and an exposure 1.
         """
         coef = sparse.csr_array((self.values, self.indices, [0, self.nnz]), (1, self.n_features))
         return predict_many(
@@ -110,7 +123,9 @@ class Solution:
             polynomial_degree=self.polynomial_degree,
             fit_intercept=self.fit_intercept,
             loss=self.loss,
-            offset=offset,
+            offset=whole_offset(offset, exposure, np.shape(A)[0])
+            if exposure is not None
+            else offset,
         )[:, 0]
 
 
@@ -125,6 +140,7 @@ class Path(Sequence[Solution]):
     selection: Selection | None = None
     stability: Stability | None = None
     n_ratios: int = 1  # for a list of `l1_ratio`, the path at each follows the one before
+    diagnosis: tuple[Finding, ...] = ()  # what the checks of the model found
 
     @overload
     def __getitem__(self, index: int) -> Solution: ...
@@ -161,19 +177,18 @@ class Path(Sequence[Solution]):
         return (*of_units, *of_choices, *(_UNCHOSEN,) * (self.n_ratios > 1 and self.cv is None))
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The warnings and the notices, each with its `code` and `columns`."""
+        of_points = summarize([point.warnings for point in self.points], "point")
+        return (*self.diagnosis, *of_points, *map(as_finding, self.advice))
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        return summarize_warnings([point.warnings for point in self.points], "point") + self.advice
+        return warnings_among(self.findings)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return notices_among(self.findings)
 
 
-def summarize_warnings(each: Sequence[tuple[str, ...]], noun: str) -> tuple[str, ...]:
-    """Each different warning once, saying how many of the points or targets it concerns."""
-    if len(each) == 1:
-        return each[0]
-    concerned: dict[str, list[int]] = {}
-    for index, warnings in enumerate(each):
-        for warning in warnings:
-            concerned.setdefault(warning, []).append(index)
-    return tuple(
-        f"{len(indices)} of {len(each)} {noun}s, first {noun} {indices[0]}: {warning}"
-        for warning, indices in concerned.items()
-    )
+summarize_warnings = summarize

@@ -1,6 +1,6 @@
 """A fit's result as a bundle: one row for each point or target, and sparse coefficients.
 
-meta:    fields, converged, warnings, seconds, cv, model (its row; null for several targets),
+meta:    fields, converged, warnings, findings, seconds, cv, model (its row; null for several targets),
          and where they apply classes, n_ratios, selection and stability (samples, converged)
 arrays:  table (rows × fields, NaN for null), indptr, indices, values (coefficients as CSR),
          for a path trace (steps × 3) and trace_indptr, and for stability selected and frequency
@@ -21,6 +21,7 @@ from ssnfit.schema.results import CrossValidation, Point, Selection
 from ssnfit.schema.validation import Record
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.dataset import Floats
+from ssnfit.store.findings import finding_fields
 
 FIELDS = [name for name in Point.model_fields if name != "index"]
 # Text is stored as its place in these lists, so new words may only be appended.
@@ -33,7 +34,7 @@ WORDS = {
 
 def encode_path(path: solver.Path, seconds: float) -> Bundle:
     steps = [step for point in path for step in point.trace]
-    meta = describe(path.converged, path.warnings, seconds) | {
+    meta = describe(path.converged, path.findings, seconds) | {
         "cv": _as_stored(CrossValidation, path.cv),
         "model": path.model.index,
         "classes": _classes(path.model),
@@ -64,7 +65,7 @@ def encode_targets(fits: solver.TargetFits, seconds: float, is_part: bool) -> Bu
     if is_part:
         # The summary counts targets, so joining parts needs to know whom each warning concerns.
         meta["warned"] = {}
-        for target in fits if meta["warnings"] else ():
+        for target in fits if meta["findings"] else ():
             for warning in target.warnings:
                 meta["warned"].setdefault(warning, []).append(target.index)
     return targets_bundle(meta, _table(fits.fields), fits.coef)
@@ -79,7 +80,7 @@ def describe(converged: bool, warnings: Sequence[str], seconds: float) -> dict[s
     return {
         "fields": FIELDS,
         "converged": bool(converged),
-        "warnings": list(warnings),
+        **finding_fields(warnings),
         "seconds": seconds,
     }
 

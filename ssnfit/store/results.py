@@ -31,6 +31,7 @@ from ssnfit.solver.results.tabulate import l1_ratios
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.dataset import Floats, Matrix
 from ssnfit.store.errors import NotFound
+from ssnfit.store.findings import finding_fields, stored_findings
 from ssnfit.store.labels import Labels
 from ssnfit.store.result_format import FIELDS, WORDS
 
@@ -101,7 +102,7 @@ class FitResult:
         rows = [] if index is None else self.rows(0, len(self))
         return Result(
             converged=meta["converged"],
-            warnings=meta["warnings"],
+            **finding_fields(stored_findings(meta)),
             seconds=meta["seconds"],
             points=[Point(**row) for row in rows],
             cv=self.cv,
