@@ -11,10 +11,11 @@ from ssnfit.options import STRENGTHS
 from ssnfit.schema.records import DatasetInfo
 from ssnfit.schema.spec import FitSpec, PathSpec
 from ssnfit.schema.validation import Mistake
+from ssnfit.solver.base.limits import count_monomials, unstored_bytes
 from ssnfit.solver.image_memory import image_bytes
 from ssnfit.solver.inputs.spec import read_spec
-from ssnfit.solver.memory import count_monomials, fit_bytes, matrix_bytes, unstored_bytes
-from ssnfit.solver.operators.expansion import stays_unstored
+from ssnfit.solver.memory import fit_bytes, matrix_bytes
+from ssnfit.solver.model.matrices.expansion import stays_unstored
 from ssnfit.store.dataset import Dataset
 from ssnfit.store.datasets import describe
 from ssnfit.store.fit_input import solver_options

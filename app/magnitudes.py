@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ssnfit.app.problems import Refusal
-from ssnfit.solver.losses.squared import LEAST_SQUARED_NORM, MOST_SQUARED_NORM
+from ssnfit.solver.model.least_squares import LEAST_SQUARED_NORM, MOST_SQUARED_NORM
 from ssnfit.store.dataset import Dataset, Floats, Matrix
 
 _LEAST, _MOST = math.sqrt(LEAST_SQUARED_NORM), math.sqrt(MOST_SQUARED_NORM)

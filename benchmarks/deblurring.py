@@ -95,7 +95,7 @@ class Stopwatch:
 def _products(problem: Deblurring) -> tuple[Any, Any]:
     """The peers multiply with ssnfit's own code, which is several times faster than an FFT."""
     from ssnfit import solver
-    from ssnfit.solver.operators.gradient import Gradient
+    from ssnfit.solver.model.matrices.gradient import Gradient
 
     shape = problem.seen.shape
     return solver.Convolution(np.outer(LINE, LINE), shape).filter, Gradient(shape)

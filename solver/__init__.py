@@ -2,11 +2,16 @@
 
 from ssnfit.options import CV, Grid, Select, Subsampling
 from ssnfit.solver.api import check, fit, fit_path, fit_targets, score_fold, tally_samples, warm_up
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.operators.convolution import Convolution
-from ssnfit.solver.operators.polynomial import expand, expanded_index, expanded_names, expanded_size
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.matrices.convolution import Convolution
+from ssnfit.solver.model.matrices.polynomial import (
+    expand,
+    expanded_index,
+    expanded_names,
+    expanded_size,
+)
+from ssnfit.solver.model.warm_start import WarmStart, strength_distance
 from ssnfit.solver.options import Options
-from ssnfit.solver.paths.warm_start import WarmStart, strength_distance
 from ssnfit.solver.results.choices import CrossValidation, Selection, Stability
 from ssnfit.solver.results.prediction import predict, predict_many
 from ssnfit.solver.results.solution import POINT_FIELDS, Path, Solution, Step

@@ -8,27 +8,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssnfit.option_kinds import LARGEST
-from ssnfit.solver import compiler
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs import checks
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats, as_matrix, is_stored, require_finite
-from ssnfit.solver.inputs.exposure import with_exposure_in_offset
+from ssnfit.solver.base import checks
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, as_matrix, is_stored, require_finite
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.exposure import with_exposure_in_offset
+from ssnfit.solver.base.jit import compiler
+from ssnfit.solver.base.labels import column_names, warn_of_row_order
+from ssnfit.solver.base.threads import single_threaded_blas
+from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
-from ssnfit.solver.inputs.labels import column_names, warn_of_row_order
 from ssnfit.solver.inputs.outcome import read_outcome
-from ssnfit.solver.inputs.spec import Spec, read_spec
-from ssnfit.solver.operators import expansion
+from ssnfit.solver.inputs.spec import read_spec
+from ssnfit.solver.model.matrices import expansion
+from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.options import Options
-from ssnfit.solver.paths.fitters import fitter_for
-from ssnfit.solver.paths.plan import Plan
 from ssnfit.solver.results.solution import Path, Solution
 from ssnfit.solver.results.tabulate import TargetFits
 from ssnfit.solver.selection.cross_validation import FoldScore
 from ssnfit.solver.selection.each_target import fit_each
 from ssnfit.solver.selection.folds import count_folds
 from ssnfit.solver.selection.model import choose_model, model_of
+from ssnfit.solver.selection.plan import Plan
 from ssnfit.solver.selection.stability import Tally, tally
-from ssnfit.solver.threads import single_threaded_blas
 
 
 def fit(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Solution:

@@ -1,8 +1,7 @@
 """How much memory a fit needs, from its sizes alone."""
 
-from ssnfit.solver.linear.limits import LARGEST_FACTOR
+from ssnfit.solver.base.limits import LARGEST_FACTOR, count_monomials, may_pack, pool_capacity
 
-_MOST_PACKED = 2**24  # entries, or 64 MB
 _VECTORS = 16  # of each length, rows and columns, that a solve holds at once
 _BYTES_PER_COEFFICIENT = 32  # index and value, in the solver and again in the stored result
 _BYTES_PER_POINT = 512
@@ -16,24 +15,6 @@ def matrix_bytes(rows: int, columns: int, sparse_entries: int | None, degree: in
     if degree == 1:
         return 12 * sparse_entries
     return 12 * rows * count_monomials(-(-sparse_entries // rows), degree, columns)
-
-
-def may_pack(rows: int, columns: int) -> bool:
-    """Whether screening may keep a copy of a dense matrix in single precision."""
-    return rows < columns <= _MOST_PACKED // rows
-
-
-def unstored_bytes(rows: int, columns: int, features: int, degree: int) -> int:
-    """Of an expansion that is not stored: its halves, the pool, and the bounds of screening."""
-    halves = sum(
-        count_monomials(features, half, columns) for half in (degree // 2, -(-degree // 2))
-    )
-    return 8 * rows * (3 * halves + built_columns(rows, columns)) + 32 * columns
-
-
-def built_columns(rows: int, columns: int) -> int:
-    """Room for the pool, unless the support proves far larger than the rows."""
-    return columns // 32 + 8 * rows
 
 
 def fit_bytes(
@@ -72,18 +53,3 @@ def _pool_bytes(rows: int, columns: int) -> int:
     rows = rows if rows <= LARGEST_FACTOR else columns
     capacity = pool_capacity(rows, columns)
     return 8 * capacity * (2 * capacity + rows)
-
-
-def pool_capacity(rows: int, columns: int) -> int:
-    """The most columns that the homotopy of a large support holds at once."""
-    return min(columns, 3 * rows // 2 + 200, 7000)
-
-
-def count_monomials(features: int, degree: int, cap: int) -> int:
-    """C(features + degree, degree), or something above `cap`: the true count may be vast."""
-    count = 1
-    for step in range(1, min(features, degree) + 1):
-        count = count * (max(features, degree) + step) // step
-        if count > cap:
-            break
-    return count

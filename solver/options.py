@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from ssnfit.option_kinds import Choice, Object, Option, Switch, Whole, options_of
 from ssnfit.options import SharedOptions
-from ssnfit.solver.paths.warm_start import WarmStart
+from ssnfit.solver.model.spec import NearestStart
+from ssnfit.solver.model.warm_start import WarmStart
 from ssnfit.solver.results.solution import Solution
 
 LinearSolver: TypeAlias = Literal["auto", "active", "rows", "cg"]
-NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]
 
 
 class Options(SharedOptions, total=False):

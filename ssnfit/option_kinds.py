@@ -1,6 +1,6 @@
 """The kinds of value that an option takes.
 
-They only describe. `solver/inputs/checks.py` checks a value of each kind, `schema/fields.py` gives
+They only describe. `solver/base/checks.py` checks a value of each kind, `schema/fields.py` gives
 it a JSON type, and `app/cli/spec_flags.py` a flag.
 """
 

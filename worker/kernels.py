@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 
 from ssnfit import solver
-from ssnfit.solver import compiler
+from ssnfit.solver.base.jit import compiler
 
 COMPILING = "Compiling the solver in the background, once. Fits are slower for a few minutes."
 _said = False

@@ -12,7 +12,7 @@ import numpy as np
 
 from ssnfit import solver
 from ssnfit.config.settings import Settings
-from ssnfit.solver.kernels import cache
+from ssnfit.solver.base.jit import cache
 from ssnfit.worker.forking import Forked
 from ssnfit.worker.kernels import COMPILING
 from ssnfit.worker.lanes import BACKGROUND_NICENESS, Lane

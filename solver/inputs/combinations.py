@@ -1,17 +1,13 @@
 """Refuses options that have no meaning together. Each feature's own module has its reasons."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ssnfit.solver.errors import InputError
+from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.inputs import groups, outcome, rules, sums, tikhonov
-
-if TYPE_CHECKING:
-    from ssnfit.solver.inputs.spec import Spec
+from ssnfit.solver.model.spec import Spec
 
 
-def require_meaning(spec: "Spec", many: bool) -> None:
+def require_meaning(spec: Spec, many: bool) -> None:
     _require_suitable_method(spec)
     if spec.loss != "squared":
         outcome.require_suitable_loss(spec)
@@ -31,7 +27,7 @@ def require_meaning(spec: "Spec", many: bool) -> None:
         raise InputError("l1", f"{message}, unless cv or select chooses a point for each")
 
 
-def _require_suitable_method(spec: "Spec") -> None:
+def _require_suitable_method(spec: Spec) -> None:
     if spec.method not in ("dssn", "pssn"):
         return
     if not spec.strengths.l2.all():
@@ -46,7 +42,7 @@ def _require_suitable_method(spec: "Spec") -> None:
     raise InputError("method", f"{need}, but {reason}; use auto or ssnal")
 
 
-def _require_something_to_select(spec: "Spec", many: bool) -> None:
+def _require_something_to_select(spec: Spec, many: bool) -> None:
     is_bounded = (spec.lower == 0).any() or (spec.upper == 0).any()
     if many:
         reason = "takes one target"

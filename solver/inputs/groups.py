@@ -2,39 +2,19 @@
 
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import repeat
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs import checks
-from ssnfit.solver.inputs.arrays import Integers
+from ssnfit.solver.base import checks
+from ssnfit.solver.base.arrays import Integers
+from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.inputs.per_feature import Features, is_labelled
-
-if TYPE_CHECKING:
-    from ssnfit.solver.inputs.spec import Spec
+from ssnfit.solver.model.spec import Groups, Spec
 
 _FIELD = "groups"
 _FORMS = "a label for each feature, or a mapping from some features to their labels"
-
-
-@dataclass(frozen=True, eq=False)
-class Groups:
-    of_column: Integers  # numbered from 0
-
-    @cached_property
-    def size_of_column(self) -> Integers:
-        """How many columns each one's group has."""
-        return np.bincount(self.of_column)[self.of_column]
-
-    @cached_property
-    def members(self) -> Integers:
-        """The columns that are not alone, group after group."""
-        order = np.argsort(self.of_column, kind="stable")
-        return order[self.size_of_column[order] > 1]
 
 
 def read_groups(value: Any, features: Features, size: int) -> Groups | None:
@@ -63,7 +43,7 @@ def read_groups(value: Any, features: Features, size: int) -> Groups | None:
     return Groups(of_column) if of_column.max() + 1 < size else None
 
 
-def require_usable(spec: "Spec") -> None:
+def require_usable(spec: Spec) -> None:
     assert spec.groups is not None
     is_penalized = (spec.groups.size_of_column > 1) & (spec.penalty_factors > 0)
     for field, bound in ("lower", spec.lower), ("upper", spec.upper):

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import AnyMatrix, as_floats, is_stored
-from ssnfit.solver.inputs.spec import Spec
-from ssnfit.solver.operators.implicit import Implicit
-from ssnfit.solver.operators.operator import storage_of
+from ssnfit.solver.base.arrays import AnyMatrix, as_floats, is_stored
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.matrices.implicit import Implicit
+from ssnfit.solver.model.matrices.operator import storage_of
+from ssnfit.solver.model.spec import Spec
 
 _MOST_AXES = 4
 _PER_ROW, _PER_PIXEL = ("weights", "offset"), ("lower", "upper", "penalty_factors")

@@ -1,18 +1,13 @@
 """The target and the offset, as each loss needs them."""
 
 import reprlib
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import Floats, as_floats, as_targets, refuse_masked
-
-if TYPE_CHECKING:
-    from ssnfit.solver.inputs.spec import Spec
-
-Classes: TypeAlias = tuple[Hashable, Hashable]
+from ssnfit.solver.base.arrays import Floats, as_targets, refuse_masked
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.spec import Classes, Spec
 
 _LARGEST_COUNT = 1e50
 _LARGEST_LOG = 150.0  # of an offset that is exponentiated
@@ -82,18 +77,7 @@ def _is_missing(value: Any) -> bool:
     return value is None or not (isinstance(is_same, bool | np.bool_) and is_same)
 
 
-def read_offset(value: Any, n_samples: int) -> Floats:
-    field = "offset"
-    offset = np.array(as_floats(value, field))
-    if offset.shape != (n_samples,):
-        raise InputError(field, f"{field} has shape {offset.shape}, but there are {n_samples} rows")
-    if not np.isfinite(offset).all():
-        row = int(np.argmin(np.isfinite(offset)))
-        raise InputError(field, f"{field}[{row}] is {offset[row]}; every value must be finite")
-    return offset
-
-
-def require_suitable_loss(spec: "Spec") -> None:
+def require_suitable_loss(spec: Spec) -> None:
     if spec.offset is not None and np.abs(spec.offset).max() > _LARGEST_LOG:
         row = int(np.argmax(np.abs(spec.offset)))
         scale = "log of an exposure" if spec.loss == "poisson" else "log of odds"

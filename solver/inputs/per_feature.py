@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ssnfit.option_kinds import LARGEST, PerFeature
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs import checks
-from ssnfit.solver.inputs.arrays import Floats, as_floats
-from ssnfit.solver.inputs.labels import is_numbering, row_index
-from ssnfit.solver.operators.polynomial import expanded_index
+from ssnfit.solver.base import checks
+from ssnfit.solver.base.arrays import Floats, as_floats
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.labels import is_numbering, row_index
+from ssnfit.solver.model.matrices.polynomial import expanded_index
 from ssnfit.spelling import nearest_name
 
 

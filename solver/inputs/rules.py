@@ -1,21 +1,13 @@
 """The checks of `select`."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ssnfit.options import Select
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.strengths import GOAL_RULES
-
-if TYPE_CHECKING:
-    from ssnfit.solver.inputs.spec import Spec
-
-INFORMATION_RULES = ("aic", "bic", "ebic")
-COUNTING_RULES = ("gcv", *INFORMATION_RULES)  # they weigh degrees of freedom against Σw
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.spec import COUNTING_RULES, GOAL_RULES, INFORMATION_RULES, Spec
 
 
-def require_usable(spec: "Spec") -> None:
+def require_usable(spec: Spec) -> None:
     select = spec.select
     assert select is not None
     if spec.cv is not None:
@@ -34,7 +26,7 @@ def _require_own_parameters(select: Select) -> None:
             raise InputError(f"select.{name}", message)
 
 
-def _require_suitable_model(spec: "Spec", rule: str) -> None:
+def _require_suitable_model(spec: Spec, rule: str) -> None:
     if spec.loss != "squared" and rule not in INFORMATION_RULES:
         reason = f"rests on squared error; with the {spec.loss} loss use aic, bic, ebic or cv"
     elif rule == "lcurve" and (spec.relax or spec.max_nonzeros is not None):
@@ -51,7 +43,7 @@ def _require_suitable_model(spec: "Spec", rule: str) -> None:
     raise InputError("select.rule", f"the {rule} rule {reason}")
 
 
-def _require_a_choice(spec: "Spec", rule: str) -> None:
+def _require_a_choice(spec: Spec, rule: str) -> None:
     strengths, grid = spec.strengths, spec.strengths.grid
     if strengths.runs:
         raise InputError("l1_ratio", "select takes one l1_ratio; cv can choose among a list")

@@ -1,75 +1,29 @@
-"""A fit's options, validated. Everything past this module trusts them."""
+"""From the options that a caller gave to a `Spec`."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from ssnfit.option_kinds import PerFeature
-from ssnfit.options import CV, Select, Subsampling
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs import checks
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats, as_weights
+from ssnfit.solver.base import checks
+from ssnfit.solver.base.arrays import as_weights, read_offset
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.labels import in_order, read_names
 from ssnfit.solver.inputs.combinations import require_meaning
-from ssnfit.solver.inputs.groups import Groups, read_groups
-from ssnfit.solver.inputs.labels import Names, in_order, read_names
-from ssnfit.solver.inputs.outcome import Classes, read_offset
+from ssnfit.solver.inputs.groups import read_groups
 from ssnfit.solver.inputs.per_feature import Features, read_factors, read_per_feature, require_room
-from ssnfit.solver.inputs.strengths import Strengths, read_strengths
+from ssnfit.solver.inputs.strengths import read_strengths
 from ssnfit.solver.inputs.tikhonov import read_tikhonov
-from ssnfit.solver.operators.polynomial import expanded_size
-from ssnfit.solver.options import OPTIONS, NearestStart
-from ssnfit.solver.paths.warm_start import WarmStart
+from ssnfit.solver.model.matrices.polynomial import expanded_size
+from ssnfit.solver.model.spec import Classes, NearestStart, Spec
+from ssnfit.solver.model.warm_start import WarmStart
+from ssnfit.solver.options import OPTIONS
 from ssnfit.solver.results.solution import Solution
 from ssnfit.solver.selection.folds import require_usable_folds
 
 _MOST_FEATURES = 2**31 - 1
-
-
-@dataclass(frozen=True)
-class Spec:
-    """A field with an option's name gets its value, unless `read_spec` derives another."""
-
-    strengths: Strengths
-    fit_intercept: bool
-    standardize: bool
-    polynomial_degree: int
-    n_features: int  # after expansion
-    feature_names: Names | None  # before it
-    weights: Floats
-    loss: str
-    offset: Floats | None
-    classes: Classes | None  # a target's two values, the event last
-    # Each of these four has no dimensions where one number serves every feature.
-    penalty_factors: Floats
-    lower: Floats
-    upper: Floats
-    left_out: np.ndarray  # true where the factor was infinite; the bounds hold these at zero
-    tikhonov: AnyMatrix | None
-    image_shape: tuple[int, ...] | None
-    sum_to: float | None
-    groups: Groups | None
-    max_nonzeros: int | None
-    relax: bool
-    cv: CV | None
-    select: Select | None
-    stability: Subsampling | None
-    method: str
-    tol: float
-    max_iterations: int
-    criteria: bool
-    leave_one_out: bool
-    nearest_start: NearestStart | None
-    progress: Callable[[int, int], None]
-    threads: int | None
-    linear_solver: str
-    working_sets: bool
-
-    @property
-    def is_separable(self) -> bool:
-        """Whether each coefficient has its own penalty, as most shortcuts assume."""
-        return self.sum_to is None and self.groups is None
 
 
 _DEFAULTS = {name: option.default for name, option in OPTIONS.items()}

@@ -1,30 +1,17 @@
 """From the ways of stating strengths to the pairs (l1, l2) that are solved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ssnfit.options import USUAL_L1_RATIO, Grid
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.spec import GOAL_RULES, Strengths
 
-GOAL_RULES = ("noise", "misfit")  # of `select`: they solve for a squared error
 _ZERO = np.zeros(())
 _MOST_RATIOS = 25
-
-
-@dataclass(frozen=True)
-class Strengths:
-    """l1 and l2 for each point, as multiples of a unit that may depend on the data."""
-
-    l1: Floats
-    l2: Floats
-    unit: str  # "absolute", "fraction" (l1 only), "weight" or "largest"
-    l1_ratio: float | None = None  # where it is known without the data
-    grid: Grid | None = None  # with "largest": l1 and l2 then give only the mixture
-    runs: tuple["Strengths", ...] = ()  # for a list of ratios, the path at each
 
 
 def read_strengths(options: Mapping[str, Any], for_cv: bool) -> Strengths:

@@ -1,20 +1,16 @@
 """The checks of `sum_to` and `max_nonzeros`."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import Floats
-
-if TYPE_CHECKING:
-    from ssnfit.solver.inputs.spec import Spec
-
-_ROUNDING = 2.0**-51  # so that 49 bounds of 1/49 reach 1
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.penalties.fixed_sum import can_reach
+from ssnfit.solver.model.spec import Spec
 
 
-def require_feasible(spec: "Spec") -> None:
+def require_feasible(spec: Spec) -> None:
     if spec.sum_to is not None:
         _require_reachable(spec, spec.sum_to)
         _require_something_to_vary(spec)
@@ -22,24 +18,7 @@ def require_feasible(spec: "Spec") -> None:
         _require_room_in_cap(spec, spec.max_nonzeros)
 
 
-def can_reach(total: float, lower: Floats, upper: Floats) -> bool:
-    """Whether coefficients within these bounds can have this sum, but for rounding."""
-    return _at_least(math.fsum(upper), total, upper) and _at_least(total, math.fsum(lower), lower)
-
-
-def has_constant_l1(spec: "Spec") -> bool:
-    """Under a fixed sum, as on the simplex."""
-    has_one_sign = spec.lower.min() >= 0 or spec.upper.max() <= 0
-    return bool(
-        has_one_sign and not (spec.standardize or spec.groups or np.ptp(spec.penalty_factors))
-    )
-
-
-def _at_least(first: float, second: float, terms: Floats) -> bool:
-    return first >= second or bool(second - first <= _ROUNDING * np.abs(terms).sum())
-
-
-def _require_reachable(spec: "Spec", total: float) -> None:
+def _require_reachable(spec: Spec, total: float) -> None:
     lower, upper = _of_best(spec, spec.lower), _of_best(spec, spec.upper)
     if not can_reach(total, lower, upper):
         least, most = math.fsum(lower), math.fsum(upper)
@@ -48,9 +27,9 @@ def _require_reachable(spec: "Spec", total: float) -> None:
         raise InputError("sum_to", message)
 
 
-def _require_something_to_vary(spec: "Spec") -> None:
+def _require_something_to_vary(spec: Spec) -> None:
     strengths = spec.strengths
-    if strengths.grid is not None and strengths.l1_ratio == 1 and has_constant_l1(spec):
+    if strengths.grid is not None and strengths.l1_ratio == 1 and spec.has_constant_l1:
         raise InputError(
             "l1_ratio",
             "with sum_to and coefficients of one sign the l1 term is a constant, so a lasso path "
@@ -59,7 +38,7 @@ def _require_something_to_vary(spec: "Spec") -> None:
         )
 
 
-def _require_room_in_cap(spec: "Spec", cap: int) -> None:
+def _require_room_in_cap(spec: Spec, cap: int) -> None:
     if spec.groups is not None:
         reason = "counts single features, and would split the groups that must enter together"
         raise InputError("max_nonzeros", f"max_nonzeros {reason}; raise l1 for fewer groups")
@@ -78,7 +57,7 @@ def _require_room_in_cap(spec: "Spec", cap: int) -> None:
 
 
 def _of_best(
-    spec: "Spec", bounds: Floats, is_forced: np.ndarray | None = None, count: int | None = None
+    spec: Spec, bounds: Floats, is_forced: np.ndarray | None = None, count: int | None = None
 ) -> Floats:
     """Terms that add up to all the bounds, or to the `count` highest with the forced first."""
     if not bounds.ndim:

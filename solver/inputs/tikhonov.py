@@ -1,18 +1,16 @@
 """The matrix Γ of a general Tikhonov term, (l2/2)‖Γx‖²."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scipy import sparse
 
 from ssnfit.option_kinds import LARGEST
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs import checks
-from ssnfit.solver.inputs.arrays import AnyMatrix, as_matrix, is_stored, require_finite
-from ssnfit.solver.operators.gradient import Gradient
-
-if TYPE_CHECKING:
-    from ssnfit.solver.inputs.spec import Spec
+from ssnfit.solver.base import checks
+from ssnfit.solver.base.arrays import AnyMatrix, as_matrix, is_stored, require_finite
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.matrices.gradient import Gradient
+from ssnfit.solver.model.spec import Spec
 
 _STENCILS = {"difference1": (-1.0, 1.0), "difference2": (1.0, -2.0, 1.0)}
 
@@ -46,7 +44,7 @@ def read_tikhonov(
     return sparse.csc_array(matrix)
 
 
-def require_fitting_shape(spec: "Spec") -> None:
+def require_fitting_shape(spec: Spec) -> None:
     assert spec.image_shape is not None
     _require_pixel_for_each(spec.n_features, spec.image_shape)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats
-from ssnfit.solver.threads import ranges
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.threads import ranges
 
 _SPLITTER = 2.0**27 + 1
 _BLOCK_ENTRIES = 2**15  # the temporaries stay in the cache

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.linear.system import NewtonSystem, Unsolvable
-from ssnfit.solver.operators.operator import Operator
-from ssnfit.solver.penalties.penalty import Jacobian
+from ssnfit.solver.model.matrices.operator import Operator
+from ssnfit.solver.model.penalties.penalty import Jacobian
 
 
 class ActiveCholesky(NewtonSystem):

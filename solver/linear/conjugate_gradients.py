@@ -2,7 +2,7 @@
 
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.linear.system import NewtonSystem, Unsolvable
 
 _MOST_ITERATIONS = 5000

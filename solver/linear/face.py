@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssnfit.solver.certificate import EPS
-from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.linear.accurate import accurate_product
 from ssnfit.solver.linear.qr import InColumns, InRows, StableFactor
-from ssnfit.solver.operators.operator import Operator
+from ssnfit.solver.model.matrices.operator import Operator
 
 _MOST_REFINEMENTS = 12
 _ALWAYS_ALLOWED_ENTRIES = 2**24

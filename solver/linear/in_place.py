@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cython_blas
 
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.linear.routines import routine
 
 

@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ssnfit.solver.certificate import EPS
-from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.rounding import EPS
 
 _DOMINANT = 1e12  # how far a column with no ridge outweighs the others in the row form
 

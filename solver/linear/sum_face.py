@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssnfit.solver.certificate import EPS
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.linear.face import ExactColumns
 from ssnfit.solver.linear.qr import InColumns, InRows, StableFactor
 

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from ssnfit.solver.inputs.arrays import Floats
-from ssnfit.solver.operators.operator import Operator
-from ssnfit.solver.penalties.penalty import Jacobian
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.model.matrices.operator import Operator
+from ssnfit.solver.model.penalties.penalty import Jacobian
 
 
 class Unsolvable(ArithmeticError):

@@ -11,7 +11,7 @@ are gathered, and applied a block at a time by BLAS.
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.linear import in_place
 from ssnfit.solver.linear.system import Unsolvable
 

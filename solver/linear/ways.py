@@ -1,11 +1,13 @@
 """Which Newton solve to use."""
 
+from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.linear.cholesky import ActiveCholesky, RowCholesky
 from ssnfit.solver.linear.conjugate_gradients import ConjugateGradients
 from ssnfit.solver.linear.system import NewtonSystem
-from ssnfit.solver.operators.implicit import Implicit
-from ssnfit.solver.operators.operator import Operator
-from ssnfit.solver.penalties.penalty import Jacobian
+from ssnfit.solver.model.instance import Instance, Run
+from ssnfit.solver.model.matrices.implicit import Implicit
+from ssnfit.solver.model.matrices.operator import Operator
+from ssnfit.solver.model.penalties.penalty import Jacobian
 
 WAYS: dict[str, type[NewtonSystem]] = {
     "active": ActiveCholesky,
@@ -25,3 +27,8 @@ def factorize(operator: Operator, jacobian: Jacobian, way: str) -> NewtonSystem:
         if too_wide or min(n_rows, n_active) > _LARGEST_FACTOR:
             way = "cg"
     return WAYS[way](operator, jacobian)
+
+
+def face_system(problem: Instance, x: Floats, run: Run, weight: Floats | float) -> NewtonSystem:
+    curvature = problem.curvature + weight * problem.squared_norms
+    return factorize(problem.A, problem.penalty.jacobian(x, curvature), run.linear_solver)

@@ -1,1 +1,1 @@
-"""The algorithms, one to a file, in NumPy. `kernels` holds their compiled form."""
+"""The algorithms. The paper's stand here in NumPy, one to a file."""

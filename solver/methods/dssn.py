@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ssnfit.solver.certificate import BROKE_DOWN, EPS, OUT_OF_STEPS, SOLVED
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.rounding import EPS
+from ssnfit.solver.certificate.rules import BROKE_DOWN, OUT_OF_STEPS, SOLVED
 from ssnfit.solver.linear.ways import factorize
-from ssnfit.solver.methods.instance import Instance, Run
+from ssnfit.solver.model.instance import Instance, Run
 
 RHO, BETA, MOST_HALVINGS = 1e-4, 0.5, 60  # the line search's ϱ and β
 _SOLVE_ACCURACY = 1e-10  # for conjugate gradients

@@ -1,18 +1,13 @@
 """Newton steps along the face of x, taken in x itself, so that nothing is divided by λ."""
 
-from ssnfit.solver.certificate import LEAST_WEIGHT
-from ssnfit.solver.inputs.arrays import Floats
-from ssnfit.solver.linear.system import NewtonSystem, Unsolvable
-from ssnfit.solver.linear.ways import factorize
-from ssnfit.solver.methods.instance import Instance, Run
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.rounding import LEAST_WEIGHT
+from ssnfit.solver.linear.system import Unsolvable
+from ssnfit.solver.linear.ways import face_system
+from ssnfit.solver.model.instance import Instance, Run
 
 _MOST_STEPS = 4
 _WEIGHT = 100 * LEAST_WEIGHT  # enough for Cholesky to cope with dependent columns
-
-
-def face_system(problem: Instance, x: Floats, run: Run, weight: Floats | float) -> NewtonSystem:
-    curvature = problem.curvature + weight * problem.squared_norms
-    return factorize(problem.A, problem.penalty.jacobian(x, curvature), run.linear_solver)
 
 
 def refine(problem: Instance, x: Floats, run: Run) -> tuple[Floats, float]:

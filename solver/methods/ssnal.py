@@ -6,11 +6,11 @@ and problems with unpenalized columns. It is taken in columns of length 1, to be
 
 from dataclasses import replace
 
-from ssnfit.solver.certificate import SOLVED
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.certificate.rules import SOLVED
 from ssnfit.solver.methods.dssn import dssn
-from ssnfit.solver.methods.instance import Instance, Run
 from ssnfit.solver.methods.refinement import refine
+from ssnfit.solver.model.instance import Instance, Run
 
 _SIGMAS = (1e2, 1e3, 3e4, 1e6, 1e7, 1e8, 1e8, 1e9, 1e9, 1e9)
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ssnfit.solver.certificate import BROKE_DOWN, OUT_OF_STEPS, SOLVED
-from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.certificate.rules import BROKE_DOWN, OUT_OF_STEPS, SOLVED
 from ssnfit.solver.linear.system import Unsolvable
 from ssnfit.solver.methods.dssn import dssn
-from ssnfit.solver.methods.instance import Instance, Run
 from ssnfit.solver.methods.pssn import pssn
 from ssnfit.solver.methods.refinement import refine
 from ssnfit.solver.methods.ssnal import ssnal
+from ssnfit.solver.model.instance import Instance, Run
 
 METHODS = {"dssn": dssn, "pssn": pssn, "ssnal": ssnal}
 _ENOUGH_CURVATURE = 1e-4  # of ‖aⱼ‖²; with less, `auto` takes SSNAL

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssnfit.solver import certificate as c
-from ssnfit.solver.inputs.arrays import Floats
-from ssnfit.solver.linear.limits import LARGEST_FACTOR
-from ssnfit.solver.losses.observed import Observed
-from ssnfit.solver.paths.points import Points
-from ssnfit.solver.penalties.separable import Separable
-from ssnfit.solver.problem import Problem
-from ssnfit.solver.results.figures import NO_INTERCEPT, NO_MINIMUM, Figures, solver_figures
-from ssnfit.solver.selection.criteria import criteria_of
-from ssnfit.solver.selection.hat import HatByCholesky
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.limits import LARGEST_FACTOR
+from ssnfit.solver.certificate import rules as c
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.rules import NO_INTERCEPT, NO_MINIMUM
+from ssnfit.solver.model.observed import Observed
+from ssnfit.solver.model.penalties.separable import Separable
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.results.criteria.figures import criteria_of
+from ssnfit.solver.results.criteria.hat import HatByCholesky
+from ssnfit.solver.results.figures import Figures, solver_figures
 
 _NOT_SEPARABLE = "loo_error is left out: this loss has none with groups or sum_to. Use cv."
 _NO_LEVERAGES = (

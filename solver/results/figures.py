@@ -5,17 +5,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ssnfit.solver import certificate as c
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import Floats
-from ssnfit.solver.paths.points import Points
-from ssnfit.solver.problem import Problem
-from ssnfit.solver.selection.criteria import CRITERIA, criteria_of
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.certificate import rules as c
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.rules import UNDECIDED
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.results.criteria.figures import CRITERIA, criteria_of
 
 Figures: TypeAlias = tuple[dict[str, np.ndarray], list[tuple[str, ...]]]  # fields and warnings
 
-# How a likelihood's method can end, besides the ways that `certificate` names.
-NO_MINIMUM, NO_INTERCEPT, UNDECIDED = range(100, 103)
 
 OPTIONAL_FIELDS = ("duality_gap", "r_squared", *CRITERIA)
 _TOL_TOO_SMALL = "Not converged: rounding stops kkt_relative above tol. Raise tol."

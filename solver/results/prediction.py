@@ -6,13 +6,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats, as_matrix, is_stored, require_finite
-from ssnfit.solver.inputs.checks import choice
-from ssnfit.solver.inputs.outcome import read_offset
-from ssnfit.solver.losses.families import FAMILIES
-from ssnfit.solver.operators.operator import storage_of
-from ssnfit.solver.operators.polynomial import expanded_columns, expanded_size
+from ssnfit.solver.base.arrays import (
+    AnyMatrix,
+    Floats,
+    as_matrix,
+    is_stored,
+    read_offset,
+    require_finite,
+)
+from ssnfit.solver.base.checks import choice
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.losses.families import FAMILIES
+from ssnfit.solver.model.matrices.operator import storage_of
+from ssnfit.solver.model.matrices.polynomial import expanded_columns, expanded_size
 
 _BLOCK_ENTRIES = 2**22  # 32 MB of expanded columns at a time
 

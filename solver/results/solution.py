@@ -8,12 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ssnfit.solver.findings import Finding, as_finding, notices_among, summarize, warnings_among
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.inputs.exposure import whole_offset
-from ssnfit.solver.inputs.labels import Names, in_order
-from ssnfit.solver.inputs.outcome import Classes
-from ssnfit.solver.operators.polynomial import expanded_names
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.exposure import whole_offset
+from ssnfit.solver.base.findings import (
+    Finding,
+    as_finding,
+    notices_among,
+    summarize,
+    warnings_among,
+)
+from ssnfit.solver.base.labels import Names, in_order
+from ssnfit.solver.model.matrices.polynomial import expanded_names
+from ssnfit.solver.model.spec import Classes
 from ssnfit.solver.results.choices import CrossValidation, Selection, Stability
 from ssnfit.solver.results.prediction import predict_many
 

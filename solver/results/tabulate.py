@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats, Integers
-from ssnfit.solver.inputs.labels import Names, in_order
-from ssnfit.solver.inputs.outcome import Classes
-from ssnfit.solver.paths.points import Points
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.base.labels import Names, in_order
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.model.spec import Classes
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.results.figures import OPTIONAL_FIELDS, Figures, figures_of
 from ssnfit.solver.results.prediction import predict_many

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ssnfit.solver.certificate import INTERCEPT
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats, Integers, take_rows
-from ssnfit.solver.operators.operator import storage_of
-from ssnfit.solver.paths.fitter import Fitter, Report, unheard
-from ssnfit.solver.paths.points import Points
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers, take_rows
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.progress import Report, unheard
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.rules import INTERCEPT
+from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.results.choices import CrossValidation
 from ssnfit.solver.results.figures import have_converged
 from ssnfit.solver.results.prediction import times_coefficients

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats
-from ssnfit.solver.inputs.spec import Spec
-from ssnfit.solver.losses.squared import describe
-from ssnfit.solver.paths import many_targets
-from ssnfit.solver.paths.fitters import fitter_for, is_plain_least_squares
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import AnyMatrix, Floats
+from ssnfit.solver.base.threads import in_parallel
+from ssnfit.solver.fitters.choice import fitter_for, is_plain_least_squares
+from ssnfit.solver.model.least_squares import describe
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.model.spec import Spec
+from ssnfit.solver.path import many_targets
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.results.solution import Solution
 from ssnfit.solver.results.tabulate import TargetFits, stack, tabulate
 from ssnfit.solver.selection.batches import side_by_side
 from ssnfit.solver.selection.model import choose_model, model_of
 from ssnfit.solver.selection.search.summary import typical_of
-from ssnfit.solver.threads import in_parallel
 
 _MOST_CURVES = 100  # or up to twice that: an even sample, from which the typical one is shown
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssnfit.options import CV, SHARED_OPTIONS
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs import checks
-from ssnfit.solver.inputs.arrays import Floats, Integers, refuse_masked
+from ssnfit.solver.base import checks
+from ssnfit.solver.base.arrays import Floats, Integers, refuse_masked
+from ssnfit.solver.base.errors import InputError
 
 AnyCV: TypeAlias = CV | Mapping[str, Any] | int
 

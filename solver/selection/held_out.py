@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats
-from ssnfit.solver.losses.families import FAMILIES
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.model.losses.families import FAMILIES
 
 
 def held_out_figures(loss: str, eta: Floats, b: Floats, weights: Floats) -> dict[str, Any]:

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from ssnfit.solver.operators.operator import storage_of
-from ssnfit.solver.paths.fitter import Fitter, Report
-from ssnfit.solver.paths.plan import Plan
+from ssnfit.solver.base.progress import Report
+from ssnfit.solver.base.threads import in_parallel, worth_using
+from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.results.solution import Path, Solution
 from ssnfit.solver.selection import rules
 from ssnfit.solver.selection.cross_validation import FoldScore, combine_folds
 from ssnfit.solver.selection.folds import count_folds
+from ssnfit.solver.selection.plan import Plan
 from ssnfit.solver.selection.stability import combine_tallies, tally
-from ssnfit.solver.threads import in_parallel, worth_using
 
 _PARTS_OF_AN_IMAGE_SOLVE = 100  # one can take a minute, so it reports shares of itself
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import is_stored
-from ssnfit.solver.inputs.spec import Spec
-from ssnfit.solver.inputs.strengths import GOAL_RULES
-from ssnfit.solver.paths.fitter import Fitter, Report
-from ssnfit.solver.paths.grid import strengths_of
+from ssnfit.solver.base.arrays import is_stored
+from ssnfit.solver.base.progress import Report
+from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.model.spec import GOAL_RULES, Spec
 from ssnfit.solver.results.solution import Path
+from ssnfit.solver.selection.grid import strengths_of
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.decide import Decision, choose_among, is_searched, search
 from ssnfit.solver.selection.search.fit_probe import FitProbe, Pair

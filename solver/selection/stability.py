@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ssnfit.solver.errors import InputError
-from ssnfit.solver.inputs.arrays import Integers
-from ssnfit.solver.operators.operator import storage_of
-from ssnfit.solver.paths.fitter import Fitter, unheard
-from ssnfit.solver.paths.relaxed import Relaxed
+from ssnfit.solver.base.arrays import Integers
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.progress import unheard
+from ssnfit.solver.base.threads import in_parallel, worth_using
+from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.fitters.relaxed import Relaxed
+from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.results.choices import Stability
 from ssnfit.solver.results.solution import Path
-from ssnfit.solver.threads import in_parallel, worth_using
 
 _INEXACT = "Some fits on half-samples did not converge, so the frequencies are inexact."
 

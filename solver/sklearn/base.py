@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssnfit import solver
 from ssnfit.options import SHARED_OPTIONS
-from ssnfit.solver.inputs.arrays import as_floats, refuse_masked
-from ssnfit.solver.inputs.labels import column_names, warn_of_row_order
+from ssnfit.solver.base.arrays import as_floats, refuse_masked
+from ssnfit.solver.base.labels import column_names, warn_of_row_order
 
 try:
     from sklearn.base import BaseEstimator

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, log_expit
 
 from ssnfit import solver
-from ssnfit.solver.inputs.outcome import read_offset
-from ssnfit.solver.losses.families import FAMILIES
+from ssnfit.solver.base.arrays import read_offset
+from ssnfit.solver.model.losses.families import FAMILIES
 from ssnfit.solver.sklearn.base import MAX_ITER, TOL, LinearModel, warn_unless_converged
 
 # isort: split

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ssnfit.solver.findings import Finding, as_finding, notices_among, warnings_among
+from ssnfit.solver.base.findings import Finding, as_finding, notices_among, warnings_among
 
 
 def finding_fields(texts: Iterable[str]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 from ssnfit import solver
 from ssnfit.schema.records import DatasetInfo
 from ssnfit.schema.spec import FitSpec
-from ssnfit.solver.inputs.strengths import GOAL_RULES
+from ssnfit.solver.model.spec import GOAL_RULES
 
 # Seconds on one 2 GHz core, fitted to Gaussian data from 50 × 20 to 20,000 × 300.
 _TO_LOAD_AN_ENTRY = 3e-9

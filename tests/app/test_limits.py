@@ -12,7 +12,7 @@ from benchmarks.live_service import wait_for
 from ssnfit import solver
 from ssnfit.app.admission import DataSize, estimate_memory
 from ssnfit.schema.spec import FitSpec
-from ssnfit.solver.memory import count_monomials
+from ssnfit.solver.base.limits import count_monomials
 from tests.app.calls import as_json, as_npz, ok, refused, regression, solve, submit
 
 MIB = 2**20

@@ -22,7 +22,7 @@ def either_engine(request, monkeypatch):
 
 @pytest.fixture
 def calls_of(monkeypatch):
-    """`calls_of("paths.screening.ScreenedFollower.solve_batch")` lists that function's calls."""
+    """`calls_of("methods.ridge.solve")` lists that function's calls."""
 
     def watch(name):
         name, calls = f"ssnfit.solver.{name}", []
@@ -41,14 +41,14 @@ def calls_of(monkeypatch):
 @pytest.fixture
 def screened(calls_of, monkeypatch):
     """Screens however little work there is, and fails a test in which it did not run."""
-    monkeypatch.setattr("ssnfit.solver.paths.route._LEAST_SCREENED_WORK", 0)
-    calls = calls_of("paths.screening.ScreenedFollower.solve_batch")
+    monkeypatch.setattr("ssnfit.solver.path.route._LEAST_SCREENED_WORK", 0)
+    calls = calls_of("path.screening.follower.ScreenedFollower.solve_batch")
     yield
     assert calls
 
 
 @pytest.fixture
 def compressed(calls_of):
-    calls = calls_of("losses.compression._square_root")
+    calls = calls_of("model.compression._square_root")
     yield
     assert calls

@@ -8,8 +8,8 @@ from sklearn.linear_model import ElasticNetCV, Lasso
 from sklearn.model_selection import PredefinedSplit
 
 import solver
+from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.inputs.spec import read_spec
-from ssnfit.solver.paths.fitters import fitter_for
 from ssnfit.solver.selection.stability import half_sample
 from tests.solver.reference import Statement, random_problem, regression
 

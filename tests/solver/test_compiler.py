@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import solver
-from ssnfit.solver.kernels import cache
+from ssnfit.solver.base.jit import cache
 
 FIT = """
 import sys, ssnfit
@@ -69,7 +69,7 @@ def test_no_second_compiler_starts_while_one_holds_the_lock(tmp_path):
 
 
 def test_a_damaged_kernel_is_compiled_again_and_the_wait_is_announced(built):
-    next(built.glob("passes.copy_columns.*")).write_bytes(b"")
+    next(built.glob("copy_columns.*")).write_bytes(b"")
     damaged = next(built.glob("penalty.make_Penalty.*"))
     damaged.write_bytes(damaged.read_bytes()[:-100])
     printed, said = run(FIT, built.parent, "wait")
@@ -80,7 +80,7 @@ def test_a_damaged_kernel_is_compiled_again_and_the_wait_is_announced(built):
 
 def test_a_read_only_cache_is_used_as_it_is(built, tmp_path):
     # Permissions do not bind root, so any attempt to write is made to fail as well.
-    refuse = "from ssnfit.solver.kernels import cache; cache.writable_folder = None\n"
+    refuse = "from ssnfit.solver.base.jit import cache; cache.writable_folder = None\n"
     (tmp_path / "tmp").mkdir()
     assert run(refuse + FIT, built.parent, TMPDIR=str(tmp_path / "tmp")) == ([ANSWER, "True"], "")
     assert not list((tmp_path / "tmp").iterdir())

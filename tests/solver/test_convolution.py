@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ssnfit import solver
-from ssnfit.solver.operators.operator import storage_of
+from ssnfit.solver.model.matrices.operator import storage_of
 from tests.solver.images import BOUNDARIES, written_out
 
 SIZES = [((70,), (4,)), ((4,), (7,)), ((7, 35), (3, 4)), ((5, 1), (6, 1)), ((4, 5, 3), (2, 3, 3))]

@@ -7,9 +7,9 @@ from scipy.optimize import nnls
 
 import solver
 from ssnfit.solver.inputs.spec import read_spec
-from ssnfit.solver.losses.squared import describe
-from ssnfit.solver.paths.dictionary import Dictionary
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.methods.dictionary.engine import Dictionary
+from ssnfit.solver.model.least_squares import describe
+from ssnfit.solver.model.problem import Problem
 from tests.solver.exact import ExactProblem, hostile_problem
 from tests.solver.reference import Statement, regression
 
@@ -19,8 +19,8 @@ NONNEGATIVE = {"nonnegative": True, "fit_intercept": False}
 @pytest.fixture
 def unaided(calls_of):
     """Fails a test in which the loop did not run, or left a point to Newton's method."""
-    solves = calls_of("paths.dictionary.Dictionary.solve")
-    left = calls_of("paths.dictionary.Dictionary._finish_by_newton")
+    solves = calls_of("methods.dictionary.engine.Dictionary.solve")
+    left = calls_of("methods.dictionary.engine.Dictionary._finish_by_newton")
     yield
     assert solves
     assert not left
@@ -39,7 +39,7 @@ def nonnegative_ridge(A, b, l2):
 
 
 def test_many_targets_end_at_the_objective_of_nnls(calls_of):
-    solves = calls_of("paths.dictionary.Dictionary.solve")
+    solves = calls_of("methods.dictionary.engine.Dictionary.solve")
     A, B = decays(90)
     fits = solver.fit_targets(A, B, l1=0, l2=0, criteria=True, **NONNEGATIVE)
     assert solves
@@ -50,7 +50,7 @@ def test_many_targets_end_at_the_objective_of_nnls(calls_of):
 
 
 def test_guessed_targets_have_the_coefficients_and_freedom_of_nonnegative_ridge(unaided, calls_of):
-    guesses = calls_of("paths.dictionary.Dictionary.guess")
+    guesses = calls_of("methods.dictionary.engine.Dictionary.guess")
     A, B = decays(90)
     fits = solver.fit_targets(A, B, l2=0.01, criteria=True, **NONNEGATIVE)
     assert guesses
@@ -87,7 +87,7 @@ def test_a_tall_path_with_bounds_is_certified_at_every_point(ratio, unaided):
 
 
 def test_an_exact_mixture_has_no_stray_coefficients(calls_of):
-    solves = calls_of("paths.dictionary.Dictionary.solve")
+    solves = calls_of("methods.dictionary.engine.Dictionary.solve")
     A = np.random.default_rng(0).random((9, 5))
     model = solver.fit(A, A @ [0, 2, 0, 0, 1], l2=0, **NONNEGATIVE)
     assert solves
@@ -97,7 +97,7 @@ def test_an_exact_mixture_has_no_stray_coefficients(calls_of):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_no_hostile_target_is_falsely_converged(seed, calls_of):
-    solves = calls_of("paths.dictionary.Dictionary.solve")
+    solves = calls_of("methods.dictionary.engine.Dictionary.solve")
     A, b, options, condition = hostile_problem(seed)
     for name in "tikhonov", "linear_solver", "method":
         options.pop(name, None)

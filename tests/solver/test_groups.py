@@ -23,7 +23,7 @@ BIRTHWT_GROUPS = np.repeat(np.arange(8), [3, 3, 2, 1, 2, 1, 1, 3])
 
 @pytest.fixture
 def handed_to_numpy(calls_of):
-    return calls_of("paths.numpy_engine.NumpyEngine.sweep")
+    return calls_of("methods.numpy_engine.NumpyEngine.sweep")
 
 
 @pytest.mark.parametrize("seed", range(24))

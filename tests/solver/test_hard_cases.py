@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, sparse
 
 import solver
-from ssnfit.solver.methods import active_set
+from ssnfit.solver.methods.exact import active_set
 from tests.solver.exact import EPS, ExactProblem, hostile_problem
 from tests.solver.reference import regression
 

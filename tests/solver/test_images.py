@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from ssnfit import solver
-from ssnfit.solver.paths import restoration
+from ssnfit.solver.fitters import restoration
 from tests.solver.images import draw, gaussian, scene, written_out
 
 USUAL = {"tikhonov": "gradient", "nonnegative": True, "fit_intercept": False}

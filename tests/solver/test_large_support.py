@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import solver
-from ssnfit.solver.paths import cold_start, large_support
+from ssnfit.solver.path import cold_start, large_support
 from tests.solver.reference import Statement, regression
 from tests.solver.test_shortcuts import mixed_problem
 
@@ -18,14 +18,14 @@ def homotopy(monkeypatch, calls_of):
     monkeypatch.setattr(large_support, "_LEAST_SHARE", 0.1)
     monkeypatch.setattr(large_support, "_STRONG_RIDGE", 10.0)
     monkeypatch.setattr(cold_start, "_SCOUTED_COLUMNS", 8)
-    return calls_of("paths.homotopy_path.HomotopyPath.solve")
+    return calls_of("methods.homotopy.engine.HomotopyPath.solve")
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_every_point_is_optimal_and_has_newtons_degrees_of_freedom(homotopy, calls_of, seed):
     A, b, options = mixed_problem(seed, *[(40, 150), (60, 50)][seed % 2])
     options |= {"path": {"points": 25, "min_ratio": 1e-4}, "criteria": True}
-    last_resort = calls_of("paths.proof.active_set")
+    last_resort = calls_of("methods.exact.last_resort.active_set")
     path = solver.fit_path(A, b, **options)
     assert len(homotopy) >= 3
     assert not last_resort
@@ -51,7 +51,7 @@ def test_a_cold_sparse_lasso_starts_from_a_close_guess(homotopy, calls_of, weigh
     rng = np.random.default_rng(3)
     A = sparse.random_array((300, 900), density=0.015, format="csc", rng=rng)
     b, options = rng.standard_normal(300), {"weights": 1 + weighted * rng.random(300)}
-    guesses = calls_of("paths.large_support.HomotopyPath")
+    guesses = calls_of("path.large_support.HomotopyPath")
     model = solver.fit(A, b, l1_fraction=0.02, **options)
     Statement(A, b, **options).assert_certified(model)
     assert len(homotopy) == 1
@@ -59,9 +59,11 @@ def test_a_cold_sparse_lasso_starts_from_a_close_guess(homotopy, calls_of, weigh
 
 
 def test_a_full_pool_is_begun_again(homotopy, calls_of, monkeypatch):
-    monkeypatch.setattr("ssnfit.solver.paths.pool.pool_capacity", lambda rows, columns: 90)
+    monkeypatch.setattr(
+        "ssnfit.solver.methods.homotopy.pool.pool_capacity", lambda rows, columns: 90
+    )
     A, b = regression(4, 60, 900, noise=30.0)
-    pools = calls_of("paths.homotopy_path.Pool")
+    pools = calls_of("methods.homotopy.engine.Pool")
     for point in solver.fit_path(A, b, l1_ratio=1, path={"points": 60}):
         Statement(A, b).assert_certified(point)
     assert len(pools) > 1
@@ -77,7 +79,7 @@ def test_strengths_may_rise_and_repeat(homotopy):
 
 
 def test_an_estimated_trace_is_close_and_says_that_it_is_one(homotopy, monkeypatch):
-    monkeypatch.setattr("ssnfit.solver.methods.shifted_ridge._LARGEST_EXACT_TRACE", 0)
+    monkeypatch.setattr("ssnfit.solver.methods.homotopy.shifted_ridge._LARGEST_EXACT_TRACE", 0)
     A, b = regression(2, 150, 300, noise=3.0)
     options = {"path": {"points": 30}, "criteria": True}
     path, exact = solver.fit_path(A, b, **options), solver.fit_path(A, b, method="ssnal", **options)

@@ -13,7 +13,7 @@ import solver
 from tests.solver.likelihoods import Stated, random_problem, table
 
 each_loss = pytest.mark.parametrize("loss", ["logistic", "poisson"])
-GENERAL = "paths.proximal_newton.ProximalNewton.solve"
+GENERAL = "path.proximal_newton.ProximalNewton.solve"
 
 
 def assert_is_minimum(A, b, options, *models):

@@ -5,16 +5,16 @@ import pytest
 from scipy import sparse
 
 import solver
-from ssnfit.solver.operators.monomials import Monomials
+from ssnfit.solver.model.matrices.monomials import Monomials
 from tests.solver.reference import Statement, monomials, regression
 
 
 @pytest.fixture
 def expansions(calls_of, monkeypatch):
     """Lists the expansions that were written out. Size alone forces none to be."""
-    monkeypatch.setattr("ssnfit.solver.operators.expansion._FEWEST_ENTRIES", 0)
-    monkeypatch.setattr("ssnfit.solver.operators.expansion.unstored_bytes", lambda *_: 0)
-    return calls_of("operators.expansion.expand")
+    monkeypatch.setattr("ssnfit.solver.model.matrices.expansion._FEWEST_ENTRIES", 0)
+    monkeypatch.setattr("ssnfit.solver.model.matrices.expansion.unstored_bytes", lambda *_: 0)
+    return calls_of("model.matrices.expansion.expand")
 
 
 @pytest.fixture
@@ -98,8 +98,8 @@ def test_a_violation_too_small_for_the_sums_is_still_found(unstored, offset, poi
 
 
 def test_a_pool_that_outgrows_its_room_is_built_again(unstored, calls_of, monkeypatch):
-    monkeypatch.setattr("ssnfit.solver.paths.unstored.built_columns", lambda *_: 1)
-    records = calls_of("paths.unstored.BuildingEngine._make_records")
+    monkeypatch.setattr("ssnfit.solver.path.screening.unstored.built_columns", lambda *_: 1)
+    records = calls_of("path.screening.unstored.BuildingEngine._make_records")
     X, b = regression(3, 30, 12)
     statement = Statement(X, b, polynomial_degree=4, standardize=True)
     for point in solver.fit_path(X, b, polynomial_degree=4, standardize=True, l1_ratio=0.05):

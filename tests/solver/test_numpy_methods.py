@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import solver
-from ssnfit.solver.paths import proof
+from ssnfit.solver.methods.exact import last_resort as proof
 from tests.solver.reference import Statement, random_problem, regression
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

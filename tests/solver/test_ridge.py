@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import solver
-from ssnfit.solver import certificate
-from ssnfit.solver.methods.measurement import measure
-from ssnfit.solver.methods.ridge_measurement import RidgeMeasurement
-from ssnfit.solver.paths import ridge
+from ssnfit.solver.certificate import rules as certificate
+from ssnfit.solver.certificate.measurement import measure
+from ssnfit.solver.certificate.ridge_measurement import RidgeMeasurement
+from ssnfit.solver.methods import ridge
 from tests.solver.exact import ExactProblem, hostile_problem
 from tests.solver.reference import Statement, dense, regression
 
@@ -93,7 +93,7 @@ def assert_as_defined(statement, point):
     ],
 )
 def test_each_factor_gives_the_defined_path_and_criteria(runs, calls_of, name, asked, seed):
-    one_by_one = calls_of("selection.criteria._Judge.judge")
+    one_by_one = calls_of("results.criteria.figures._Judge.judge")
     A, b, options = mixed_problem(seed)
     for point in solver.fit_path(A, b, criteria=True, **asked, **options):
         assert point.degrees_of_freedom is not None
@@ -162,7 +162,7 @@ def test_folds_equal_fits_on_their_own_rows(runs, seed):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("error", [1e-3, 1e-8])
 def test_figures_in_bulk_are_those_of_single_points(calls_of, seed, error):
-    calls = calls_of("paths.ridge.solve")
+    calls = calls_of("methods.ridge.solve")
     A, b, options = mixed_problem(seed)
     x = np.array([point.coef for point in solver.fit_path(A, b, l2=STRENGTHS, **options)])
     x *= 1 + error * np.random.default_rng(seed).standard_normal(x.shape)
@@ -205,7 +205,7 @@ def test_a_newton_step_proves_weak_ridge_and_only_right_answers(runs, monkeypatc
 def test_a_krylov_space_that_runs_out_gives_way_to_a_factor(
     runs, without_factors, monkeypatch, calls_of
 ):
-    spaces, build = calls_of("paths.ridge.Lanczos.__init__"), ridge.Lanczos.__init__
+    spaces, build = calls_of("methods.ridge.Lanczos.__init__"), ridge.Lanczos.__init__
     monkeypatch.setattr(ridge.Lanczos, "__init__", lambda *given: build(*given[:-1], 3))
     A, b = regression(0, 150, 200)
     for point in solver.fit_path(A, b, l2=1e3 * STRENGTHS):

@@ -76,8 +76,8 @@ def test_a_screened_path_may_rise_repeat_and_pass_through_zero(screened, layout)
 def test_a_dense_matrix_is_screened_packed_or_in_place(
     screened, calls_of, monkeypatch, seed, packs
 ):
-    monkeypatch.setattr("ssnfit.solver.paths.screening.may_pack", lambda *_: packs)
-    packed = calls_of("kernels.packed.read_packed")
+    monkeypatch.setattr("ssnfit.solver.path.screening.follower.may_pack", lambda *_: packs)
+    packed = calls_of("path.screening.packed.read_packed")
     A, b, options = mixed_problem(seed, 61, 2003)
     statement = Statement(A, b, **options)
     for point in solver.fit_path(A, b, path={"points": 33}, **options):
@@ -129,7 +129,7 @@ def test_a_nearly_exact_tall_fit_keeps_its_tiny_residual(compressed):
 
 def test_a_tie_at_the_start_of_a_tall_path_does_not_send_it_to_the_rows(monkeypatch):
     A, b = regression(0, 2000, 100)
-    monkeypatch.delattr("ssnfit.solver.paths.single_target.describe")  # the rows' one way in
+    monkeypatch.delattr("ssnfit.solver.fitters.single_target.describe")  # the rows' one way in
     path = solver.fit_path(A, b, path={"points": 20})
     assert path.converged
     assert path[0].nnz == 0

@@ -175,7 +175,7 @@ def test_many_targets_on_a_simplex_get_the_fits_that_they_would_alone(options, c
     A, shares = rng.random((25, 4)), rng.dirichlet(np.full(4, 0.3), 70)
     B = A @ shares.T + 0.05 * rng.standard_normal((25, 70))
     B[:, 0], B[:, 1] = A[:, 2], 0.0  # a pure pixel, in which every slope ties, and a dark one
-    side_by_side = calls_of("paths.simplex_faces.SimplexFaces.solve")
+    side_by_side = calls_of("methods.dictionary.simplex.SimplexFaces.solve")
     fits = solver.fit_targets(A, B, **options)
     assert side_by_side
     assert fits.converged

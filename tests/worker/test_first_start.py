@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.live_service import Service, is_running, wait_for
 from ssnfit import solver
-from ssnfit.solver.kernels import cache
+from ssnfit.solver.base.jit import cache
 from tests.app.calls import solve
 from tests.serve.conftest import FITS
 

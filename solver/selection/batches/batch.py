@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.paths.points import Points
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.selection.search.probe import Probed
 
 

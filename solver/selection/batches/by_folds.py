@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats, Integers
-from ssnfit.solver.inputs.spec import Spec
-from ssnfit.solver.operators.operator import storage_of
-from ssnfit.solver.paths.points import Points
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.model.matrices.operator import storage_of
+from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.selection.batches.batch import Batch, HeldOut
 from ssnfit.solver.selection.cross_validation import INEXACT_FOLDS
 from ssnfit.solver.selection.folds import count_folds, split_rows

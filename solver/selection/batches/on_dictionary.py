@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ssnfit.solver.certificate import SQUARED_ERROR
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.inputs.rules import INFORMATION_RULES
-from ssnfit.solver.paths.dictionary import Dictionary, can_write_out
-from ssnfit.solver.paths.points import Points
-from ssnfit.solver.paths.proof import prove
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.threads import stop_if_interrupted
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.rules import SQUARED_ERROR
+from ssnfit.solver.methods.dictionary.engine import Dictionary, can_write_out
+from ssnfit.solver.methods.exact.last_resort import prove
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.model.spec import INFORMATION_RULES
+from ssnfit.solver.results.criteria.figures import criteria_of
 from ssnfit.solver.selection.batches.batch import Batch, HeldOut, with_targets
-from ssnfit.solver.selection.criteria import criteria_of
 from ssnfit.solver.selection.search.probe import Probed
-from ssnfit.solver.threads import stop_if_interrupted
 
 _MOST_COLUMNS = 400  # beyond, a support's factor costs more than a whole fit's overheads
 

@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ssnfit.solver.certificate import EPS
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.linear.ridge_matrix import RidgeMatrix
-from ssnfit.solver.operators.dense import Dense
-from ssnfit.solver.operators.sparse import Sparse
-from ssnfit.solver.paths import many_targets
-from ssnfit.solver.paths.points import Points, join
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.rounding import EPS
+from ssnfit.solver.base.threads import interruptibly, stop_if_interrupted
+from ssnfit.solver.certificate.points import Points, join
+from ssnfit.solver.model.matrices.dense import Dense
+from ssnfit.solver.model.matrices.ridge import RidgeMatrix
+from ssnfit.solver.model.matrices.sparse import Sparse
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.path import many_targets
+from ssnfit.solver.results.criteria.hat import intercept_leverage
 from ssnfit.solver.selection.batches.batch import Batch, HeldOut, with_targets
-from ssnfit.solver.selection.hat import intercept_leverage
 from ssnfit.solver.selection.search.probe import Probed
-from ssnfit.solver.threads import interruptibly, stop_if_interrupted
 
 _MOST_ENTRIES = 2**23  # the SVD holds about five times as many
 _MOST_SPREAD = 1e14  # of the columns' squared norms; the SVD's error is relative to the largest

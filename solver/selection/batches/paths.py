@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.paths import null_model
-from ssnfit.solver.paths.pilot_walk import Piloted, last_ratios
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.path import null_model
 from ssnfit.solver.selection.batches.batch import Batch, with_targets
+from ssnfit.solver.selection.pilot_walk import Piloted, last_ratios
 from ssnfit.solver.selection.search.ray import last_over_first
 
 

@@ -7,21 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.certificate import SQUARED_ERROR
-from ssnfit.solver.inputs.arrays import AnyMatrix, Floats
-from ssnfit.solver.inputs.spec import Spec
-from ssnfit.solver.losses.squared import describe
-from ssnfit.solver.paths.grid import strengths_of
-from ssnfit.solver.paths.points import Points, join
-from ssnfit.solver.paths.single_target import SingleTarget
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import AnyMatrix, Floats
+from ssnfit.solver.base.threads import in_parallel, ranges
+from ssnfit.solver.certificate.points import Points, join
+from ssnfit.solver.certificate.rules import SQUARED_ERROR
+from ssnfit.solver.fitters import units
+from ssnfit.solver.fitters.single_target import SingleTarget
+from ssnfit.solver.model.least_squares import describe
+from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.results.tabulate import TargetFits, tabulate
-from ssnfit.solver.selection import rules, units
+from ssnfit.solver.selection import rules
 from ssnfit.solver.selection.batches import on_dictionary, on_spectrum, paths
 from ssnfit.solver.selection.batches.batch import Batch, with_targets
 from ssnfit.solver.selection.batches.by_folds import cross_validate
 from ssnfit.solver.selection.folds import count_folds
+from ssnfit.solver.selection.grid import strengths_of
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.decide import choose_among, is_searched, search
 from ssnfit.solver.selection.search.fit_probe import with_figures_of_rule
@@ -29,7 +31,6 @@ from ssnfit.solver.selection.search.goal import PROMISED
 from ssnfit.solver.selection.search.outcome import THOROUGH_WITH_NO_PATH, Outcome, warnings_of
 from ssnfit.solver.selection.search.ray import ray_of
 from ssnfit.solver.selection.search.summary import selection_of, typical, typical_of
-from ssnfit.solver.threads import in_parallel, ranges
 
 _FEWEST_TARGETS, _MOST_TARGETS = 128, 4096  # in a batch: to hide Python's share, and for the cache
 _MOST_ENTRIES = 2**22  # of a batch's targets, coefficients or errors

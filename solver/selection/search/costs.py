@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.inputs.rules import INFORMATION_RULES
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.model.spec import INFORMATION_RULES
 from ssnfit.solver.selection.search.curve import Curve, Reading
 from ssnfit.solver.selection.search.outcome import Outcome
 

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.inputs.spec import Spec
-from ssnfit.solver.inputs.strengths import GOAL_RULES
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.model.spec import GOAL_RULES, Spec
 from ssnfit.solver.selection.search.costs import best_among
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.goal import meet_goal, meet_goal_among

@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.certificate import SQUARED_ERROR
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.inputs.rules import COUNTING_RULES, INFORMATION_RULES
-from ssnfit.solver.inputs.spec import Spec
-from ssnfit.solver.paths import ridge
-from ssnfit.solver.paths.fitter import Fitter
-from ssnfit.solver.paths.on_supports import OnSupports
-from ssnfit.solver.paths.restoration import Restoration
-from ssnfit.solver.paths.warm_start import WarmStart, strength_distance
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.certificate.rules import SQUARED_ERROR
+from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.fitters.on_supports import OnSupports
+from ssnfit.solver.fitters.restoration import Restoration
+from ssnfit.solver.methods import ridge
+from ssnfit.solver.model.spec import COUNTING_RULES, INFORMATION_RULES, Spec
+from ssnfit.solver.model.warm_start import WarmStart, strength_distance
 from ssnfit.solver.results.solution import Solution
 from ssnfit.solver.selection.search.probe import Probed
 

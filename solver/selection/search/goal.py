@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssnfit.options import USUAL_MISFIT_FACTOR
-from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.selection.search.curve import Curve, Reading
 from ssnfit.solver.selection.search.outcome import Choice, Effort, Outcome
 from ssnfit.solver.selection.search.ray import DECADE, Ray

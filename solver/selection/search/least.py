@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.inputs.rules import INFORMATION_RULES
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.model.spec import INFORMATION_RULES
 from ssnfit.solver.selection.search.costs import (
     TIE,
     UPRIGHT,

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats
-from ssnfit.solver.inputs.rules import COUNTING_RULES
-from ssnfit.solver.inputs.spec import Spec
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.model.spec import COUNTING_RULES, Spec
 
 
 class Outcome(IntEnum):

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import Floats, Integers
 
 
 class Probed(NamedTuple):

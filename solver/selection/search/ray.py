@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats, Integers
-from ssnfit.solver.problem import Problem
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.model.problem import Problem
 
 DECADE = float(np.log(10))
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ssnfit.solver.inputs.arrays import Floats
+from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.decide import Decision

@@ -1,0 +1,1 @@
+"""Measures a point, and decides whether it has converged."""

@@ -1,0 +1,76 @@
+"""Warnings that the data's units give a penalty a meaning that the user hardly intends."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.model.problem import Problem
+
+_UNEQUAL = 1e3  # the largest column's spread over the smallest's
+# How much of the stated share of each part is left, once the units are taken out.
+_LEAST_L1_SHARE, _LEAST_L2_SHARE = 0.02, 1e-3
+
+
+def target_spread(problem: Problem) -> float:
+    """The weighted standard deviation, or root mean square without an intercept; 1 if it is 0."""
+    return math.sqrt(problem.total_squares[0] / problem.loss.total_weight) or 1.0
+
+
+def warn_of_units(problem: Problem, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
+    """Each warning, and whether it holds at each point."""
+    return _warn_of_mixture(problem, l1) | warn_of_columns(problem, l1, l2)
+
+
+def _warn_of_mixture(problem: Problem, l1: Floats) -> dict[str, Sequence[bool]]:
+    """‖x‖² grows faster than ‖x‖₁, so what `l1_ratio` means depends on the size of x."""
+    ratio = problem.spec.strengths.l1_ratio
+    if ratio is None or not 0 < ratio < 1 or not problem.total_squares[0]:
+        return {}
+    size = target_spread(problem)
+    if not problem.spec.standardize:
+        squares = problem.loss.operator.squared_norms
+        squares = squares[squares > 0]
+        if not squares.size:
+            return {}
+        size /= math.sqrt(np.sort(squares)[squares.size // 2] / problem.loss.total_weight)
+    whole = ratio + (1 - ratio) * size
+    if 1 / whole < _LEAST_L1_SHARE:
+        effect = "ridge regression"
+    elif size / whole < _LEAST_L2_SHARE:
+        effect = "the lasso"
+    else:
+        return {}
+    warning = (
+        f"In these units l1_ratio {ratio:g} is nearly {effect}: the target's spread is {size:.3g} "
+        "times a typical feature's, as penalized. Rescale the target, or use cv with no strength, "
+        "l1_ratio or path.min_ratio, which allows for its unit."
+    )
+    return {warning: (l1 > 0).tolist()}
+
+
+def warn_of_columns(problem: Problem, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
+    """Whether these strengths shut out a column for its unit alone, however well it predicts."""
+    spec = problem.spec
+    # A dictionary of signals has faint columns on purpose, and no intercept.
+    is_dictionary = not spec.fit_intercept and spec.strengths.unit in ("absolute", "fraction")
+    has_own_scales = spec.standardize or spec.tikhonov is not None or spec.penalty_factors.ndim
+    if is_dictionary or has_own_scales or not (l1.any() or l2.any()):
+        return {}
+    squares = problem.loss.operator.squared_norms
+    squares = squares[(squares > 0) & (problem.lower < problem.upper)]
+    if not squares.size or squares.max() < _UNEQUAL**2 * squares.min():
+        return {}
+    least, most = math.sqrt(squares.min()), math.sqrt(squares.max())
+    factor, target_norm = float(spec.penalty_factors), math.sqrt(problem.total_squares[0])
+
+    def shut_out(norm: float) -> np.ndarray:
+        return (factor * l1 > norm * target_norm) | (factor * l2 > 100 * norm**2)
+
+    warning = (
+        f"The features' spreads differ by a factor of {most / least:.2g}, and this penalty shuts "
+        "out those in small units however well they predict. Set standardize, unless the units "
+        "are meant to count."
+    )
+    return {warning: (shut_out(least) & ~shut_out(most)).tolist()}

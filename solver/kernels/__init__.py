@@ -1,1 +1,0 @@
-"""The loops that numba compiles. They trust their input: the modules above validate it."""

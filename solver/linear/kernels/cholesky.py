@@ -1,0 +1,109 @@
+"""The Cholesky factor of a Newton system. LAPACK's is two or three times slower on small ones."""
+
+import math
+
+import numpy as np
+
+from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit.decorators import Matrix, Vector, integer, kernel, leaf_kernel
+from ssnfit.solver.base.jit.lanes import DOUBLES, multiply_add
+from ssnfit.solver.base.jit.vectors import assign, dot
+from ssnfit.solver.linear.kernels.blas import lapack_cholesky, lapack_invert
+
+_LARGEST_IN_CACHE = 450
+TILE_ROWS, TILE_COLUMNS = 4, 2 * DOUBLES
+
+
+@kernel
+def new_factor(size: int) -> Matrix:
+    """Room for a factor of this side and for the tiles that overhang it."""
+    side = (size + TILE_COLUMNS) // 16 * 16 + 24  # an odd multiple of 8 spreads over the cache
+    return np.empty((side, side))
+
+
+@kernel
+def cholesky(matrix: Matrix, size: int) -> bool:
+    """Overwrite the upper triangle H with U, where UᵀU = H. False if H is not definite."""
+    if size > _LARGEST_IN_CACHE:
+        return lapack_cholesky(matrix, size)
+    return _by_tiles(matrix, size)
+
+
+@kernel
+def inverse_diagonal(factor: Matrix, size: int) -> Vector:
+    """The diagonal of (UᵀU)⁻¹: the squared norms of the columns of U⁻ᵀ."""
+    diagonal = np.zeros(size + TILE_COLUMNS)
+    if size <= _LARGEST_IN_CACHE:
+        strip = np.empty((size + TILE_ROWS, TILE_COLUMNS))
+        for left in range(0, size, TILE_COLUMNS):
+            invert_strip(factor, size, left, strip, diagonal)
+        return diagonal[:size]
+    work = new_factor(size)
+    for i in range(size):
+        assign(work[i, i:size], factor[i, i:size])
+    lapack_invert(work, size)
+    for i in range(size):
+        diagonal[i] = dot(work[i, i:size], work[i, i:size])
+    return diagonal[:size]
+
+
+@leaf_kernel
+def invert_strip(factor: Matrix, size: int, left: int, strip: Matrix, squares: Vector) -> None:
+    """Solve UᵀX = I for a tile's width of columns, and add up their squares."""
+    for top in range(left, size, TILE_ROWS):
+        for i in range(top, top + TILE_ROWS):
+            for j in range(TILE_COLUMNS):
+                strip[i, j] = i == left + j
+        _subtract_products(factor, strip, left, top, integer(0))
+        for i in range(top, min(top + TILE_ROWS, size)):
+            scale = lanes.spread(1.0 / factor[i, i])
+            for half in (0, DOUBLES):
+                total = lanes.load(strip[i], half)
+                for k in range(top, i):
+                    total = multiply_add(
+                        lanes.spread(-factor[k, i]), lanes.load(strip[k], half), total
+                    )
+                total = multiply_add(total, scale, lanes.spread(0.0))
+                lanes.store(strip[i], half, total)
+                summed = multiply_add(total, total, lanes.load(squares, left + half))
+                lanes.store(squares, left + half, summed)
+
+
+@leaf_kernel
+def _by_tiles(matrix: Matrix, size: int) -> bool:
+    for top in range(0, size, TILE_ROWS):
+        for left in range(top, size, TILE_COLUMNS):
+            _subtract_products(matrix, matrix, integer(0), top, left)
+        for i in range(top, min(top + TILE_ROWS, size)):
+            row = matrix[i]
+            for k in range(top, i):
+                above, factor = matrix[k], matrix[k, i]
+                for j in range(np.uint64(i), np.uint64(size)):
+                    row[j] -= factor * above[j]
+            if not row[i] > 0.0:
+                return False
+            inverse = 1.0 / math.sqrt(row[i])
+            for j in range(np.uint64(i), np.uint64(size)):
+                row[j] *= inverse
+            for j in range(np.uint64(size), np.uint64(size + TILE_COLUMNS)):
+                row[j] = 0.0  # so the overhang never drifts into slow subnormal numbers
+    return True
+
+
+@leaf_kernel
+def _subtract_products(factor: Matrix, matrix: Matrix, first: int, top: int, left: int) -> None:
+    """The matrix's tile at (top, left) loses U[k, top:]ᵀ matrix[k, left:], for first ≤ k < top."""
+    stride = matrix.shape[1]
+    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = lanes.spread(0.0)
+    for k in range(first, top):
+        near, far = lanes.load(matrix[k], left), lanes.load(matrix[k], left + DOUBLES)
+        factors = factor[k, top:]
+        a, b = lanes.spread(factors[0]), lanes.spread(factors[1])
+        c, d = lanes.spread(factors[2]), lanes.spread(factors[3])
+        a0, a1 = multiply_add(a, near, a0), multiply_add(a, far, a1)
+        b0, b1 = multiply_add(b, near, b0), multiply_add(b, far, b1)
+        c0, c1 = multiply_add(c, near, c0), multiply_add(c, far, c1)
+        d0, d1 = multiply_add(d, near, d0), multiply_add(d, far, d1)
+    for place, total in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
+        at = (top + place // 2) * stride + left + place % 2 * DOUBLES
+        lanes.store(matrix, at, lanes.subtract(lanes.load(matrix, at), total))

@@ -1,0 +1,1 @@
+"""Factors that serve every strength of a ridge problem."""

@@ -1,0 +1,1 @@
+"""Many points or targets on one small matrix."""

@@ -1,0 +1,1 @@
+"""The last resort, for points that Cholesky's method cannot prove."""

@@ -1,0 +1,72 @@
+"""Hands the points that an engine could not prove to the slower, stabler active-set method."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.certificate import rules as c
+from ssnfit.solver.certificate.measurement import measure
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.linear.system import Unsolvable
+from ssnfit.solver.methods.exact.active_set import TooLarge, active_set
+from ssnfit.solver.methods.numpy_engine import new_run
+from ssnfit.solver.model.problem import Problem
+
+_USUAL_ITERATIONS = 200  # a caller who allows fewer wants an early end
+
+
+def prove(
+    problem: Problem, points: Points, l1: Floats, l2: Floats, first_target: int = 0
+) -> Points:
+    """Points that stay unproved are left as they were, with the reason as their status.
+
+    The method knows the separable penalty alone. Other penalties' engines have the last word.
+    """
+    spec, figures = problem.spec, points.figures.T
+    wanted = ~points.converged(spec.tol)
+    if spec.groups is not None:
+        wanted &= l1 == 0  # and then the groups have no term
+    if not np.count_nonzero(wanted) or spec.sum_to is not None:
+        return points
+    if spec.max_iterations < _USUAL_ITERATIONS:
+        wanted &= (figures[c.STATUS] != c.OUT_OF_STEPS) | (figures[c.KKT_RELATIVE] <= spec.tol)
+    if spec.method == "pssn":  # its failures are its own to report
+        wanted &= figures[c.STATUS] == c.SOLVED
+    last_target = len(problem.target_norms) - 1
+    return points.replacing(
+        {
+            at: _solve(
+                problem,
+                points.part(at, at + 1),
+                l1[at],
+                l2[at],
+                min(first_target + at, last_target),
+            )
+            for at in np.flatnonzero(wanted).tolist()
+        }
+    )
+
+
+@np.errstate(all="ignore")
+def _solve(problem: Problem, point: Points, l1: float, l2: float, target: int) -> Points:
+    began, loss, run = time.perf_counter(), problem.loss, new_run(problem.spec)
+    instance, x = problem.instance(l1, l2, target), np.zeros(problem.n_features)
+    x[point.indices] = point.values
+    assert loss.raw_targets is not None
+    try:
+        exact = active_set(instance, problem.padded(loss.raw_targets[target]), x, run)
+    except (TooLarge, Unsolvable) as error:
+        figures = point.figures.copy()
+        if figures[0, c.STATUS] == c.SOLVED and isinstance(error, TooLarge):
+            figures[0, c.STATUS] = c.TOO_LARGE
+        return replace(point, figures=figures)
+
+    figures = measure(instance, exact.x, exact.residual, problem.n_rows)
+    figures[c.SUBOPTIMALITY] = figures[c.COEFFICIENT_ERROR] = 0.0  # but for rounding x
+    gap = 0.5 * np.sum((exact.residual - exact.dual) ** 2)
+    figures[c.DUALITY_GAP] = min(figures[c.DUALITY_GAP], gap)
+    figures[c.INTERCEPT] = exact.intercept - (loss.mean - loss.operator.centre) @ exact.x
+    every, seconds = np.arange(x.size), time.perf_counter() - began
+    return Points.single(figures, every, exact.x, run.trace, seconds).after(point)

@@ -1,0 +1,1 @@
+"""Paths whose support grows to a large share of the rows."""

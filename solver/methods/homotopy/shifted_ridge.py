@@ -1,0 +1,64 @@
+"""Solves for one ridge term on a homotopy whose tableau holds another.
+
+The difference moves to the right-hand side, taken at an anchor. The answer is the anchor that
+gives itself back, which Anderson's mixing finds in about as many steps as conjugate gradients.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.linear.cholesky import inverse_factor
+from ssnfit.solver.linear.system import Unsolvable
+from ssnfit.solver.linear.tableau import Tableau, square_of
+from ssnfit.solver.methods.homotopy.pivoting import Homotopy
+from ssnfit.solver.model.instance import Instance
+
+_MOST_ITERATIONS, _MIXED = 80, 8
+_LARGEST_EXACT_TRACE = 1000
+
+
+def settle(
+    homotopy: Homotopy, problem: Instance, anchor: Floats, aim: float
+) -> list[tuple[float, float, int]]:
+    """Bring the homotopy to this problem's solution. Returns a step for each change of pieces."""
+    extra, steps = problem.curvature - homotopy.tableau.curvature, []
+    solutions: list[Floats] = []
+    misses: list[Floats] = []
+    for _ in range(_MOST_ITERATIONS):
+        pivots = homotopy.move(-extra * anchor, problem.penalty.firmness())
+        miss = extra * (homotopy.x - anchor)  # which is the violation
+        left = problem.relative(miss)
+        if pivots or not misses:
+            steps.append((left, 1.0, int(homotopy.tableau.is_basic.sum())))
+        if left <= aim:
+            return steps
+        solutions, misses = [*solutions, homotopy.x][-_MIXED:], [*misses, miss][-_MIXED:]
+        anchor = homotopy.x
+        if len(misses) > 1:
+            differences = np.diff(misses, axis=0)
+            scale = 1 / (np.linalg.norm(differences, axis=1) + aim * problem.target_norm)
+            mixture = scale * np.linalg.lstsq(differences.T * scale, miss, rcond=1e-8)[0]
+            anchor = anchor - mixture @ np.diff(solutions, axis=0)
+    raise Unsolvable
+
+
+def hat_trace(tableau: Tableau, gram: Floats, curvature: Floats) -> tuple[float, bool]:
+    """The trace of the hat matrix at this ridge term, and whether it is an estimate."""
+    basic, size = tableau.is_basic, int(tableau.is_basic.sum())
+    if size <= _LARGEST_EXACT_TRACE and not np.array_equal(curvature, tableau.curvature):
+        inverse = inverse_factor(square_of(gram, np.flatnonzero(basic), curvature).T)
+        if inverse is None:
+            raise Unsolvable
+        return size - float(curvature[basic] @ np.vecdot(inverse, inverse)), False
+    shrinkage, extra = float(curvature @ tableau.inverse_diagonal()), curvature - tableau.curvature
+    if not extra.any():
+        return size - shrinkage, False
+    # That is exact for the tableau's own ridge term. One random probe gives the ratio to this one.
+    root, share = basic * np.sqrt(curvature), extra.sum() / curvature.sum()
+    probe = np.random.default_rng(0).choice([-1.0, 1.0], basic.size)
+    image = -root * tableau.times(root * probe)
+    matrix = LinearOperator(
+        gram.shape, lambda v: v - share * root * tableau.times(root * v), dtype=float
+    )
+    return size - shrinkage * float(image @ cg(matrix, probe, rtol=0.03)[0] / (image @ probe)), True

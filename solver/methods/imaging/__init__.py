@@ -1,0 +1,1 @@
+"""Newton's method through products alone, for images."""

@@ -1,0 +1,176 @@
+"""A run of points on one pool of columns: a stretch of a path, or many targets."""
+
+import numpy as np
+
+from ssnfit.solver.base.jit.decorators import (
+    Indices,
+    Matrix,
+    Record,
+    Vector,
+    entry,
+    integer,
+    kernel,
+)
+from ssnfit.solver.base.jit.table import empty_table, new_rows
+from ssnfit.solver.base.jit.vectors import assign, move_towards
+from ssnfit.solver.base.rounding import LEAST_WEIGHT
+from ssnfit.solver.certificate.compiled import Goal, Iterate, certify, moving_places
+from ssnfit.solver.certificate.rules import (
+    HAT_TRACE,
+    OUT_OF_STEPS,
+    STATUS,
+    SUPPORT_END,
+    TRACE_END,
+    USED_PROXIMAL,
+    has_converged,
+)
+from ssnfit.solver.linear.kernels.system import System
+from ssnfit.solver.methods.semismooth.examination import examine
+from ssnfit.solver.methods.semismooth.hat_trace import hat_trace
+from ssnfit.solver.methods.semismooth.newton import Run, aim
+from ssnfit.solver.methods.semismooth.subproblem import evaluate
+from ssnfit.solver.methods.semismooth.working_set import solve_on_pool
+from ssnfit.solver.model.penalties.coordinate import clip
+from ssnfit.solver.model.penalties.pieces import Penalty
+
+_MOST_REFINEMENTS = 3
+_LONGEST_PREDICTION = 2.0  # in lengths of the previous step
+
+
+class Sweep(Record):
+    """The points to solve, in order."""
+
+    targets: Matrix  # one row for all the points, or one for each
+    target_norms: Vector
+    gram_rounding: float
+    l1: Vector
+    l2: Vector
+    follows: Indices  # 1 to start from the points before, 0 from the entries below
+    start_ends: Indices
+    start_places: Indices  # in the pool
+    start_values: Vector
+    keeps_starts: bool  # a given start that is within tol stands, though short of the aim
+    method: int
+    tol: float
+    max_iterations: int
+    working_sets: bool
+    wants_trace: bool  # of the hat matrix
+
+
+@entry
+def solve_sweep(
+    system: System,
+    penalty: Penalty,
+    pool: Indices,
+    sweep: Sweep,
+    figures: Matrix,
+    residuals: Matrix,
+    stop: Indices,
+) -> tuple[Matrix, Matrix]:
+    """Fill a row of `figures` for each point, and of `residuals` if that has rows.
+
+    Returns the supports, as rows (column, value), and the traces, each end to end.
+    """
+    system.stop, tol, n_samples = stop, sweep.tol, system.columns.n_samples
+    trace = empty_table(integer(3))
+    run = Run(
+        system,
+        sweep.method,
+        tol,
+        sweep.max_iterations,
+        sweep.working_sets,
+        0.0,
+        LEAST_WEIGHT,
+        False,
+        trace,
+    )
+    supports = empty_table(integer(2))
+    last = before = Iterate(np.empty(0), np.empty(0), np.empty(0))
+    for point in range(sweep.l1.size):
+        row = min(point, sweep.targets.shape[0] - 1)
+        goal = Goal(
+            sweep.targets[row],
+            sweep.target_norms[row],
+            n_samples,
+            sweep.gram_rounding,
+            sweep.l1[point],
+            sweep.l2[point],
+        )
+        follows = sweep.follows[point] == 1
+        if follows:
+            start = _predict(penalty, pool, before, last, _reach(sweep, point))
+        else:
+            x = _given_start(penalty, pool, sweep, point)
+            start = evaluate(system.columns, pool, x, goal.target)
+            run.proximal_weight = 0.0
+        run.used_proximal = False
+        good_start = tol if sweep.keeps_starts else aim(run)
+        found, status = solve_on_pool(run, penalty, goal, pool, start, follows, good_start)
+        out = figures[point]
+        for refinement in range(_MOST_REFINEMENTS + 1):
+            moving = moving_places(penalty, goal, pool, found)
+            backward = certify(penalty, goal, pool, found, moving, out)
+            if has_converged(out, tol) or status == OUT_OF_STEPS or stop[0]:
+                break
+            further = examine(run, penalty, goal, pool, found, moving, backward, out)
+            if not further.size or refinement == _MOST_REFINEMENTS or not sweep.max_iterations:
+                break
+            found = evaluate(system.columns, pool, further, goal.target)
+        before, last, x = (last if point else found), found, found.x
+
+        out[HAT_TRACE] = np.nan
+        if sweep.wants_trace and not stop[0]:
+            out[HAT_TRACE] = hat_trace(run, penalty, goal, pool, x, moving)
+        entries, size = new_rows(supports, moving.size), 0
+        for k in moving:
+            entries[size, 0], entries[size, 1] = pool[k], x[k]
+            size += x[k] != 0.0
+        supports.size -= moving.size - size
+        out[USED_PROXIMAL], out[SUPPORT_END] = run.used_proximal, supports.size
+        out[STATUS], out[TRACE_END] = status, run.trace.size
+        if residuals.shape[0]:
+            assign(residuals[point], found.residual)
+    return supports.rows[: supports.size], run.trace.rows[: run.trace.size]
+
+
+@kernel
+def _given_start(penalty: Penalty, pool: Indices, sweep: Sweep, point: int) -> Vector:
+    x, places, values = np.zeros(pool.size), sweep.start_places, sweep.start_values
+    for given in range(sweep.start_ends[point], sweep.start_ends[point + 1]):
+        x[places[given]] = values[given]
+    lower, upper = penalty.lower, penalty.upper
+    for k in range(pool.size):
+        x[k] = clip(x[k], lower[pool[k]], upper[pool[k]])
+    return x
+
+
+@kernel
+def _reach(sweep: Sweep, point: int) -> float:
+    """This step of the path as a multiple of the last one; 0 where that predicts nothing."""
+    if point < 2:
+        return 0.0
+    # A solution is nearly linear in l1, and in log l2 where only that moves.
+    l1, l2 = sweep.l1, sweep.l2
+    if l1[point - 1] != l1[point - 2]:
+        reach = (l1[point] - l1[point - 1]) / (l1[point - 1] - l1[point - 2])
+    else:
+        reach = np.log(l2[point] / l2[point - 1]) / np.log(l2[point - 1] / l2[point - 2])
+    return float(reach) if 0.0 < reach <= _LONGEST_PREDICTION else 0.0
+
+
+@kernel
+def _predict(
+    penalty: Penalty, pool: Indices, before: Iterate, last: Iterate, reach: float
+) -> Iterate:
+    """Carry on in a straight line. A coefficient that would change sign stops at zero."""
+    x, residual, correlation = last.x.copy(), last.residual.copy(), last.correlation.copy()
+    move_towards(x, before.x, -reach)
+    move_towards(residual, before.residual, -reach)
+    move_towards(correlation, before.correlation, -reach)
+    latest, lower, upper, stopped = last.x, penalty.lower, penalty.upper, False
+    for k in range(pool.size):
+        if x[k] != 0.0 or latest[k] != 0.0:
+            allowed = clip(x[k] if x[k] * latest[k] > 0.0 else 0.0, lower[pool[k]], upper[pool[k]])
+            stopped |= allowed != x[k]
+            x[k] = allowed
+    return Iterate(x, residual[:0] if stopped else residual, correlation)

@@ -1,0 +1,1 @@
+"""What is solved: a matrix, a loss and a penalty, and the problem that they make together."""

@@ -1,0 +1,1 @@
+"""A, however it is held."""

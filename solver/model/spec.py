@@ -1,0 +1,99 @@
+"""A fit's options, once they are validated. Everything below `inputs` trusts them."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ssnfit.options import CV, Grid, Select, Subsampling
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.base.labels import Names
+from ssnfit.solver.model.warm_start import WarmStart
+
+Classes: TypeAlias = tuple[Hashable, Hashable]
+NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]
+GOAL_RULES = ("noise", "misfit")  # of `select`: they solve for a squared error
+INFORMATION_RULES = ("aic", "bic", "ebic")
+COUNTING_RULES = ("gcv", *INFORMATION_RULES)  # they weigh degrees of freedom against Σw
+
+
+@dataclass(frozen=True)
+class Strengths:
+    """l1 and l2 for each point, as multiples of a unit that may depend on the data."""
+
+    l1: Floats
+    l2: Floats
+    unit: str  # "absolute", "fraction" (l1 only), "weight" or "largest"
+    l1_ratio: float | None = None  # where it is known without the data
+    grid: Grid | None = None  # with "largest": l1 and l2 then give only the mixture
+    runs: tuple["Strengths", ...] = ()  # for a list of ratios, the path at each
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    of_column: Integers  # numbered from 0
+
+    @cached_property
+    def size_of_column(self) -> Integers:
+        """How many columns each one's group has."""
+        return np.bincount(self.of_column)[self.of_column]
+
+    @cached_property
+    def members(self) -> Integers:
+        """The columns that are not alone, group after group."""
+        order = np.argsort(self.of_column, kind="stable")
+        return order[self.size_of_column[order] > 1]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A field with an option's name gets its value, unless `read_spec` derives another."""
+
+    strengths: Strengths
+    fit_intercept: bool
+    standardize: bool
+    polynomial_degree: int
+    n_features: int  # after expansion
+    feature_names: Names | None  # before it
+    weights: Floats
+    loss: str
+    offset: Floats | None
+    classes: Classes | None  # a target's two values, the event last
+    # Each of these four has no dimensions where one number serves every feature.
+    penalty_factors: Floats
+    lower: Floats
+    upper: Floats
+    left_out: np.ndarray  # true where the factor was infinite; the bounds hold these at zero
+    tikhonov: AnyMatrix | None
+    image_shape: tuple[int, ...] | None
+    sum_to: float | None
+    groups: Groups | None
+    max_nonzeros: int | None
+    relax: bool
+    cv: CV | None
+    select: Select | None
+    stability: Subsampling | None
+    method: str
+    tol: float
+    max_iterations: int
+    criteria: bool
+    leave_one_out: bool
+    nearest_start: NearestStart | None
+    progress: Callable[[int, int], None]
+    threads: int | None
+    linear_solver: str
+    working_sets: bool
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether each coefficient has its own penalty, as most shortcuts assume."""
+        return self.sum_to is None and self.groups is None
+
+    @property
+    def has_constant_l1(self) -> bool:
+        """Under a fixed sum, as on the simplex."""
+        has_one_sign = self.lower.min() >= 0 or self.upper.max() <= 0
+        is_weighted = self.standardize or self.groups or np.ptp(self.penalty_factors)
+        return bool(has_one_sign and not is_weighted)

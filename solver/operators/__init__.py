@@ -1,1 +1,0 @@
-"""The matrix A, however it is stored."""

@@ -1,0 +1,1 @@
+"""Chooses the route to a run of points, and follows it."""

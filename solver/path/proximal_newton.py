@@ -1,0 +1,190 @@
+"""One point of a likelihood, for any penalty and operator: proximal Newton with a line search.
+
+Each step is a penalized weighted least squares, which the engines for squared error solve and
+prove. The residual that it leaves is a dual point of the likelihood too.
+"""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.progress import unheard
+from ssnfit.solver.base.threads import stop_if_interrupted
+from ssnfit.solver.certificate import rules as c
+from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.rules import NO_INTERCEPT, NO_MINIMUM, UNDECIDED
+from ssnfit.solver.certificate.separation import Separation
+from ssnfit.solver.certificate.sum_measurement import relative_excess
+from ssnfit.solver.methods import ridge
+from ssnfit.solver.methods.exact.last_resort import prove
+from ssnfit.solver.model.observed import Observed
+from ssnfit.solver.path.route import follow_path
+
+_ARMIJO, _MOST_HALVINGS = 1e-4, 60
+# These three are the largest change of any row's η. A step leaves an error of about its square.
+_SAFE_MOVE, _SMALL_MOVE, _LAST_MOVE = 0.1, 1e-5, 3e-8
+_MOST_SMALL_MOVES = 4
+_SPENT = 1e-7  # a gain, over the null deviance, at which moves that stay long are suspect
+_LARGEST_CURVATURE = 1e90
+
+
+class _Trial(NamedTuple):
+    x: Floats
+    level: float
+    eta: Floats
+    objective: float  # from the half deviance, so never negative
+
+
+class _Step(NamedTuple):
+    x: Floats  # at its end
+    level: float
+    eta: Floats  # the change
+    weights: Floats  # of its quadratic model
+    figures: Floats  # of that model's solution
+
+
+class ProximalNewton:
+    def __init__(self, data: Observed, l1: float, l2: float, separation: Separation) -> None:
+        self._data, self._problem, self._separation = data, data.problem, separation
+        self._l1, self._l2, self._penalty = l1, l2, data.problem.penalty(l1)
+        self._spec = replace(data.spec, tol=0.1 * min(data.spec.tol, c.LOOSEST_TOL))
+        self._trace: list[tuple[float, float, int]] = []
+
+    @np.errstate(all="ignore")
+    def start(self, x: Floats) -> _Trial:
+        """These coefficients with their best level, or the null model if that is better."""
+        data, starts = self._data, []
+        for given in [np.zeros(x.size), x][: 1 + bool(x.any() and data.has_best_level)]:
+            feasible = self._penalty.project(given)
+            eta = data.offset + data.times(feasible)
+            level = data.best_level(eta)
+            starts.append(self._at(feasible, level, eta + level))
+        best = min(starts, key=lambda each: np.nan_to_num(each.objective, nan=np.inf))
+        if not data.family.curvature(best.eta[data.counted]).max() <= _LARGEST_CURVATURE:
+            raise InputError("A", "the fitted rates overflow; rescale the data, offset or bounds")
+        return best
+
+    @np.errstate(all="ignore")
+    def solve(self, start: _Trial) -> Points:
+        began = time.perf_counter()
+        at, figures = self._descend(start)
+        figures[c.INTERCEPT] = at.level - self._problem.loss.mean @ at.x
+        every = np.arange(at.x.size)
+        return Points.single(figures, every, at.x, self._trace, time.perf_counter() - began)
+
+    def _descend(self, at: _Trial) -> tuple[_Trial, Floats]:
+        data, small_moves = self._data, 0
+        if not data.has_best_level:
+            return at, self._measure(at, NO_INTERCEPT)
+        for _ in range(data.spec.max_iterations):
+            stop_if_interrupted()
+            before, step = at, self._step(at)
+            move, gain = np.abs(step.eta).max(), float(step.weights @ step.eta**2)
+            at, length = self._search(before, step, move)
+            figures = self._measure(at, c.SOLVED if length else c.BROKE_DOWN)
+            self._trace.append((figures[c.KKT_RELATIVE], length, at.x.nonzero()[0].size))
+            small_moves = small_moves + 1 if move <= _SMALL_MOVE else 0
+            is_last = length == 1 and (move <= _LAST_MOVE or small_moves > 1)
+            is_spent = move > _SAFE_MOVE and gain <= _SPENT * data.null_half_deviance
+            if (is_last or is_spent or not length) and (fault := self._fault(before, step, gain)):
+                return at, self._measure(at, fault)
+            if is_last:
+                self._certify(before, step, at, figures)
+                if figures[c.KKT_RELATIVE] <= data.spec.tol or small_moves >= _MOST_SMALL_MOVES:
+                    return at, figures
+                self._spec = replace(self._spec, tol=0.01 * self._spec.tol)
+            if not length:
+                return at, figures
+        return at, self._measure(at, c.OUT_OF_STEPS)
+
+    def _step(self, at: _Trial) -> _Step:
+        data, l1, l2 = self._data, np.array([self._l1]), np.array([self._l2])
+        model, used = data.quadratic_model(at.eta, self._spec), np.flatnonzero(at.x)
+        start = None if ridge.suits(model, l1, l2) else (used, at.x[used])
+        found = prove(model, follow_path(model, l1, l2, [start], data.threads, unheard), l1, l2)
+        x, weights, shift = np.zeros(at.x.size), model.spec.weights, 0.0
+        x[found.indices] = found.values
+        change = data.times(x - at.x)
+        if data.spec.fit_intercept:
+            shift = float((data.residual(at.eta).sum() - weights @ change) / weights.sum())
+        return _Step(x, at.level + shift, change + shift * data.counted, weights, found.figures[0])
+
+    def _search(self, at: _Trial, step: _Step, move: float) -> tuple[_Trial, float]:
+        """Armijo's rule. The length is 0 if no step gains."""
+        descent = self._cost(step.x) - self._cost(at.x) - self._data.residual(at.eta) @ step.eta
+        trial = self._at(step.x, step.level, at.eta + step.eta)
+        # So short a step to the model's minimum gains, though rounding may hide that.
+        if move <= _SAFE_MOVE and step.figures[c.KKT_RELATIVE] <= c.LOOSEST_TOL:
+            return self._at(step.x, step.level, self._eta(step.x, step.level)), 1.0
+        for halvings in range(_MOST_HALVINGS if descent < 0 else 0):
+            length = 0.5**halvings
+            if halvings:
+                x = self._penalty.project(at.x + length * (step.x - at.x))
+                level = at.level + length * (step.level - at.level)
+                trial = self._at(x, level, at.eta + length * step.eta)
+            if trial.objective < at.objective + _ARMIJO * length * descent:
+                return trial, length
+        return at, 0.0
+
+    def _fault(self, at: _Trial, step: _Step, gain: float) -> int:
+        """The status that says why there may be no minimum, or 0 if there is one."""
+        decrement = gain + 2 * step.figures[c.SUBOPTIMALITY]
+        if self._separation.is_ruled_out_by(self._data.residual(at.eta), decrement):
+            return 0
+        return {False: 0, True: NO_MINIMUM, None: UNDECIDED}[
+            self._separation.is_found(at.x, at.eta)
+        ]
+
+    def _certify(self, before: _Trial, step: _Step, at: _Trial, figures: Floats) -> None:
+        """The model's own bounds, and the divergence of its residual from the true one."""
+        data, rows = self._data, self._data.counted
+        dual = data.residual(before.eta) - step.weights * step.eta
+        miss = (dual - data.residual(before.eta + step.eta))[rows]
+        divergence = float(np.sum(miss**2 / data.working_weights(at.eta)[rows]))
+        figures[c.SUBOPTIMALITY] = step.figures[c.SUBOPTIMALITY] + divergence
+        figures[c.DUALITY_GAP] = step.figures[c.DUALITY_GAP] + divergence
+        for name in c.COEFFICIENT_ERROR, c.STATUS, c.USED_PROXIMAL:
+            figures[name] = step.figures[name]
+
+    def _measure(self, at: _Trial, status: int) -> Floats:
+        """What a point shows by itself, which proves nothing."""
+        data, problem, figures = self._data, self._problem, np.zeros(c.N_FIGURES)
+        residual, metric = data.residual(at.eta), problem.scale**2
+        slope = data.transposed_times(residual) - self._ridge_gradient(at.x)
+        root_weight = np.sqrt(problem.loss.total_weight)
+        # Rounding η moves each row's residual by its curvature times the size of η's terms.
+        terms = 1 + np.abs(at.eta) + abs(at.level) + problem.norm @ np.abs(at.x) / root_weight
+        curvature = data.family.curvature(at.eta) * data.counted
+        noise = np.sqrt(data.weights @ (curvature * terms) ** 2)
+        miss = at.x - self._penalty.prox(metric * at.x + slope, metric)
+        figures[c.OBJECTIVE] = at.objective
+        figures[c.SQUARED_ERROR] = 2 * data.half_deviance(at.eta)
+        figures[c.KKT_RESIDUAL] = np.sqrt(metric @ miss**2)
+        unit = c.kkt_unit(problem.target_norms[0], noise)
+        of_intercept = abs(residual.sum()) / root_weight / unit * data.spec.fit_intercept
+        of_columns = relative_excess(self._penalty, at.x, slope, unit * problem.norm)
+        figures[c.KKT_RELATIVE] = of_columns.max(initial=of_intercept)
+        figures[c.MAGNITUDE] = np.sqrt(data.weights @ (curvature * terms**2))
+        figures[[c.DUALITY_GAP, c.SUBOPTIMALITY, c.COEFFICIENT_ERROR]] = np.inf
+        figures[c.HAT_TRACE], figures[c.STATUS] = np.nan, status
+        return figures
+
+    def _eta(self, x: Floats, level: float) -> Floats:
+        return self._data.offset + level * self._data.counted + self._data.times(x)
+
+    def _at(self, x: Floats, level: float, eta: Floats) -> _Trial:
+        return _Trial(x, level, eta, self._data.half_deviance(eta) + self._cost(x))
+
+    def _cost(self, x: Floats) -> float:
+        gamma = self._problem.tikhonov
+        squares = self._problem.ridge_weight @ x**2 if gamma is None else np.sum((gamma @ x) ** 2)
+        return self._penalty.value(x) + 0.5 * self._l2 * float(squares)
+
+    def _ridge_gradient(self, x: Floats) -> Floats:
+        gamma = self._problem.tikhonov
+        product = self._problem.ridge_weight * x if gamma is None else gamma.T @ (gamma @ x)
+        return np.asarray(self._l2 * product)

@@ -1,0 +1,1 @@
+"""Solves on likely columns, and proves the others at rest."""

@@ -1,0 +1,1 @@
+"""Degrees of freedom, information criteria and leave-one-out error."""

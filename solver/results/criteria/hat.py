@@ -1,0 +1,122 @@
+"""The hat matrix H = A_I (A_IᵀA_I + C)⁻¹ A_Iᵀ of a point's free columns, over the data's rows.
+
+Cholesky gives it where that is accurate. Otherwise QR does, as in the solver itself.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.rounding import EPS, HAT_ACCURACY
+from ssnfit.solver.base.threads import ranges
+from ssnfit.solver.linear.cholesky import inverse_factor
+from ssnfit.solver.linear.conjugate_gradients import ConjugateGradients
+from ssnfit.solver.linear.face import ExactColumns, factoring_cost, solve_face
+from ssnfit.solver.linear.qr import InColumns
+from ssnfit.solver.model.matrices.operator import Operator
+from ssnfit.solver.model.penalties.penalty import Jacobian
+
+_MOST_OPERATIONS = 2e11
+_PROBES = 8
+
+
+@dataclass(frozen=True)
+class Hat:
+    trace: float  # without the intercept's 1
+    complements: Floats | None = None  # 1 − Hᵢᵢ, with the intercept's share
+    residual: Floats | None = None  # where it is known better than from the rounded x
+
+
+class HatByCholesky:
+    """Keeps the inner products of the columns that the points of one fit use."""
+
+    def __init__(self, used: Integers, wants_diagonal: bool) -> None:
+        self._used, self._wants_diagonal = used, wants_diagonal
+        self._gram: Floats | None = None
+
+    def hat(self, operator: Operator, free: Integers, ridge: Floats) -> Hat | None:
+        """None where rounding would show."""
+        if free.size > operator.n_samples and operator.tikhonov is None:
+            return self._in_rows(operator, free, ridge) if ridge.all() else None
+        data = self._data_gram(operator, free)
+        gram = data + np.diag(ridge)
+        if operator.tikhonov is not None:
+            rows = operator.root_l2 * operator.tikhonov[:, free]
+            gram += (rows.T @ rows).toarray()
+        inverse = inverse_factor(gram)
+        if inverse is None:
+            return None
+        diagonal = np.vecdot(inverse, inverse)
+        rounding, trace = EPS * gram.diagonal() @ diagonal, free.size - float(ridge @ diagonal)
+        if not rounding <= HAT_ACCURACY:
+            return None
+        if operator.tikhonov is not None:
+            trace = float(np.sum(inverse * (data @ inverse)))
+        if not self._wants_diagonal:
+            return Hat(trace)
+        complements = 1 - intercept_leverage(operator)
+        for top, bottom in ranges(operator.n_samples, 1 + operator.n_samples * free.size // 2**21):
+            whitened = operator.data_block(free, slice(top, bottom)) @ inverse
+            complements[top:bottom] -= np.vecdot(whitened, whitened)
+        return (
+            Hat(trace, complements) if rounding + EPS <= HAT_ACCURACY * complements.min() else None
+        )
+
+    def _in_rows(self, operator: Operator, free: Integers, ridge: Floats) -> Hat | None:
+        outer = np.eye(operator.n_samples)
+        for first, stop in ranges(free.size, 1 + operator.n_samples * free.size // 2**21):
+            scaled = operator.data_block(free[first:stop]) / np.sqrt(ridge[first:stop])
+            outer += scaled @ scaled.T
+        inverse, rounding = inverse_factor(outer), EPS * outer.trace()
+        if inverse is None or not rounding <= HAT_ACCURACY:
+            return None
+        diagonal = np.vecdot(inverse, inverse)
+        complements = diagonal - intercept_leverage(operator)
+        if self._wants_diagonal and not (rounding * diagonal <= HAT_ACCURACY * complements).all():
+            return None
+        return Hat(operator.n_samples - float(diagonal.sum()), complements)
+
+    def _data_gram(self, operator: Operator, free: Integers) -> Floats:
+        data = replace(operator, tikhonov=None)
+        if self._used.size > max(3 * free.size, 300):
+            return data.take(free).gram()
+        if self._gram is None:
+            self._gram = data.take(self._used).gram()
+        places = np.searchsorted(self._used, free)
+        return self._gram[places][:, places]
+
+
+def hat_by_qr(
+    operator: Operator, free: Integers, ridge: Floats, linear: Floats, target: Floats, x: Floats
+) -> Hat | None:
+    """`target` is what the fixed columns leave. None if even QR cannot tell, or it is too large."""
+    if factoring_cost(operator, ridge) > _MOST_OPERATIONS:
+        return None
+    columns, n_samples = ExactColumns(operator, free), operator.n_samples
+    curvature = columns.pad(ridge)
+    for face in solve_face(columns, (target,), columns.pad(x), columns.pad(linear), curvature):
+        if face.is_exact:
+            complements = face.factor.complements()[:n_samples]
+            trace = float(np.sum(1 - complements)) - columns.lead
+            # Whether a row alone determines some coefficient does not depend on any weight.
+            weights = columns.root_weights[:, None]
+            bare = columns.as_solved[:, curvature == 0] / np.where(weights, weights, 1.0)
+            alone = InColumns(bare, np.zeros(bare.shape[1])).complements()[:n_samples] < 1e-22
+            return Hat(trace, np.where(alone, 0.0, complements), face.residual[:n_samples])
+    return None
+
+
+def estimate_trace(operator: Operator, jacobian: Jacobian) -> float:
+    """Hutchinson's estimate, with fixed probes so that it is smooth along a path."""
+    system = ConjugateGradients(operator, jacobian)
+    random, total = np.random.default_rng(0), 0.0
+    for _ in range(_PROBES):
+        probe = operator.intercept_column * random.choice([-1.0, 1.0], operator.shape[0])
+        total += float(probe @ (probe - system.solve_dual(probe, 1e-3)))
+    return total / _PROBES
+
+
+def intercept_leverage(operator: Operator) -> Floats:
+    weights = operator.root_weights**2
+    return weights * (operator.centred / float(weights.sum()))
