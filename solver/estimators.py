@@ -1,6 +1,19 @@
 """scikit-learn estimators over the solver. They need the `sklearn` extra."""
 
 from ssnfit.solver.sklearn.likelihoods import LogisticElasticNet, PoissonElasticNet
-from ssnfit.solver.sklearn.regressors import ElasticNet, ElasticNetCV
+from ssnfit.solver.sklearn.logistic import LogisticRegression, LogisticRegressionCV
+from ssnfit.solver.sklearn.regressors import ElasticNet, ElasticNetCV, Lasso, LassoCV
+from ssnfit.solver.sklearn.ridge import Ridge, RidgeCV
 
-__all__ = ["ElasticNet", "ElasticNetCV", "LogisticElasticNet", "PoissonElasticNet"]
+__all__ = [
+    "ElasticNet",
+    "ElasticNetCV",
+    "Lasso",
+    "LassoCV",
+    "LogisticElasticNet",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "PoissonElasticNet",
+    "Ridge",
+    "RidgeCV",
+]

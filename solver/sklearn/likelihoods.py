@@ -1,146 +1,107 @@
-"""The logistic and Poisson losses as scikit-learn estimators."""
+"""The elastic net on other losses than squared error.
 
-import warnings
-from typing import Any, Literal, Self
+An estimator for a loss gives `_loss_options`, and a field for each option of that loss.
+"""
+
+from dataclasses import KW_ONLY
+from numbers import Integral
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, log_expit
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin, is_classifier
+from sklearn.metrics import accuracy_score, mean_tweedie_deviance
+from sklearn.utils import check_random_state
 
-from ssnfit import solver
-from ssnfit.solver.base.arrays import read_offset
-from ssnfit.solver.model.losses.families import FAMILIES
-from ssnfit.solver.sklearn.base import MAX_ITER, TOL, LinearModel, warn_unless_converged
+from ssnfit.solver import CV, Grid, Path, check, fit_path
+from ssnfit.solver.sklearn.base import WithSolverOptions, estimator, warn_unless_converged
+from ssnfit.solver.sklearn.classifier import Classifier
+from ssnfit.solver.sklearn.data import Data, Floats, as_column, warn
+from ssnfit.solver.sklearn.splits import best_of, is_count, split, validate
 
-# isort: split
-# Last, since `base` explains a missing scikit-learn.
-from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import d2_tweedie_score
-from sklearn.utils.multiclass import check_classification_targets, type_of_target
+_SCORED_WITHOUT_OFFSET = (
+    "The model was fitted with an offset, but is scored without one. GridSearchCV and its kin "
+    "pass it on to `score` only after sklearn.set_config(enable_metadata_routing=True)."
+)
 
 
-class _Likelihood(LinearModel):
-    def __init__(
+@estimator
+class _Likelihood(WithSolverOptions):
+    alpha: float | None = 0.01
+    _: KW_ONLY
+    l1_ratio: float | ArrayLike = 0.5
+    cv: Any = 5
+    rule: Literal["min", "1se"] = "min"
+    random_state: Any = None
+    n_jobs: int | None = None
+
+    # With metadata routing, an offset that is given reaches both without being asked for.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"offset": True}
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
+
+    def fit(
         self,
-        alpha: float | None = 0.01,
-        *,
-        l1_ratio: float = 0.5,
-        cv: int = 5,
-        rule: Literal["min", "1se"] = "min",
-        fit_intercept: bool = True,
-        positive: bool = False,
-        standardize: bool = False,
-        penalty_factors: Any = None,
-        lower: Any = None,
-        upper: Any = None,
-        tikhonov: Any = None,
-        method: str = "auto",
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.cv = cv
-        self.rule = rule
-        self.fit_intercept = fit_intercept
-        self.positive = positive
-        self.standardize = standardize
-        self.penalty_factors = penalty_factors
-        self.lower = lower
-        self.upper = upper
-        self.tikhonov = tikhonov
-        self.method = method
-        self.tol = tol
-        self.max_iter = max_iter
-
-    def _solve(self, X: Any, b: Any, options: dict[str, Any]) -> solver.Path:
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """`offset` is added to the linear predictor. Each of `groups` is held out whole."""
         if np.ndim(np.asarray(self.alpha)):
             raise ValueError("alpha must be one number, or None for cross-validation to choose it.")
-        if self.alpha is None:
-            options["cv"] = {"folds": self.cv, "rule": self.rule}
-        path = solver.fit_path(X, b, alpha=self.alpha, **options)
+        data = self._read(X, y, sample_weight, offset=offset)
+        path = self._solve(data, groups, self._options(X) | self._loss_options())
         self._adopt(path.model)
-        self.alpha_ = path.model.alpha
-        self.n_iter_ = max(self.n_iter_, 1)  # scikit-learn counts the check of a start as well
+        self.alpha_, self.l1_ratio_ = path.model.alpha, path.model.l1_ratio
+        self._has_offset = offset is not None
+        warn_unless_converged(path)
         for advice in path.advice if path.converged else ():
-            warnings.warn(advice, stacklevel=3)
-        return path
-
-    def _eta(self, X: Any, offset: ArrayLike | None) -> NDArray[np.float64]:
-        eta = self._linear(X).ravel()
-        return eta if offset is None else eta + read_offset(offset, eta.size)
-
-
-class LogisticElasticNet(ClassifierMixin, _Likelihood):  # type: ignore[misc]
-    """Logistic regression for two classes, with the penalty of `ElasticNet` on the mean loss.
-
-    `alpha` is 1 / (C · Σ sample_weight) for `LogisticRegression`'s C. With `alpha=None` it is
-    chosen on the automatic path, by `rule`, from the deviance of `cv` balanced, shuffled folds.
-
-    Fitted attributes: `classes_`, `coef_`, `intercept_`, `alpha_`, `n_iter_` and `kkt_relative_`.
-    """
-
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-    ) -> Self:
-        X, labels, options = self._read(X, y, sample_weight, y_numeric=False)
-        check_classification_targets(labels)
-        if (kind := type_of_target(labels)) != "binary":
-            message = f"Only binary classification is supported. The type of the target is {kind}."
-            raise ValueError(f"{message} Wrap this estimator in OneVsRestClassifier.")
-        self.classes_ = np.unique(labels)
-        path = self._solve(X, labels, options | {"loss": "logistic", "offset": offset})
-        self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])
-        warn_unless_converged(path)
+            warn(advice)
         return self
 
-    def decision_function(self, X: Any, offset: ArrayLike | None = None) -> NDArray[np.float64]:
-        """The log odds of `classes_[1]`."""
-        return self._eta(X, offset)
+    @property
+    def penalty(self) -> str:
+        """`SelectFromModel` keeps every nonzero coefficient only if this is "l1"."""
+        ratio = getattr(self, "l1_ratio_", self.l1_ratio)
+        return "l1" if np.all(np.equal(ratio, 1)) else "elasticnet"
 
-    def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
-        is_event = self._eta(X, offset) > 0
-        return np.asarray(self.classes_[is_event.astype(int)])
+    def _solve(self, data: Data, groups: ArrayLike | None, options: dict[str, Any]) -> Path:
+        options = options | {"alpha": self.alpha, "l1_ratio": self.l1_ratio}
+        if self.alpha is not None and np.size(self.l1_ratio) == 1:
+            return fit_path(data.X, data.y, **options | data.per_row)
+        if is_count(self.cv) and groups is None:
+            options["cv"] = CV(5 if self.cv is None else self.cv, self._seed(), self.rule)
+            return fit_path(data.X, data.y, **options | data.per_row)
+        check(*data.X.shape, l1_ratio=self.l1_ratio)
+        if self.alpha is None:
+            options["path"] = Grid(for_cv=True)
+        splits = split(self.cv, data, groups, is_classifier(self))
+        runs = [
+            validate(data, splits, self.rule, options | {"l1_ratio": ratio})
+            for ratio in np.ravel(self.l1_ratio).tolist()
+        ]
+        return runs[best_of(runs)].path
 
-    def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> NDArray[np.float64]:
-        return np.asarray(expit(np.outer(self._eta(X, offset), [-1, 1])))
+    def _seed(self) -> int:
+        if self.random_state is None or isinstance(self.random_state, Integral):
+            return int(self.random_state or 0)
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
 
-    def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> NDArray[np.float64]:
-        return np.asarray(log_expit(np.outer(self._eta(X, offset), [-1, 1])))
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+    def _warn_unless_offset(self, offset: ArrayLike | None) -> None:
+        if offset is None and getattr(self, "_has_offset", False):
+            warn(_SCORED_WITHOUT_OFFSET)
 
 
-class PoissonElasticNet(RegressorMixin, _Likelihood):  # type: ignore[misc]
-    """`PoissonRegressor` with the penalty of `ElasticNet`. At `l1_ratio` 0 the two agree.
+@estimator
+class LogisticElasticNet(Classifier, _Likelihood):
+    """Logistic regression with the penalty of `ElasticNet` on the mean loss, as in glmnet."""
 
-    With `alpha=None` it is chosen on the automatic path, by `rule`, from the deviance of `cv`
-    shuffled folds. An `offset` is the log of each row's exposure.
+    _: KW_ONLY
+    class_weight: Any = None
 
-    Fitted attributes: `coef_`, `intercept_`, `alpha_`, `n_iter_` and `kkt_relative_`.
-    """
-
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-    ) -> Self:
-        X, counts, options = self._read(X, y, sample_weight)
-        path = self._solve(X, counts, options | {"loss": "poisson", "offset": offset})
-        warn_unless_converged(path)
-        return self
-
-    def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[np.float64]:
-        return FAMILIES["poisson"].mean(self._eta(X, offset))
+    def _solve(self, data: Data, groups: ArrayLike | None, options: dict[str, Any]) -> Path:
+        return super()._solve(self._weigh_classes(data, self.class_weight), groups, options)
 
     def score(
         self,
@@ -149,11 +110,49 @@ class PoissonElasticNet(RegressorMixin, _Likelihood):  # type: ignore[misc]
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """The share of the deviance that is explained, as `PoissonRegressor` gives."""
-        rates = self.predict(X, offset)
-        return float(d2_tweedie_score(y, rates, sample_weight=sample_weight, power=1))
+        """The share of the rows whose class is predicted."""
+        self._warn_unless_offset(offset)
+        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
+
+
+class _LogLink(RegressorMixin, _Likelihood):  # type: ignore[misc]
+    """The variance is the mean to the `power` that a subclass states."""
+
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
+        """The mean for each row. An offset that is left out is 0."""
+        return np.exp(self._linear(X, offset))
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """The share of the deviance that is explained, beyond an intercept and the offset."""
+        self._warn_unless_offset(offset)
+        means = self.predict(X, offset)
+        target = as_column(y, "y", len(means))
+        weights = as_column(1 if sample_weight is None else sample_weight, "weights", len(means))
+        exposure = np.exp(as_column(0 if offset is None else offset, "offset", len(means)))
+        rate = np.average(target / exposure, weights=weights * exposure ** (2 - self.power))
+        left, whole = (
+            mean_tweedie_deviance(target, each, sample_weight=weights, power=self.power)
+            for each in (means, rate * exposure)
+        )
+        return float(1 - np.divide(left, whole))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
+
+
+@estimator
+class PoissonElasticNet(_LogLink):
+    """`PoissonRegressor` with the penalty of `ElasticNet`. At `l1_ratio` 0 the two agree."""
+
+    power: ClassVar[float] = 1.0
+
+    def _loss_options(self) -> dict[str, Any]:
+        return {"loss": "poisson"}

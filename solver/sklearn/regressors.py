@@ -1,90 +1,62 @@
-"""The elastic net as scikit-learn regressors.
+"""The lasso and the elastic net, at one strength or by cross-validation."""
 
-Where scikit-learn has a name for a parameter or attribute, it is used here. The rest keep the
-solver's names.
-"""
-
-import warnings
-from typing import Any, Literal, Self
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from ssnfit import solver
 from ssnfit.options import USUAL_MIN_RATIO
-from ssnfit.solver.sklearn.base import MAX_ITER, TOL, LinearModel, warn_unless_converged
+from ssnfit.solver import Grid, check, fit
+from ssnfit.solver.sklearn.base import (
+    LeastSquares,
+    WithSolverOptions,
+    estimator,
+    warn_unless_converged,
+)
+from ssnfit.solver.sklearn.data import Data, Floats, warn
+from ssnfit.solver.sklearn.splits import best_of, split, validate
 
-# isort: split
-# Last, since `base` explains a missing scikit-learn.
-from sklearn.base import RegressorMixin
-from sklearn.model_selection import check_cv
-
-_Splits = list[tuple[NDArray[np.intp], NDArray[np.intp]]]
+_USE_RIDGE_CV = (
+    "With l1_ratio=0 no strength zeroes the coefficients, so the automatic grid has no natural "
+    "start and may be far too strong. Use RidgeCV, or give a list of alphas."
+)
 
 
-class _Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
-    def predict(self, X: Any) -> NDArray[np.float64]:
-        return self._linear(X)
+@estimator
+class _Sparse(LeastSquares, WithSolverOptions):
+    _: KW_ONLY
+    precompute: Any = False
+    copy_X: bool = True
+    random_state: Any = None
+    selection: str = "cyclic"
 
 
-class ElasticNet(_Regressor):
-    """The elastic net of `sklearn.linear_model.ElasticNet`, solved by semismooth Newton.
+@estimator
+class _AtOneStrength(_Sparse):
+    alpha: float = 1.0
+    _: KW_ONLY
+    warm_start: bool = False
 
-    `tol` bounds the relative KKT violation, and `max_iter` the Newton steps of each subproblem.
-    A two-dimensional `y` is fitted one target at a time, with the work on `X` shared.
-
-    Fitted attributes: `coef_`, `intercept_`, `n_iter_` and `kkt_relative_`.
-    """
-
-    def __init__(
+    def fit(
         self,
-        alpha: float = 1.0,
-        *,
-        l1_ratio: float = 0.5,
-        fit_intercept: bool = True,
-        positive: bool = False,
-        standardize: bool = False,
-        penalty_factors: Any = None,
-        lower: Any = None,
-        upper: Any = None,
-        tikhonov: Any = None,
-        method: str = "auto",
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.fit_intercept = fit_intercept
-        self.positive = positive
-        self.standardize = standardize
-        self.penalty_factors = penalty_factors
-        self.lower = lower
-        self.upper = upper
-        self.tikhonov = tikhonov
-        self.method = method
-        self.tol = tol
-        self.max_iter = max_iter
-
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        if self.alpha is None or np.ndim(self.alpha):
-            raise ValueError("alpha must be one number. ElasticNetCV chooses among several.")
-        X, b, options = self._read(X, y, sample_weight, multi_output=True)
-        options["alpha"] = self.alpha
-        if b.shape[1:] in ((), (1,)):
-            path = solver.fit_path(X, b, **options)
-            self._adopt(path.model)
-            if b.ndim == 2 and self.fit_intercept:  # scikit-learn's shapes for y as a column
-                self.intercept_ = np.array([self.intercept_])
-            warn_unless_converged(path)
-        else:
-            fits = solver.fit_targets(X, b, **options)
-            self.coef_, self.intercept_ = fits.coef.toarray(), fits.fields["intercept"]
-            self.n_iter_, self.kkt_relative_ = (
-                fits.fields["iterations"],
-                fits.fields["kkt_relative"],
-            )
-            warn_unless_converged(fits)
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        check_input: bool = True,
+    ) -> Self:
+        """Fit each column of y by itself. The input is checked whatever `check_input` says."""
+        if self.alpha is None or np.ndim(self.alpha) or np.ndim(self.l1_ratio):
+            raise ValueError("alpha and l1_ratio must each be a number. ElasticNetCV takes lists.")
+        data = self._read(X, y, sample_weight)
+        options = self._options(X) | {"alpha": self.alpha, "l1_ratio": self.l1_ratio}
+        self.dual_gap_ = self._fit_each_target(data, options) / data.weights.sum()
         return self
+
+    @property
+    def sparse_coef_(self) -> Any:
+        return sparse.csr_matrix(self.coef_)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -92,51 +64,31 @@ class ElasticNet(_Regressor):
         return tags
 
 
-class ElasticNetCV(_Regressor):
-    """`ElasticNet` with `alpha` chosen by cross-validation along a path.
+@estimator
+class ElasticNet(_AtOneStrength):
+    """Least squares with a mixture of the l1 and l2 penalties, as in scikit-learn."""
 
-    `alphas` is a list, or the length of a log grid that ends at `eps` times its start. `cv` is
-    whatever scikit-learn accepts: a number of folds, a splitter or a list of splits. `rule` is
-    "min" or "1se".
+    _: KW_ONLY
+    l1_ratio: float = 0.5
 
-    Fitted attributes beyond `ElasticNet`'s: `alpha_`, and for each of `alphas_`, `mean_error_`
-    and `standard_error_`.
-    """
 
-    def __init__(
-        self,
-        *,
-        l1_ratio: float = 0.5,
-        alphas: int | ArrayLike = 100,
-        eps: float = 1e-3,
-        cv: Any = 5,
-        rule: Literal["min", "1se"] = "min",
-        fit_intercept: bool = True,
-        positive: bool = False,
-        standardize: bool = False,
-        penalty_factors: Any = None,
-        lower: Any = None,
-        upper: Any = None,
-        tikhonov: Any = None,
-        method: str = "auto",
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        self.l1_ratio = l1_ratio
-        self.alphas = alphas
-        self.eps = eps
-        self.cv = cv
-        self.rule = rule
-        self.fit_intercept = fit_intercept
-        self.positive = positive
-        self.standardize = standardize
-        self.penalty_factors = penalty_factors
-        self.lower = lower
-        self.upper = upper
-        self.tikhonov = tikhonov
-        self.method = method
-        self.tol = tol
-        self.max_iter = max_iter
+@estimator
+class Lasso(_AtOneStrength):
+    """Least squares with the l1 penalty, as in scikit-learn."""
+
+    l1_ratio: ClassVar[float] = 1.0
+
+
+@estimator
+class _CrossValidated(_Sparse):
+    _: KW_ONLY
+    alphas: int | ArrayLike = 100
+    eps: float = 1e-3
+    cv: Any = 5
+    rule: Literal["min", "1se"] = "min"
+    n_jobs: int | None = None
+    precompute: Any = "auto"
+    verbose: int = 0
 
     def fit(
         self,
@@ -145,74 +97,63 @@ class ElasticNetCV(_Regressor):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
+        """Choose the strength and fit all the rows. Each of `groups` is held out whole."""
         if self.rule not in ("min", "1se"):
             raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}.")
-        X, b, options = self._read(X, y, sample_weight, multi_output=False)
-        if np.ndim(self.alphas):
-            strengths: dict[str, Any] = {"alpha": np.sort(self.alphas)[::-1].tolist()}
-        elif self.l1_ratio == 0:
-            strengths = {"alpha": self._ridge_alphas(X, b, options)}
-        else:
-            strengths = {"path": {"points": self.alphas, "min_ratio": self.eps, "for_cv": False}}
-        rows = np.arange(b.size)
-        splits = [
-            (rows[train], rows[test]) for train, test in check_cv(self.cv).split(X, b, groups)
+        data, options = self._read(X, y, sample_weight), self._options(X)
+        check(*data.X.shape, l1_ratio=self.l1_ratio)
+        splits, ratios = split(self.cv, data, groups), np.ravel(self.l1_ratio).tolist()
+        runs = [
+            validate(data, splits, self.rule, options | self._strengths(ratio, data, options))
+            for ratio in ratios
         ]
-        if len(splits) < 2:
-            raise ValueError(f"cv must give at least 2 splits, not {len(splits)}.")
-
-        fold_ids = _fold_ids(splits, b.size)
-        if fold_ids is not None:
-            cv: Any = {"fold_ids": fold_ids, "rule": self.rule}
-            path = solver.fit_path(X, b, cv=cv, **strengths, **options)
-        else:
-            path = solver.fit_path(X, b, **strengths, **options)
-            options["alpha"] = [point.alpha for point in path]
-            scores = [_score_split(X, b, train, test, options) for train, test in splits]
-            cv = solver.CV(folds=len(splits), rule=self.rule)
-            path = solver.combine_folds(path, scores, cv)
-
+        best = best_of(runs)
+        path = runs[best].path
         assert path.cv is not None
+
         self._adopt(path.model)
-        self.alpha_ = path.model.alpha
-        self.alphas_ = np.array([point.alpha for point in path])
+        self.alpha_, self.l1_ratio_ = path.model.alpha, ratios[best]
+        self.dual_gap_ = np.array(path.model.duality_gap, float) / data.weights.sum()
         self.mean_error_ = np.array(path.cv.mean_error)
         self.standard_error_ = np.array(path.cv.standard_error)
-        warn_unless_converged(path)
+        self.mse_path_ = np.squeeze([run.errors for run in runs])
+        alphas = np.array([[point.alpha for point in run.path] for run in runs])
+        self.alphas_ = alphas if len(runs) > 1 and not np.ndim(self.alphas) else alphas[0]
+        for run in runs:
+            warn_unless_converged(run.path)
         for advice in path.advice if path.converged else ():
-            warnings.warn(advice.replace("lower path.min_ratio", "lower eps"), stacklevel=2)
+            warn(advice.replace("path.min_ratio", "eps"))
         return self
 
-    def _ridge_alphas(self, X: Any, b: Any, options: dict[str, Any]) -> NDArray[np.float64]:
-        """No ridge strength zeroes a coefficient, so start where l1_ratio 0.001 would."""
-        grid: Any = {"points": self.alphas, "min_ratio": self.eps}
-        count = solver.check(X.shape[0], X.shape[1], path=grid)
-        start: dict[str, Any] = {"l1_ratio": 1e-3, "path": {"points": 1}}
-        first = solver.fit(X, b, **options | start).alpha
-        return np.geomspace(first, first * (self.eps or USUAL_MIN_RATIO), count)
+    def _strengths(self, ratio: float, data: Data, options: dict[str, Any]) -> dict[str, Any]:
+        if np.ndim(self.alphas):
+            return {"l1_ratio": ratio, "alpha": np.sort(self.alphas)[::-1].tolist()}
+        points: Any = self.alphas
+        grid = Grid(points, self.eps, for_cv=False)
+        if ratio != 0:
+            return {"l1_ratio": ratio, "path": grid}
+        warn(_USE_RIDGE_CV)
+        return {"l1_ratio": ratio, "alpha": _ridge_alphas(grid, data, options)}
 
 
-def _fold_ids(splits: _Splits, n_samples: int) -> list[int] | None:
-    """The splits as fold ids, which lets the solver share work, if they are a plain k-fold."""
-    fold_ids = np.full(n_samples, -1)
-    for fold, (_, test) in enumerate(splits):
-        fold_ids[test] = fold
-    is_k_fold = fold_ids.min() >= 0 and all(
-        np.array_equal(np.sort(train), np.flatnonzero(fold_ids != fold))
-        and np.array_equal(np.sort(test), np.flatnonzero(fold_ids == fold))
-        for fold, (train, test) in enumerate(splits)
-    )
-    return fold_ids.tolist() if is_k_fold else None
+@estimator
+class ElasticNetCV(_CrossValidated):
+    """`ElasticNet` with `alpha`, and one of a list of ratios, chosen by cross-validation."""
+
+    _: KW_ONLY
+    l1_ratio: float | ArrayLike = 0.5
 
 
-def _score_split(
-    X: Any, b: Any, train: NDArray[np.intp], test: NDArray[np.intp], options: dict[str, Any]
-) -> solver.FoldScore:
-    weights = np.ones(b.size) if options["weights"] is None else options["weights"]
-    if not weights[test].any():
-        raise ValueError("A split of cv holds out no row with a weight above zero.")
-    options = {**options, "weights": weights[train]}
-    path = solver.fit_path(X[train], b[train], **options)
-    held = X[test]
-    errors = (np.average((p.predict(held) - b[test]) ** 2, weights=weights[test]) for p in path)
-    return solver.FoldScore(tuple(map(float, errors)), float(weights[test].sum()), path.converged)
+@estimator
+class LassoCV(_CrossValidated):
+    """`Lasso` with `alpha` chosen by cross-validation."""
+
+    l1_ratio: ClassVar[float] = 1.0
+
+
+def _ridge_alphas(grid: Grid, data: Data, options: dict[str, Any]) -> Floats:
+    """No ridge strength zeroes a coefficient, so start where l1_ratio 0.001 would."""
+    count = check(*data.X.shape, path=grid)
+    options = options | data.per_row | {"l1_ratio": 1e-3, "path": Grid(points=1)}
+    first = fit(data.X, data.y, **options).alpha
+    return np.geomspace(first, first * (grid.min_ratio or USUAL_MIN_RATIO), count)
