@@ -29,7 +29,7 @@ _Class = TypeVar("_Class")
 
 @dataclass_transform(eq_default=False)
 def estimator(cls: type[_Class]) -> type[_Class]:
-    return dataclass(cls, repr=False, eq=False)  # type: ignore[call-overload,no-any-return]
+    return dataclass(cls, repr=False, eq=False)
 
 
 @estimator

@@ -34,7 +34,8 @@ class _Ridge(LeastSquares):
             self._fit_at(strength, replace(data, y=data.y[:, sharing]), options)
             for name, values in kept.items():
                 values[sharing] = getattr(self, name)
-        vars(self).update(kept)
+        for name, values in kept.items():
+            setattr(self, name, values)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
