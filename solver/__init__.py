@@ -1,8 +1,14 @@
 """Exact sparse regression by semismooth Newton methods. docs/method.md explains how."""
 
 from ssnfit.options import CV, Grid, Select, Subsampling
-from ssnfit.solver.api import check, fit, fit_path, fit_targets, score_fold, tally_samples, warm_up
+from ssnfit.solver.api import check, warm_up
 from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.findings import Finding
+from ssnfit.solver.fitted.loading import load_model
+from ssnfit.solver.fitted.model import FittedModel
+from ssnfit.solver.fitted.prediction import predict, predict_many
+from ssnfit.solver.fitted.scores import Scores
+from ssnfit.solver.library import TargetFits, fit, fit_path, fit_targets, score_fold, tally_samples
 from ssnfit.solver.model.matrices.convolution import Convolution
 from ssnfit.solver.model.matrices.polynomial import (
     expand,
@@ -13,9 +19,7 @@ from ssnfit.solver.model.matrices.polynomial import (
 from ssnfit.solver.model.warm_start import WarmStart, strength_distance
 from ssnfit.solver.options import Options
 from ssnfit.solver.results.choices import CrossValidation, Selection, Stability
-from ssnfit.solver.results.prediction import predict, predict_many
 from ssnfit.solver.results.solution import POINT_FIELDS, Path, Solution, Step
-from ssnfit.solver.results.tabulate import TargetFits
 from ssnfit.solver.selection.cross_validation import FoldScore, choose_indices, combine_folds
 from ssnfit.solver.selection.folds import count_folds, make_folds
 from ssnfit.solver.selection.stability import Tally, combine_tallies
@@ -25,11 +29,14 @@ __all__ = [
     "POINT_FIELDS",
     "Convolution",
     "CrossValidation",
+    "Finding",
+    "FittedModel",
     "FoldScore",
     "Grid",
     "InputError",
     "Options",
     "Path",
+    "Scores",
     "Select",
     "Selection",
     "Solution",
@@ -51,6 +58,7 @@ __all__ = [
     "fit",
     "fit_path",
     "fit_targets",
+    "load_model",
     "make_folds",
     "predict",
     "predict_many",

@@ -125,7 +125,7 @@ def _read(
     require_known_norms(matrix, spec)
     fold_ids = spec.cv.fold_ids if spec.cv else None
     per_row = {name: options.get(name) for name in ("weights", "offset", "exposure")}
-    warn_of_row_order(A, per_row | {"b": b, "cv.fold_ids": fold_ids}, stacklevel=3)
+    warn_of_row_order(A, per_row | {"b": b, "cv.fold_ids": fold_ids}, stacklevel=4)
     if spec.polynomial_degree > 1:
         if not is_stored(matrix):
             raise InputError("polynomial_degree", "an operator has no entries to expand")

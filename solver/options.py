@@ -1,6 +1,6 @@
 """The keywords of a fit: those of `ssnfit.options`, and those that only the library has."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Annotated, Literal, TypeAlias, get_args
 
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from ssnfit.solver.model.warm_start import WarmStart
 from ssnfit.solver.results.solution import Solution
 
 LinearSolver: TypeAlias = Literal["auto", "active", "rows", "cg"]
+Missing: TypeAlias = Literal["refuse", "drop", "fill"]
 
 
 class Options(SharedOptions, total=False):
@@ -28,6 +29,21 @@ class Options(SharedOptions, total=False):
     feature_names: Annotated[
         Sequence[Hashable] | None,
         Option(Object(), "A name for each column of A; a data frame's own if unset."),
+    ]
+    missing: Annotated[
+        Missing | None,
+        Option(Choice(get_args(Missing)), "Refuse a gap, drop its row, or fill it."),
+    ]
+    drop: Annotated[Sequence[str] | None, Option(Object(), "A frame's columns to leave out.")]
+    categorical: Annotated[
+        Sequence[str] | None, Option(Object(), "A frame's columns to turn into indicators.")
+    ]
+    baseline: Annotated[
+        str | Mapping[str, object] | None,
+        Option(Object(), "The level of a text column that gets no indicator."),
+    ]
+    na_values: Annotated[
+        Sequence[object] | None, Option(Object(), "More spellings of a missing value.")
     ]
     warm_start: Annotated[
         Solution | WarmStart | NearestStart | bool | None,

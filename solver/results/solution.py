@@ -1,15 +1,14 @@
 """What a fit returns."""
 
+import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ssnfit.solver.base.arrays import Floats, Integers
-from ssnfit.solver.base.exposure import whole_offset
 from ssnfit.solver.base.findings import (
     Finding,
     as_finding,
@@ -17,11 +16,17 @@ from ssnfit.solver.base.findings import (
     summarize,
     warnings_among,
 )
-from ssnfit.solver.base.labels import Names, in_order
+from ssnfit.solver.base.labels import Names
+from ssnfit.solver.fitted.links import LINK_OF_LOSS
+from ssnfit.solver.fitted.model import FittedModel
+from ssnfit.solver.fitted.origin import Origin
+from ssnfit.solver.fitted.plots import plot_path
+from ssnfit.solver.fitted.prediction import unexpanded_size
+from ssnfit.solver.fitted.predictor import Predictor
+from ssnfit.solver.fitted.summary import describe
 from ssnfit.solver.model.matrices.polynomial import expanded_names
 from ssnfit.solver.model.spec import Classes
 from ssnfit.solver.results.choices import CrossValidation, Selection, Stability
-from ssnfit.solver.results.prediction import predict_many
 
 POINT_FIELDS = (
     "index", "l1", "l2", "alpha", "intercept", "nnz", "objective", "method", "iterations",
@@ -44,7 +49,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
+class Solution(Predictor):
     """One solved point. Every figure is computed from `indices` and `values`."""
 
     index: int
@@ -84,6 +89,7 @@ class Solution:
     polynomial_degree: int = field(repr=False)
     fit_intercept: bool = field(repr=False)
     feature_names: Names | None = field(default=None, repr=False)  # before any expansion
+    origin: Origin | None = field(default=None, repr=False)  # what the fit was given
     _steps: Floats = field(repr=False)
 
     @property
@@ -114,25 +120,26 @@ class Solution:
     def trace(self) -> tuple[Step, ...]:
         return tuple(Step(left, step, int(size)) for left, step, size in self._steps.tolist())
 
-    def predict(
-        self, A: Any, offset: ArrayLike | None = None, exposure: ArrayLike | None = None
-    ) -> Floats:
-        """The mean for new rows, given unexpanded: a value, the event's probability, or a rate.
-
-        A frame's columns are matched by name. An offset that is left out is 0, and an exposure 1.
-        """
-        coef = sparse.csr_array((self.values, self.indices, [0, self.nnz]), (1, self.n_features))
-        return predict_many(
-            in_order(A, self.feature_names),
-            coef,
-            [self.intercept],
+    @property
+    def fitted(self) -> FittedModel:
+        """The model on its own, as `load_model` would give it."""
+        remembered = dict(self._remembered())
+        if len(names := remembered["target_names"] or ()) > 1:
+            remembered["target_names"] = [names[self.index]]
+        shape = (1, self.n_features)
+        return FittedModel(
+            loss=self.loss,
+            link=LINK_OF_LOSS[self.loss],
+            coefficients=sparse.csr_array((self.values, self.indices, [0, self.nnz]), shape),
+            intercepts=np.array([self.intercept]),
+            n_inputs=unexpanded_size(self.n_features, self.polynomial_degree, self.fit_intercept),
+            feature_names=self.feature_names,
+            classes=self.classes,
             polynomial_degree=self.polynomial_degree,
             fit_intercept=self.fit_intercept,
-            loss=self.loss,
-            offset=whole_offset(offset, exposure, np.shape(A)[0])
-            if exposure is not None
-            else offset,
-        )[:, 0]
+            certificate={name: getattr(self, name) for name in POINT_FIELDS},
+            **remembered,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +202,29 @@ class Path(Sequence[Solution]):
     @property
     def notices(self) -> tuple[str, ...]:
         return notices_among(self.findings)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file of `model`, which `load_model` reads."""
+        self.model.save(path)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the coefficients, and below them the curve of `cv` or `select`, with matplotlib.
+
+        `axes` are one or two of your own to draw on. Returns the figure.
+        """
+        return plot_path(self, axes)
+
+    def __str__(self) -> str:
+        chosen = f"Point {self.model.index} of a path of {len(self)}"
+        if cv := self.cv:
+            measure, error = cv.measure.replace("_", " "), cv.mean_error[self.model.index]
+            chosen += f", chosen by {cv.folds} folds with a held-out {measure} of {error:.4g}"
+        elif self.selection:
+            chosen += f", chosen by {self.selection.rule}"
+        return f"{chosen}\n{describe(self.model.fitted, self.warnings)}"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))  # for IPython and Jupyter
 
 
 summarize_warnings = summarize

@@ -16,11 +16,11 @@ from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import INTERCEPT
+from ssnfit.solver.fitted.prediction import times_coefficients
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.results.choices import CrossValidation
 from ssnfit.solver.results.figures import have_converged
-from ssnfit.solver.results.prediction import times_coefficients
 from ssnfit.solver.results.solution import Path
 from ssnfit.solver.selection.folds import AnyCV, count_folds, read_cv, split_rows
 from ssnfit.solver.selection.held_out import held_out_figures

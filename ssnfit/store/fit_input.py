@@ -5,6 +5,7 @@ from typing import Any
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
 from ssnfit.store.dataset import Blur, Dataset, Floats
+from ssnfit.store.fold_groups import with_groups
 from ssnfit.store.labels import Labels
 
 
@@ -18,29 +19,31 @@ def solver_input(data: Dataset, spec: FitSpec) -> tuple[Any, Floats, solver.Opti
 
 def solver_options(labels: Labels, spec: FitSpec) -> solver.Options:
     """The keywords alone, for `solver.check`."""
-    groups = _by_feature(labels, spec)
+    groups = groups_by_feature(labels, spec.groups, spec.polynomial_degree)
     options = spec.model_copy(update={"groups": groups}).to_options(
         labels.feature_names, labels.weights
     )
     if labels.offset is not None:
         options["offset"] = labels.offset
+    if labels.fold_groups is not None and isinstance(cv := options.get("cv"), solver.CV):
+        options["cv"] = with_groups(cv, labels.fold_groups)
     if labels.image_shape is not None:
         _require_suits_convolution(spec, labels.image_shape)
         options["image_shape"] = labels.image_shape
     return options
 
 
-def _by_feature(labels: Labels, spec: FitSpec) -> Any:
+def groups_by_feature(labels: Labels, groups: Any, polynomial_degree: int) -> Any:
     """`groups`, with each text column replaced by its indicators."""
-    groups, coding = spec.groups, labels.coding
-    if groups == "categories":
+    coding = labels.coding
+    if isinstance(groups, str) and groups == "categories":
         if not coding.categories:
             raise solver.InputError(
                 "groups",
                 'groups "categories" joins the indicators of each text column, but the dataset has '
                 "none; name columns of codes in `categorical` when the data is read",
             )
-        if spec.polynomial_degree > 1:
+        if polynomial_degree > 1:
             raise solver.InputError(
                 "groups",
                 'groups "categories" has no meaning with polynomial_degree, whose products mix '

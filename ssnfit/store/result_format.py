@@ -1,7 +1,7 @@
 """A fit's result as a bundle: one row for each point or target, and sparse coefficients.
 
-meta:    fields, converged, warnings, findings, seconds, cv, model (its row; null for several targets),
-         and where they apply classes, n_ratios, selection and stability (samples, converged)
+meta:    fields, converged, warnings, findings, seconds, cv, model (its row; null for several
+         targets), and where they apply classes, n_ratios, selection and stability
 arrays:  table (rows × fields, NaN for null), indptr, indices, values (coefficients as CSR),
          for a path trace (steps × 3) and trace_indptr, and for stability selected and frequency
 

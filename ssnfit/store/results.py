@@ -27,12 +27,14 @@ from ssnfit.schema.results import (
     TargetsSummary,
 )
 from ssnfit.schema.spec import FitSpec
+from ssnfit.solver.fitted.links import LINK_OF_LOSS
 from ssnfit.solver.results.tabulate import l1_ratios
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.dataset import Floats, Matrix
 from ssnfit.store.errors import NotFound
 from ssnfit.store.findings import finding_fields, stored_findings
 from ssnfit.store.labels import Labels
+from ssnfit.store.models import table_coding
 from ssnfit.store.result_format import FIELDS, WORDS
 
 MOST_LISTED_PIXELS = 128 * 128
@@ -191,26 +193,40 @@ class FitResult:
         stored.setdefault("certificate_scope", np.zeros(len(table)))
         return np.column_stack([stored.get(name, np.full(len(table), np.nan)) for name in FIELDS])
 
-    def predict(self, X: Matrix, index: int | None = None, offset: Floats | None = None) -> Floats:
-        """The mean by one row, the model unless named.
-
-        For several targets and no row: X's rows × all.
-        """
-        index = self.model_index if index is None else index
+    def fitted(self, index: int | None = None) -> solver.FittedModel:
+        """One row as a model on its own. By default it is the model, or all the targets."""
+        index, spec, labels = self.model_index if index is None else index, self.spec, self.labels
         coef, intercepts = self.coefficients(), self.column("intercept")
+        names = [labels.coding.target] if labels.coding.target else labels.target_names
+        certificate = {"converged": self.bundle.meta["converged"]}
         if index is not None:
             self._require_row(index)
             coef, intercepts = coef[index : index + 1], intercepts[index : index + 1]
-        predictions = solver.predict_many(
-            X,
-            coef,
-            intercepts,
-            polynomial_degree=self.spec.polynomial_degree,
-            fit_intercept=self.spec.fit_intercept,
-            loss=self.spec.loss,
-            offset=offset,
+            names = names and (names if self.model_index is not None else [names[index]])
+            certificate = Point(**self.rows(index, index + 1)[0]).model_dump()
+            if cv := self.cv:
+                certificate["cv_error"] = cv.mean_error[index]
+        return solver.FittedModel(
+            loss=spec.loss,
+            link=LINK_OF_LOSS[spec.loss],
+            coefficients=coef,
+            intercepts=intercepts,
+            n_inputs=labels.n_features,
+            feature_names=None if labels.feature_names is None else tuple(labels.feature_names),
+            target_names=names,
+            classes=None if self.classes is None else tuple(self.classes),
+            has_many_targets=index is None,
+            polynomial_degree=spec.polynomial_degree,
+            fit_intercept=spec.fit_intercept,
+            coding=table_coding(labels.coding),
+            fill_values=labels.medians() if labels.medians else None,
+            spec=spec.model_dump(mode="json", exclude_defaults=True),
+            certificate=certificate,
         )
-        return predictions if index is None else predictions[:, 0]
+
+    def predict(self, X: Matrix, index: int | None = None, offset: Floats | None = None) -> Floats:
+        """The means by `fitted(index)`."""
+        return self.fitted(index).predict_coded(X, offset)
 
     @property
     def _is_large_image(self) -> bool:

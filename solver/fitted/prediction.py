@@ -1,5 +1,7 @@
 """Predictions from sparse coefficients. Only the monomials that a model uses are formed."""
 
+from bisect import bisect_left
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,6 +92,12 @@ def _linear(
             columns, compact if used.size <= width else compact[:, part]
         )
     return predictions
+
+
+def unexpanded_size(n_columns: int, degree: int, fit_intercept: bool) -> int:
+    """How many features give an expansion of so many columns."""
+    size = partial(expanded_size, degree=degree, fit_intercept=fit_intercept)
+    return n_columns if degree == 1 else bisect_left(range(n_columns + 1), n_columns, key=size)
 
 
 def times_coefficients(rows: AnyMatrix, coef: AnyMatrix) -> Floats:

@@ -1,0 +1,1 @@
+"""A fitted model on its own: what predicts and scores, everywhere, and its file."""

@@ -1,0 +1,1 @@
+"""Puts a `FittedModel` to work on tables: what needs the readers, for every surface alike."""
