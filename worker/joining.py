@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ssnfit import solver
-from ssnfit.solver.results.solution import summarize_warnings
+from ssnfit.solver.findings import as_finding, summarize
 from ssnfit.store.bundle import Bundle
+from ssnfit.store.findings import finding_fields, stored_findings
 from ssnfit.store.result_format import describe, targets_bundle, with_stability
 from ssnfit.store.results import FitResult
 from ssnfit.worker.part_outputs import decode_tallies, seconds_of
@@ -23,7 +24,7 @@ def join_samples(draft: FitResult, outputs: Sequence[Bundle]) -> Bundle:
         draft.bundle,
         stability,
         converged=meta["converged"] and stability.converged,
-        warnings=[*meta["warnings"], *stability.warnings],
+        **finding_fields([*stored_findings(meta), *stability.warnings]),
         seconds=meta["seconds"] + seconds_of(outputs),
     )
 
@@ -51,14 +52,17 @@ def join_targets(parts: Sequence[FitResult]) -> Bundle:
     for part in parts:
         first = len(warnings)
         warnings += [()] * len(part)
-        for warning, targets in part.bundle.meta["warned"].items():
+        summaries = stored_findings(part.bundle.meta)
+        for text, targets in part.bundle.meta["warned"].items():
+            summary = next((each for each in summaries if each.endswith(text)), as_finding(text))
+            warning = summary.reworded(text)
             for target in targets:
                 warnings[first + target] += (warning,)
         if curve := part.bundle.meta.get("selection"):
             curves.append(curve | {"index": first + curve["index"]})
     meta = describe(
         all(bundle.meta["converged"] for bundle in bundles),
-        summarize_warnings(warnings, "target"),
+        summarize(warnings, "target"),
         seconds_of(bundles),
     )
     meta["classes"] = parts[0].classes

@@ -43,6 +43,9 @@ class DatasetInfo(Record):
     sparse: bool
     weighted: bool
     offset: str | None = Field(default=None, description="The column of offsets, if it has one.")
+    exposure: str | None = Field(default=None, description="The column of exposures.")
+    fold_column: str | None = Field(default=None, description="The column that sets the folds.")
+    n_fold_groups: int | None = Field(default=None, description="Its number of different values.")
     classes: list[str] | list[float] | None = Field(
         default=None,
         description="The values of a single target that has just two. The logistic loss takes the "

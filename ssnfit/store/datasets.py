@@ -129,15 +129,7 @@ class Datasets:
             X = Blur(arrays["kernel"], tuple(convolution.shape), convolution.boundary)
         else:
             X = arrays["X"]
-        return Dataset(
-            X,
-            arrays["y"],
-            labels.weights,
-            labels.feature_names,
-            labels.target_names,
-            labels.coding,
-            labels.offset,
-        )
+        return labels.dataset(X, arrays["y"])
 
     def _put_labels(self, data: Dataset, reading: Mapping[str, Any] | None) -> str:
         bundle = Labels.of(data).to_bundle()
@@ -195,6 +187,9 @@ def describe(dataset_id: str, data: Dataset) -> DatasetInfo:
         sparse=data.is_sparse,
         weighted=data.weights is not None,
         offset=data.coding.offset,
+        exposure=data.coding.exposure,
+        fold_column=data.coding.fold_column,
+        n_fold_groups=data.n_fold_groups,
         classes=data.classes,
         convolution=None if blur is None else _describe_blur(blur),
         n_entries=int(data.X.size if blur is None else blur.kernel.size),

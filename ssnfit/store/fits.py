@@ -70,7 +70,8 @@ class Fits:
         """
         self._vault.blobs.require_space_for_records()
         # Defaults are stored too, so that a later release's defaults cannot change an old fit.
-        bundle = Bundle(spec.model_dump(mode="json"))
+        # The checks of the model tell a loss that was chosen from one that was left to the default.
+        bundle = Bundle(spec.model_dump(mode="json", exclude={"loss"} - spec.model_fields_set))
         self._quotas.require_room(owner, len(bundle.to_bytes()))
         packed_spec = self._vault.pack(bundle)
         if notes and notes.keep:

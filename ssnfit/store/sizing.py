@@ -7,6 +7,7 @@ from ssnfit import solver
 from ssnfit.schema.records import DatasetInfo
 from ssnfit.schema.spec import FitSpec
 from ssnfit.solver.model.spec import GOAL_RULES
+from ssnfit.store.fold_groups import count_folds
 
 # Seconds on one 2 GHz core, fitted to Gaussian data from 50 × 20 to 20,000 × 300.
 _TO_LOAD_AN_ENTRY = 3e-9
@@ -36,7 +37,9 @@ class Units(NamedTuple):
     def of(cls, info: DatasetInfo, spec: FitSpec, points: int) -> Self:
         return cls(
             run=points if info.convolution is None else max(points, _IMAGE_UNITS),
-            folds=0 if spec.cv is None else solver.count_folds(solver.CV(**dict(spec.cv))),
+            folds=0
+            if spec.cv is None
+            else count_folds(solver.CV(**dict(spec.cv)), info.n_fold_groups),
             targets=info.n_targets,
             samples=0 if spec.stability is None else spec.stability.samples,
         )
