@@ -7,6 +7,7 @@ offset from the first array.
 
 A blob has the oldest version that reads it rightly. Version 2 is laid out as version 1, and marks
 a dataset with an offset or a convolution, which a release that knows only version 1 would ignore.
+Version 3 likewise marks labels and results that a release that knows only 2 would misread.
 """
 
 import json
@@ -23,7 +24,7 @@ from numpy.typing import NDArray
 from ssnfit.store.errors import Unreadable
 
 MAGIC = b"SSNFIT"
-VERSION = 2  # the newest
+VERSION = 3  # the newest
 _PREFIX = struct.Struct("<6sHQ")
 _ALIGNMENT = 64
 _CHUNK_BYTES = 8 * 2**20
