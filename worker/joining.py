@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ssnfit import solver
-from ssnfit.solver.findings import as_finding, summarize
+from ssnfit.solver.base.findings import as_finding, summarize
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.findings import finding_fields, stored_findings
 from ssnfit.store.result_format import describe, targets_bundle, with_stability
