@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: serve test lint kernels bench bench-quick chaos install-check image-check constraints
+.PHONY: serve test lint kernels bench bench-quick chaos install-check image-check reference constraints
 
 serve: .venv/.installed
 	exec $(BIN)/ssnfit serve
@@ -35,6 +35,9 @@ install-check: .venv/.installed-test
 # Needs root, and Debian's buildah and mmdebstrap.
 image-check: .venv/.installed-test
 	$(BIN)/python -m tests.serve.image_check
+
+reference: .venv/.installed-test
+	$(BIN)/python -m tests.reference_page
 
 # Keeps the pins that still fit pyproject.toml. Needs uv.
 constraints:

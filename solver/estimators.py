@@ -1,5 +1,7 @@
 """scikit-learn estimators over the solver. They need the `sklearn` extra."""
 
+from ssnfit.reference.docstrings import document
+from ssnfit.solver.options import OPTIONS
 from ssnfit.solver.sklearn.likelihoods import LogisticElasticNet, PoissonElasticNet
 from ssnfit.solver.sklearn.logistic import LogisticRegression, LogisticRegressionCV
 from ssnfit.solver.sklearn.regressors import ElasticNet, ElasticNetCV, Lasso, LassoCV
@@ -17,3 +19,5 @@ __all__ = [
     "Ridge",
     "RidgeCV",
 ]
+
+document([globals()[name] for name in __all__], OPTIONS)
