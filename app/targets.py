@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
-from ssnfit.solver.inputs.outcome import read_outcome
+from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.store.dataset import Floats
 from ssnfit.store.labels import Labels
 
@@ -17,7 +17,7 @@ def check_target(spec: FitSpec, labels: Labels, load: Callable[[], Floats]) -> N
     if spec.loss != "squared":
         y = load()
         try:
-            read_outcome(y, len(y), y.ndim > 1, spec.loss)
+            loss_named(spec.loss).read_target(y, len(y), y.ndim, {})
         except solver.InputError as error:  # the library calls the target b
             raise solver.InputError("loss", re.sub(r"\bb\b", "the target", str(error))) from error
 

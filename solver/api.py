@@ -17,8 +17,8 @@ from ssnfit.solver.base.labels import column_names, warn_of_row_order
 from ssnfit.solver.base.threads import single_threaded_blas
 from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
-from ssnfit.solver.inputs.outcome import read_outcome
 from ssnfit.solver.inputs.spec import read_spec
+from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.solver.model.matrices import expansion
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.options import Options
@@ -117,7 +117,7 @@ def _read(
     matrix = as_matrix(A)
     n_samples, n_features = map(int, matrix.shape)
     b, options = flatten_images(matrix, b, options, many)
-    targets, classes = read_outcome(b, n_samples, many, options.get("loss"))
+    targets, classes = loss_named(options.get("loss")).read_target(b, n_samples, 1 + many, options)
     if options.get("feature_names") is None:
         options = {**options, "feature_names": column_names(A)}
     given = with_exposure_in_offset(options, n_samples)

@@ -6,7 +6,7 @@ a round of their own once the model is fitted.
 
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
-from ssnfit.solver.inputs.outcome import read_outcome
+from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.store.dataset import Floats
 from ssnfit.store.sizing import COLD_START, Units, count_work
 from ssnfit.store.tasks import Task
@@ -37,7 +37,7 @@ def reads_alike(targets: Floats, loss: str, parts: int) -> bool:
 
     def classes_of(columns: range) -> object:
         chosen = targets[:, columns.start : columns.stop]
-        return read_outcome(chosen, len(targets), True, loss)[1]
+        return loss_named(loss).read_target(chosen, len(targets), 2, {})[1]
 
     count = targets.shape[1]
     try:

@@ -72,6 +72,10 @@ class Points:
             return np.array([c.has_converged(self.figures[0], tol)])
         return np.asarray(c.has_converged(self.figures.T, tol))
 
+    def intercepts(self, n_outputs: int) -> Floats:
+        """A row for each point."""
+        return self.figures[:, c.INTERCEPT : c.INTERCEPT + n_outputs]
+
     def support(self, point: int) -> Start:
         entries = slice(self.support_ends[point], self.support_ends[point + 1])
         return self.indices[entries], self.values[entries]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.model.observed import Observed
+from ssnfit.solver.model.glm import Glm
 
 _MOST_ENTRIES = 2**23
 _MOST_SECONDS = 20.0
@@ -18,14 +18,14 @@ _DEPENDENT = 1e-13  # of the largest singular value
 class Separation:
     """Strengths matter here only by being zero or not."""
 
-    def __init__(self, data: Observed, has_l1: bool, has_l2: bool) -> None:
+    def __init__(self, data: Glm, has_l1: bool, has_l2: bool) -> None:
         problem = data.problem
         is_held = (has_l1 * problem.l1_weight > 0) | (has_l2 * problem.ridge_weight > 0)
         self._rises = ~is_held & (problem.upper == np.inf)
         self._falls = ~is_held & (problem.lower == -np.inf)
         self._free = np.flatnonzero(self._rises | self._falls)
         self._data, self._tikhonov = data, problem.tikhonov if has_l2 else None
-        self._sides = data.family.open_side(data.b[data.counted])
+        self._sides = data.loss.open_sides()[data.counted]
         self._is_decided = not (self._free.size and self._sides.any())
         self._is_separated: bool | None = False
 
@@ -48,7 +48,12 @@ class Separation:
         if self._tikhonov is not None or data.spec.sum_to is not None:
             return False
         can_go_on = self._rises[x > 0].all() and self._falls[x < 0].all()
-        return bool(can_go_on and (self._sides * (eta - data.offset)[data.counted] > 1e-3).all())
+        moves = data.loss.contrasts(eta - data.offset)[data.counted]
+        return bool(
+            can_go_on
+            and np.where(self._sides, self._sides * moves > 1e-3, moves == 0).all()
+            and moves.any()
+        )
 
     def _by_linear_program(self) -> bool | None:
         """The largest sum of moves to the open sides, each at most 1, is 0 or at least 1."""
@@ -72,8 +77,8 @@ class Separation:
     def _constraints(self) -> tuple[Floats, Floats, Floats]:
         """A row for each of the data's, then for each one-sided bound and each equality."""
         data, free = self._data, self._free
-        operator, norms = data.problem.loss.operator, data.problem.norm[free]
-        rows = (operator.raw(free) - operator.centre[free])[data.counted] / norms
+        norms = data.problem.norm[free]
+        rows = data.loss.contrasts(data.columns.columns(free))[data.counted] / norms
         rows /= np.linalg.norm(rows, axis=0).max() or 1.0
         one_sided = np.flatnonzero(self._rises[free] != self._falls[free])
         signs = np.zeros((one_sided.size, free.size))
@@ -83,8 +88,9 @@ class Separation:
             level = np.vstack([level, self._tikhonov[:, free].toarray() / norms])
         level = level[level.any(axis=1)]
         moves = np.vstack([rows, signs, level / np.linalg.norm(level, axis=1, keepdims=True)])
-        if data.spec.fit_intercept:
-            moves = np.column_stack([moves, (np.arange(len(moves)) < len(rows)) / len(rows) ** 0.5])
+        by_levels = np.zeros((len(moves), data.n_levels))
+        by_levels[: len(rows)] = data.loss.contrasts(data.level_moves.T)[data.counted]
+        moves = np.hstack([moves, by_levels / len(rows) ** 0.5])
         low = np.append(np.minimum(self._sides, 0), np.zeros(len(signs) + len(level)))
         high = np.concatenate([self._sides > 0, np.full(len(signs), np.inf), np.zeros(len(level))])
         return moves, low, high

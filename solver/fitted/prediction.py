@@ -16,9 +16,8 @@ from ssnfit.solver.base.arrays import (
     read_offset,
     require_finite,
 )
-from ssnfit.solver.base.checks import choice
 from ssnfit.solver.base.errors import InputError
-from ssnfit.solver.model.losses.families import FAMILIES
+from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.model.matrices.polynomial import expanded_columns, expanded_size
 
@@ -68,11 +67,11 @@ def predict_many(
     if expanded_size(matrix.shape[1], polynomial_degree, fit_intercept) != coef.shape[1]:
         message = f"A has {matrix.shape[1]} columns, not as many as the model was fitted on"
         raise InputError("A", message)
-    choice(loss, "loss", ("squared", *FAMILIES))
+    mean = loss_named(loss).mean
     eta = _linear(matrix, coef, intercepts, polynomial_degree, fit_intercept)
     if offset is not None:
         eta += read_offset(offset, matrix.shape[0])[:, None]
-    return eta if loss == "squared" else FAMILIES[loss].mean(eta)
+    return mean(eta)
 
 
 def _linear(

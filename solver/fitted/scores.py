@@ -9,7 +9,7 @@ from scipy.special import log_softmax, softmax, xlogy
 
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.fitted.links import INVERSE_LINKS
-from ssnfit.solver.model.losses.families import FAMILIES
+from ssnfit.solver.model.losses.registry import LOSSES
 
 _CALIBRATION_BINS = 10
 _ROC_CORNERS = 100
@@ -47,12 +47,12 @@ def score_deviance(
     loss: str, eta: Floats, y: Floats, weights: Floats, offset: Floats
 ) -> dict[str, Any]:
     """The null model keeps the offset, and has the best intercept for these very rows."""
-    if (family := FAMILIES.get(loss)) is None:
+    if loss not in LOSSES or LOSSES[loss].measure != "deviance":
         return {}
-    null = offset + family.best_intercept(offset, y, weights)
-    own, of_null = (2 * float(weights @ family.half_deviance(each, y)) for each in (eta, null))
-    sides = family.open_side(y[weights > 0])
-    return _deviance_figures(own, of_null, float(weights.sum()), has_null=abs(sides.mean()) < 1)
+    on_rows = LOSSES[loss](y, weights, {})
+    null = offset + on_rows.best_levels(offset)
+    own, of_null = (2 * on_rows.at(each).half_deviance for each in (eta, null))
+    return _deviance_figures(own, of_null, float(weights.sum()), on_rows.has_best_levels())
 
 
 def score_class_deviance(eta: Floats, shares: Floats, weights: Floats) -> dict[str, Any]:

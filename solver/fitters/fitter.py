@@ -4,6 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.progress import Report
 from ssnfit.solver.certificate.points import Points, Start
 from ssnfit.solver.fitters import units
+from ssnfit.solver.model.losses.loss import Loss
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
@@ -99,9 +101,12 @@ class Fitter(ABC):
     def warn_of_units(self, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
         return units.warn_of_units(self.problem, l1, l2)
 
+    @cached_property
+    def loss(self) -> Loss:
+        return self.spec.loss_type(self.target, self.spec.weights, self.spec.loss_options)
+
     def strata(self) -> Integers | None:
-        """Each row's class, if subsets of the rows must keep the classes' shares."""
-        return None
+        return self.loss.strata()
 
     def _of_part(self, matrix: AnyMatrix, spec: Spec) -> "Fitter":
         return type(self)(matrix, self.target, spec, self.threads)

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate.points import COLD, Points, Start, join
-from ssnfit.solver.certificate.rules import INTERCEPT
 from ssnfit.solver.certificate.separation import Separation
 from ssnfit.solver.fitters import units
 from ssnfit.solver.fitters.fitter import Fitter, origins_of
 from ssnfit.solver.methods.engine import has_kernels
-from ssnfit.solver.model.observed import Observed
+from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.path import null_model
@@ -38,7 +37,7 @@ class Likelihood(Fitter):
         if isinstance(matrix, np.ndarray):
             matrix = np.asfortranarray(matrix)  # every step reads whole columns; folds share this
         super().__init__(matrix, target, spec, threads)
-        self._data = Observed(matrix, np.ascontiguousarray(target), spec, threads)
+        self._data = Glm(matrix, np.ascontiguousarray(target), spec, threads)
         self.problem = self._data.problem
         self._separations: dict[tuple[bool, bool], Separation] = {}
 
@@ -75,30 +74,30 @@ class Likelihood(Fitter):
         held = null_model.null_spec(spec, *null_model.null_bounds(problem))
         point, _ = self.with_spec(held, self.threads).solve(np.zeros(1), np.zeros(1), unheard)
         x = self._dense(point.support(0))
-        correlation = data.transposed_times(data.residual(data.eta(x, point.figures[0, INTERCEPT])))
+        eta = data.eta(x, data.levels_of(x, point.intercepts(data.loss.n_outputs)[0]))
+        correlation = data.columns.transposed_times(data.loss.at(eta).residual)
         return null_model.least_l1_that_holds(problem, x, correlation) * (1 + _NULL_FIT_ERROR)
 
     def quadratic_model(self, x: Floats, intercept: float) -> Problem:
-        return self._data.quadratic_model(self._data.eta(x, intercept), self.spec)
+        return self._data.quadratic_model(
+            self._data.eta(x, self._data.levels_of(x, intercept)), self.spec
+        )
 
     def target_unit(self) -> float:
-        """η has no unit, so l1 and l2 have the same one."""
-        return 1.0
+        """η's, which is 1 under a link."""
+        return self._data.loss.unit
 
     def typical_curvature(self) -> float:
-        data = self._data
-        return float(data.working_weights(data.null_eta).sum()) / self.problem.loss.total_weight
+        return self._data.typical_curvature
 
     def warn_of_units(self, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
         return units.warn_of_columns(self.problem, l1, l2 / self.typical_curvature())
 
-    def strata(self) -> Integers | None:
-        return (self.target > 0.5).astype(np.int64) if self.spec.loss == "logistic" else None
-
     def _kernels(self, n_points: int) -> "LikelihoodKernels | None":
         spec = self.spec
         is_unforced = spec.method == spec.linear_solver == "auto" and spec.working_sets
-        is_known = is_unforced and spec.tikhonov is None and self._data.has_best_level
+        is_known = is_unforced and spec.tikhonov is None and self._data.has_best_levels
+        is_known &= spec.loss in ("logistic", "poisson")
         if not (is_known and has_kernels(self.problem, _STEPS_A_POINT * n_points)):
             return None
         from ssnfit.solver.methods.likelihood.engine import LikelihoodKernels  # imports numba
@@ -112,8 +111,9 @@ class Likelihood(Fitter):
 
     def _start(self, l1: float, l2: float, x: Floats) -> tuple[Floats, float]:
         if not (x.any() or self.problem.resting.any()):
-            return x, self._data.null_level
-        return self._newton(l1, l2).start(x)[:2]
+            return x, self._data.null_levels[0]
+        start = self._newton(l1, l2).start(x)
+        return start.x, start.levels[0]
 
     def _newton(self, l1: float, l2: float) -> ProximalNewton:
         kind = l1 > 0, l2 > 0

@@ -113,6 +113,3 @@ class OnSupports(Fitter):
 
     def warn_of_units(self, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
         return self.whole.warn_of_units(l1, l2)
-
-    def strata(self) -> Integers | None:
-        return self.whole.strata()

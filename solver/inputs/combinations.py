@@ -3,14 +3,13 @@
 import numpy as np
 
 from ssnfit.solver.base.errors import InputError
-from ssnfit.solver.inputs import groups, outcome, rules, sums, tikhonov
+from ssnfit.solver.inputs import groups, rules, sums, tikhonov
 from ssnfit.solver.model.spec import Spec
 
 
 def require_meaning(spec: Spec, many: bool) -> None:
     _require_suitable_method(spec)
-    if spec.loss != "squared":
-        outcome.require_suitable_loss(spec)
+    spec.loss_type.require_suitable(spec)
     if spec.groups is not None:
         groups.require_usable(spec)
     if spec.sum_to is not None or spec.max_nonzeros is not None:

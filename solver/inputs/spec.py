@@ -16,8 +16,10 @@ from ssnfit.solver.inputs.groups import read_groups
 from ssnfit.solver.inputs.per_feature import Features, read_factors, read_per_feature, require_room
 from ssnfit.solver.inputs.strengths import read_strengths
 from ssnfit.solver.inputs.tikhonov import read_tikhonov
+from ssnfit.solver.model.losses.loss import Classes
+from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.solver.model.matrices.polynomial import expanded_size
-from ssnfit.solver.model.spec import Classes, NearestStart, Spec
+from ssnfit.solver.model.spec import NearestStart, Spec
 from ssnfit.solver.model.warm_start import WarmStart
 from ssnfit.solver.options import OPTIONS
 from ssnfit.solver.results.solution import Solution
@@ -45,8 +47,9 @@ def read_spec(
 
     `one_fold` is for a fold that runs apart, whose scores will join a path fitted without `cv`.
     """
-    given = checks.read_given(options, OPTIONS)
-    values = _DEFAULTS | given
+    loss = loss_named(options.get("loss"))
+    given = checks.read_given({**options, "loss": None}, OPTIONS)
+    values: dict[str, Any] = _DEFAULTS | given | {"loss": loss.name}
     degree, fit_intercept = values["polynomial_degree"], values["fit_intercept"]
     size = expanded_size(n_features, degree, fit_intercept)
     if size > _MOST_FEATURES:
@@ -80,6 +83,7 @@ def read_spec(
         n_features=size,
         left_out=left_out,
         classes=classes,
+        loss_options={name: values[name] for name in loss.option_names},
         nearest_start=_read_warm_start(given.get("warm_start", False)),
         **{name: values[name] for name in _PASSED_ON},
     )

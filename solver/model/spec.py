@@ -1,18 +1,19 @@
 """A fit's options, once they are validated. Everything below `inputs` trusts them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ssnfit.options import CV, Grid, Select, Subsampling
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.labels import Names
+from ssnfit.solver.model.losses.loss import Classes, Loss
+from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.solver.model.warm_start import WarmStart
 
-Classes: TypeAlias = tuple[Hashable, Hashable]
 NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]
 GOAL_RULES = ("noise", "misfit")  # of `select`: they solve for a squared error
 INFORMATION_RULES = ("aic", "bic", "ebic")
@@ -59,8 +60,9 @@ class Spec:
     feature_names: Names | None  # before it
     weights: Floats
     loss: str
+    loss_options: Mapping[str, Any]
     offset: Floats | None
-    classes: Classes | None  # a target's two values, the event last
+    classes: Classes | None  # the target's values in order; of two, the event is last
     # Each of these four has no dimensions where one number serves every feature.
     penalty_factors: Floats
     lower: Floats
@@ -85,6 +87,10 @@ class Spec:
     threads: int | None
     linear_solver: str
     working_sets: bool
+
+    @property
+    def loss_type(self) -> type[Loss]:
+        return LOSSES[self.loss]
 
     @property
     def is_separable(self) -> bool:

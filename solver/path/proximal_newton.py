@@ -21,11 +21,12 @@ from ssnfit.solver.certificate.separation import Separation
 from ssnfit.solver.certificate.sum_measurement import relative_excess
 from ssnfit.solver.methods import ridge
 from ssnfit.solver.methods.exact.last_resort import prove
-from ssnfit.solver.model.observed import Observed
+from ssnfit.solver.model.glm import Glm
+from ssnfit.solver.model.losses.loss import CoupledLoss, Expansion
 from ssnfit.solver.path.route import follow_path
 
 _ARMIJO, _MOST_HALVINGS = 1e-4, 60
-# These three are the largest change of any row's η. A step leaves an error of about its square.
+# These three are the largest change of any η, in the loss's unit. A step leaves about its square.
 _SAFE_MOVE, _SMALL_MOVE, _LAST_MOVE = 0.1, 1e-5, 3e-8
 _MOST_SMALL_MOVES = 4
 _SPENT = 1e-7  # a gain, over the null deviance, at which moves that stay long are suspect
@@ -34,21 +35,22 @@ _LARGEST_CURVATURE = 1e90
 
 class _Trial(NamedTuple):
     x: Floats
-    level: float
+    levels: Floats
     eta: Floats
+    loss: Expansion
     objective: float  # from the half deviance, so never negative
 
 
 class _Step(NamedTuple):
     x: Floats  # at its end
-    level: float
+    levels: Floats
     eta: Floats  # the change
-    weights: Floats  # of its quadratic model
+    fall: Floats  # of the residual, in the quadratic model
     figures: Floats  # of that model's solution
 
 
 class ProximalNewton:
-    def __init__(self, data: Observed, l1: float, l2: float, separation: Separation) -> None:
+    def __init__(self, data: Glm, l1: float, l2: float, separation: Separation) -> None:
         self._data, self._problem, self._separation = data, data.problem, separation
         self._l1, self._l2, self._penalty = l1, l2, data.problem.penalty(l1)
         self._spec = replace(data.spec, tol=0.1 * min(data.spec.tol, c.LOOSEST_TOL))
@@ -58,13 +60,13 @@ class ProximalNewton:
     def start(self, x: Floats) -> _Trial:
         """These coefficients with their best level, or the null model if that is better."""
         data, starts = self._data, []
-        for given in [np.zeros(x.size), x][: 1 + bool(x.any() and data.has_best_level)]:
+        for given in [np.zeros(x.size), x][: 1 + bool(x.any() and data.has_best_levels)]:
             feasible = self._penalty.project(given)
             eta = data.offset + data.times(feasible)
-            level = data.best_level(eta)
-            starts.append(self._at(feasible, level, eta + level))
+            levels = data.best_levels(eta)
+            starts.append(self._at(feasible, levels, eta + data.spread(levels)))
         best = min(starts, key=lambda each: np.nan_to_num(each.objective, nan=np.inf))
-        if not data.family.curvature(best.eta[data.counted]).max() <= _LARGEST_CURVATURE:
+        if not (best.loss.curvature <= _LARGEST_CURVATURE * data.weights.max()).all():
             raise InputError("A", "the fitted rates overflow; rescale the data, offset or bounds")
         return best
 
@@ -72,24 +74,25 @@ class ProximalNewton:
     def solve(self, start: _Trial) -> Points:
         began = time.perf_counter()
         at, figures = self._descend(start)
-        figures[c.INTERCEPT] = at.level - self._problem.loss.mean @ at.x
+        intercepts = self._data.intercepts_of(at.levels, self._data.levels_of(at.x, 0.0))
+        figures[c.INTERCEPT : c.INTERCEPT + intercepts.size] = intercepts
         every = np.arange(at.x.size)
         return Points.single(figures, every, at.x, self._trace, time.perf_counter() - began)
 
     def _descend(self, at: _Trial) -> tuple[_Trial, Floats]:
         data, small_moves = self._data, 0
-        if not data.has_best_level:
+        if not data.has_best_levels:
             return at, self._measure(at, NO_INTERCEPT)
         for _ in range(data.spec.max_iterations):
             stop_if_interrupted()
             before, step = at, self._step(at)
-            move, gain = np.abs(step.eta).max(), float(step.weights @ step.eta**2)
+            move, gain = np.abs(step.eta).max() / data.loss.unit, float(step.fall @ step.eta)
             at, length = self._search(before, step, move)
             figures = self._measure(at, c.SOLVED if length else c.BROKE_DOWN)
             self._trace.append((figures[c.KKT_RELATIVE], length, at.x.nonzero()[0].size))
             small_moves = small_moves + 1 if move <= _SMALL_MOVE else 0
             is_last = length == 1 and (move <= _LAST_MOVE or small_moves > 1)
-            is_spent = move > _SAFE_MOVE and gain <= _SPENT * data.null_half_deviance
+            is_spent = move > _SAFE_MOVE and gain <= _SPENT * data.null.half_deviance
             if (is_last or is_spent or not length) and (fault := self._fault(before, step, gain)):
                 return at, self._measure(at, fault)
             if is_last:
@@ -106,26 +109,27 @@ class ProximalNewton:
         model, used = data.quadratic_model(at.eta, self._spec), np.flatnonzero(at.x)
         start = None if ridge.suits(model, l1, l2) else (used, at.x[used])
         found = prove(model, follow_path(model, l1, l2, [start], data.threads, unheard), l1, l2)
-        x, weights, shift = np.zeros(at.x.size), model.spec.weights, 0.0
+        x = np.zeros(at.x.size)
         x[found.indices] = found.values
         change = data.times(x - at.x)
-        if data.spec.fit_intercept:
-            shift = float((data.residual(at.eta).sum() - weights @ change) / weights.sum())
-        return _Step(x, at.level + shift, change + shift * data.counted, weights, found.figures[0])
+        shift = data.level_step(at.loss, at.loss.residual - data.hessian_times(at.loss, change))
+        change += data.spread(shift) * data.counted
+        fall = data.hessian_times(at.loss, change)
+        return _Step(x, at.levels + shift, change, fall, found.figures[0])
 
     def _search(self, at: _Trial, step: _Step, move: float) -> tuple[_Trial, float]:
         """Armijo's rule. The length is 0 if no step gains."""
-        descent = self._cost(step.x) - self._cost(at.x) - self._data.residual(at.eta) @ step.eta
-        trial = self._at(step.x, step.level, at.eta + step.eta)
+        descent = self._cost(step.x) - self._cost(at.x) - at.loss.residual @ step.eta
+        trial = self._at(step.x, step.levels, at.eta + step.eta)
         # So short a step to the model's minimum gains, though rounding may hide that.
         if move <= _SAFE_MOVE and step.figures[c.KKT_RELATIVE] <= c.LOOSEST_TOL:
-            return self._at(step.x, step.level, self._eta(step.x, step.level)), 1.0
+            return self._at(step.x, step.levels, self._data.eta(step.x, step.levels)), 1.0
         for halvings in range(_MOST_HALVINGS if descent < 0 else 0):
             length = 0.5**halvings
             if halvings:
                 x = self._penalty.project(at.x + length * (step.x - at.x))
-                level = at.level + length * (step.level - at.level)
-                trial = self._at(x, level, at.eta + length * step.eta)
+                levels = at.levels + length * (step.levels - at.levels)
+                trial = self._at(x, levels, at.eta + length * step.eta)
             if trial.objective < at.objective + _ARMIJO * length * descent:
                 return trial, length
         return at, 0.0
@@ -133,7 +137,7 @@ class ProximalNewton:
     def _fault(self, at: _Trial, step: _Step, gain: float) -> int:
         """The status that says why there may be no minimum, or 0 if there is one."""
         decrement = gain + 2 * step.figures[c.SUBOPTIMALITY]
-        if self._separation.is_ruled_out_by(self._data.residual(at.eta), decrement):
+        if self._separation.is_ruled_out_by(at.loss.residual, decrement / self._data.loss.unit):
             return 0
         return {False: 0, True: NO_MINIMUM, None: UNDECIDED}[
             self._separation.is_found(at.x, at.eta)
@@ -142,9 +146,12 @@ class ProximalNewton:
     def _certify(self, before: _Trial, step: _Step, at: _Trial, figures: Floats) -> None:
         """The model's own bounds, and the divergence of its residual from the true one."""
         data, rows = self._data, self._data.counted
-        dual = data.residual(before.eta) - step.weights * step.eta
-        miss = (dual - data.residual(before.eta + step.eta))[rows]
-        divergence = float(np.sum(miss**2 / data.working_weights(at.eta)[rows]))
+        miss = before.loss.residual - step.fall - data.loss.at(before.eta + step.eta).residual
+        if isinstance(data.loss, CoupledLoss):
+            whitened = data.loss.whitened_residual(at.loss._replace(residual=miss))
+        else:
+            whitened = miss[rows] / np.sqrt(data.working_weights(at.loss)[rows])
+        divergence = float(whitened @ whitened)
         figures[c.SUBOPTIMALITY] = step.figures[c.SUBOPTIMALITY] + divergence
         figures[c.DUALITY_GAP] = step.figures[c.DUALITY_GAP] + divergence
         for name in c.COEFFICIENT_ERROR, c.STATUS, c.USED_PROXIMAL:
@@ -152,20 +159,27 @@ class ProximalNewton:
 
     def _measure(self, at: _Trial, status: int) -> Floats:
         """What a point shows by itself, which proves nothing."""
-        data, problem, figures = self._data, self._problem, np.zeros(c.N_FIGURES)
-        residual, metric = data.residual(at.eta), problem.scale**2
-        slope = data.transposed_times(residual) - self._ridge_gradient(at.x)
+        data, problem, figures = (
+            self._data,
+            self._problem,
+            np.zeros(c.N_FIGURES + at.levels.size - 1),
+        )
+        residual, metric = at.loss.residual, problem.scale**2
+        slope = data.columns.transposed_times(residual) - self._ridge_gradient(at.x)
         root_weight = np.sqrt(problem.loss.total_weight)
         # Rounding η moves each row's residual by its curvature times the size of η's terms.
-        terms = 1 + np.abs(at.eta) + abs(at.level) + problem.norm @ np.abs(at.x) / root_weight
-        curvature = data.family.curvature(at.eta) * data.counted
+        terms = np.abs(at.eta) + np.abs(at.levels).max() + problem.norm @ np.abs(at.x) / root_weight
+        terms += data.loss.unit
+        curvature = data.curvatures(at.loss) / np.where(data.counted, data.weights, 1.0)
         noise = np.sqrt(data.weights @ (curvature * terms) ** 2)
         miss = at.x - self._penalty.prox(metric * at.x + slope, metric)
         figures[c.OBJECTIVE] = at.objective
-        figures[c.SQUARED_ERROR] = 2 * data.half_deviance(at.eta)
+        figures[c.SQUARED_ERROR] = 2 * at.loss.half_deviance
         figures[c.KKT_RESIDUAL] = np.sqrt(metric @ miss**2)
         unit = c.kkt_unit(problem.target_norms[0], noise)
-        of_intercept = abs(residual.sum()) / root_weight / unit * data.spec.fit_intercept
+        of_intercept = (
+            np.abs(data.sums(residual)).max() / root_weight / unit * data.spec.fit_intercept
+        )
         of_columns = relative_excess(self._penalty, at.x, slope, unit * problem.norm)
         figures[c.KKT_RELATIVE] = of_columns.max(initial=of_intercept)
         figures[c.MAGNITUDE] = np.sqrt(data.weights @ (curvature * terms**2))
@@ -173,11 +187,9 @@ class ProximalNewton:
         figures[c.HAT_TRACE], figures[c.STATUS] = np.nan, status
         return figures
 
-    def _eta(self, x: Floats, level: float) -> Floats:
-        return self._data.offset + level * self._data.counted + self._data.times(x)
-
-    def _at(self, x: Floats, level: float, eta: Floats) -> _Trial:
-        return _Trial(x, level, eta, self._data.half_deviance(eta) + self._cost(x))
+    def _at(self, x: Floats, levels: Floats, eta: Floats) -> _Trial:
+        loss = self._data.loss.at(eta)
+        return _Trial(x, levels, eta, loss, loss.half_deviance + self._cost(x))
 
     def _cost(self, x: Floats) -> float:
         gamma = self._problem.tikhonov

@@ -10,14 +10,17 @@ from ssnfit.solver.base.limits import LARGEST_FACTOR
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import NO_INTERCEPT, NO_MINIMUM
-from ssnfit.solver.model.observed import Observed
+from ssnfit.solver.model.glm import Glm
+from ssnfit.solver.model.losses.loss import CoupledLoss
 from ssnfit.solver.model.penalties.separable import Separable
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.results.criteria.figures import criteria_of
 from ssnfit.solver.results.criteria.hat import HatByCholesky
 from ssnfit.solver.results.figures import Figures, solver_figures
 
-_NOT_SEPARABLE = "loo_error is left out: this loss has none with groups or sum_to. Use cv."
+_NOT_SEPARABLE = (
+    "loo_error is left out: this model has none, for its loss, groups or sum_to. Use cv."
+)
 _NO_LEVERAGES = (
     "loo_error is left out: the active set is too large or too nearly dependent, or some row alone "
     "determines a coefficient. Add a ridge term, or use cv."
@@ -25,16 +28,16 @@ _NO_LEVERAGES = (
 
 
 @np.errstate(all="ignore")
-def deviance_figures(data: Observed, points: Points, l1: Floats, l2: Floats) -> Figures:
-    spec, family, figures = data.spec, data.family, points.figures.T
+def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figures:
+    spec, loss, figures = data.spec, data.loss, points.figures.T
     reasons = {
-        NO_MINIMUM: f"Not converged: there is no minimum, since {family.no_minimum}. Their "
+        NO_MINIMUM: f"Not converged: there is no minimum, since {loss.no_minimum}. Their "
         "coefficients would grow for ever. Penalize them: any l2 above 0 will do.",
-        NO_INTERCEPT: f"Not converged: there is no minimum, since {family.no_intercept}.",
+        NO_INTERCEPT: f"Not converged: there is no minimum, since {loss.no_intercept}.",
     }
     fields, warnings = solver_figures(data.problem, points, l1, l2, reasons)
     deviance, has_minimum = figures[c.SQUARED_ERROR], figures[c.STATUS] < NO_MINIMUM
-    freedom = np.maximum(figures[c.HAT_TRACE], 0.0) + spec.fit_intercept
+    freedom = np.maximum(figures[c.HAT_TRACE], 0.0) + data.n_levels
     if not spec.criteria:
         freedom[:] = np.nan
     left_out = np.full(len(points), np.nan)
@@ -49,10 +52,10 @@ def deviance_figures(data: Observed, points: Points, l1: Floats, l2: Floats) -> 
             warnings[at] += remarks
     bic = deviance + freedom * math.log(data.problem.loss.total_weight)
     # A null model that fits to rounding leaves nothing to explain.
-    null, rounding = 2 * data.null_half_deviance, c.residual_rounding(figures[c.MAGNITUDE]) ** 2
-    can_explain = data.has_best_level & (null > 1e6 * rounding)
+    null, rounding = 2 * data.null.half_deviance, c.residual_rounding(figures[c.MAGNITUDE]) ** 2
+    can_explain = data.has_best_levels & (null > 1e6 * rounding)
     return fields | {
-        "objective": figures[c.OBJECTIVE] + data.least_loss,
+        "objective": figures[c.OBJECTIVE] + loss.least_loss,
         "r_squared": np.full(len(points), np.nan),
         "deviance": deviance,
         "deviance_explained": np.where(can_explain, 1 - deviance / null, np.nan),
@@ -67,11 +70,11 @@ def deviance_figures(data: Observed, points: Points, l1: Floats, l2: Floats) -> 
 class _AtPoint:
     """What the hat matrix of the quadratic model at one solution gives."""
 
-    def __init__(self, data: Observed, point: Points, l1: Floats, l2: Floats) -> None:
+    def __init__(self, data: Glm, point: Points, l1: Floats, l2: Floats) -> None:
         self._data, self._point, self._l1, self._l2 = data, point, l1, l2
         self._x = x = np.zeros(data.problem.n_features)
         x[point.indices] = point.values
-        self._eta = data.eta(x, point.figures[0, c.INTERCEPT])
+        self._eta = data.eta(x, data.levels_of(x, point.intercepts(data.loss.n_outputs)[0]))
         spec = replace(data.spec, leave_one_out=False)
         self._model: Problem = data.quadratic_model(self._eta, spec)
 
@@ -80,13 +83,14 @@ class _AtPoint:
         figures[0, c.MAGNITUDE] = 0.0  # no logarithm of the residual is taken, so any will do
         point = replace(self._point, figures=figures)
         fields, warnings = criteria_of(self._model, point, self._l1, self._l2)
-        return fields["degrees_of_freedom"][0], warnings.get(0, ())
+        levels = self._data.n_levels - self._model.spec.fit_intercept
+        return fields["degrees_of_freedom"][0] + levels, warnings.get(0, ())
 
     def leave_one_out(self) -> tuple[float, tuple[str, ...]]:
         """The mean deviance after one Newton step without each row (Rad and Maleki, 2020)."""
         data, model, l2 = self._data, self._model, float(self._l2[0])
         penalty = model.penalty(float(self._l1[0]))
-        if not isinstance(penalty, Separable):
+        if isinstance(data.loss, CoupledLoss) or not isinstance(penalty, Separable):
             return np.nan, (_NOT_SEPARABLE,)
         free, hat = np.flatnonzero(penalty.is_free(self._x)), None
         if min(free.size, model.n_rows) <= LARGEST_FACTOR:
@@ -95,6 +99,6 @@ class _AtPoint:
         if hat is None or hat.complements is None:
             return np.nan, (_NO_LEVERAGES,)
         weights = model.spec.weights
-        pull = data.residual(self._eta) / np.where(weights, weights, 1.0)
+        pull = data.loss.at(self._eta).residual / np.where(weights, weights, 1.0)
         eta = self._eta - pull * (1 / hat.complements - 1)
-        return 2 * data.half_deviance(eta) / data.problem.loss.total_weight, ()
+        return 2 * data.loss.at(eta).half_deviance / data.problem.loss.total_weight, ()

@@ -24,8 +24,8 @@ from ssnfit.solver.fitted.plots import plot_path
 from ssnfit.solver.fitted.prediction import unexpanded_size
 from ssnfit.solver.fitted.predictor import Predictor
 from ssnfit.solver.fitted.summary import describe
+from ssnfit.solver.model.losses.loss import Classes
 from ssnfit.solver.model.matrices.polynomial import expanded_names
-from ssnfit.solver.model.spec import Classes
 from ssnfit.solver.results.choices import CrossValidation, Selection, Stability
 
 POINT_FIELDS = (

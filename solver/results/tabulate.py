@@ -13,8 +13,8 @@ from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.labels import Names, in_order
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.fitted.prediction import predict_many
+from ssnfit.solver.model.losses.loss import Classes
 from ssnfit.solver.model.problem import Problem
-from ssnfit.solver.model.spec import Classes
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.results.figures import OPTIONAL_FIELDS, Figures, figures_of
 from ssnfit.solver.results.solution import POINT_FIELDS, Solution, summarize_warnings

@@ -18,12 +18,12 @@ from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import INTERCEPT
 from ssnfit.solver.fitted.prediction import times_coefficients
 from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.results.choices import CrossValidation
 from ssnfit.solver.results.figures import have_converged
 from ssnfit.solver.results.solution import Path
 from ssnfit.solver.selection.folds import AnyCV, count_folds, read_cv, split_rows
-from ssnfit.solver.selection.held_out import held_out_figures
 from ssnfit.solver.selection.path_ends import warn_of_end
 
 INEXACT_FOLDS = "Some fits within the folds did not converge, so their errors are inexact."
@@ -65,10 +65,12 @@ def score(
     fit = full.on_rows(train, threads)
     points, _ = fit.solve(l1 * share, l2 * share, report)
 
-    eta = _predictions(matrix, test, points)
-    if spec.offset is not None:
-        eta += spec.offset[test, None]
-    figures = held_out_figures(spec.loss, eta, full.target[test], test_weights)
+    def predictors(rows: Integers) -> Floats:
+        eta = _predictions(matrix, rows, points)
+        return eta if spec.offset is None else eta + spec.offset[rows, None]
+
+    curves = full.loss.held_out(predictors, train, test)
+    figures: dict[str, Any] = {name: tuple(curve.tolist()) for name, curve in curves.items()}
     converged = bool(have_converged(fit.problem, points).all())
     return FoldScore(
         weight=float(test_weights.sum()), converged=converged, strengths=strengths, **figures
@@ -139,7 +141,7 @@ def combine_folds(path: Path, scores: Sequence[FoldScore], cv: AnyCV) -> Path:
         folds=len(scores),
         converged=converged,
         warnings=(*(inexact,) * (not converged), *of_end, *no_auc),
-        measure="squared_error" if path[0].loss == "squared" else "deviance",
+        measure=LOSSES[path[0].loss].measure,
         error_rate=error_rate,
         auc=auc,
     )

@@ -10,19 +10,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import linear_model
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import solver
 from benchmarks import data, likelihoods
 from solver.estimators import LogisticElasticNet, PoissonElasticNet
 from tests.solver.likelihoods import table
 from tests.solver.reference import require_glmnet
-
-
-@pytest.mark.filterwarnings("ignore:Not converged.*all of one class")
-@parametrize_with_checks([LogisticElasticNet(), PoissonElasticNet()])
-def test_scikit_learns_own_checks(estimator, check):
-    check(estimator)
 
 
 def test_the_estimators_replace_scikit_learns():

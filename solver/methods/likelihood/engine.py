@@ -11,10 +11,10 @@ from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.methods.likelihood.face import Face
 from ssnfit.solver.methods.likelihood.path import follow
 from ssnfit.solver.methods.likelihood.state import Rows
+from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.model.matrices.dense import Dense
 from ssnfit.solver.model.matrices.sparse import Sparse
-from ssnfit.solver.model.observed import Observed
 from ssnfit.solver.model.penalties.pieces import Penalty
 
 _MOST_STEPS = 200
@@ -26,20 +26,20 @@ _COLUMNS_A_ROW, _SMALL_FACE = 3, 400
 class LikelihoodKernels:
     """For a stored matrix and the separable penalty. It serves one thread."""
 
-    def __init__(self, data: Observed) -> None:
+    def __init__(self, data: Glm) -> None:
         self._data, problem, spec, weights = data, data.problem, data.spec, data.weights
-        cancelling = data.family.least_loss(data.b)
+        cancelling = data.loss.constants  # type: ignore[attr-defined]
         if spec.loss == "poisson":
-            cancelling = data.b + np.abs(xlogy(data.b, data.b))
+            cancelling = data.loss.b + np.abs(xlogy(data.loss.b, data.loss.b))
         self._rows = Rows(
             spec.loss == "logistic",
-            data.b,
+            data.loss.b,
             weights,
             data.counted / np.where(data.counted, weights, 1.0),
             data.offset,
-            data.least_loss,
+            data.loss.least_loss,
             float(weights @ cancelling),
-            data.null_half_deviance,
+            data.null.half_deviance,
             problem.loss.total_weight**0.5,
             float(problem.target_norms[0]),
         )
@@ -98,7 +98,7 @@ class LikelihoodKernels:
         return points, gave_up
 
 
-def _columns_of(data: Observed) -> Columns:
+def _columns_of(data: Glm) -> Columns:
     operator, nothing = data.problem.loss.operator, np.empty((0, 0))
     storage, (n_rows, n_columns) = operator.storage, operator.shape
     if isinstance(storage, Sparse):

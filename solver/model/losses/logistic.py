@@ -1,54 +1,100 @@
 """The logistic loss, log(1 + e^η) − bη, for b from 0 to 1."""
 
 import math
+import reprlib
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
 
 import numpy as np
-from scipy.special import expit, xlogy
+from scipy.special import expit
 
-from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.model.losses.family import Family
+from ssnfit.solver.base.arrays import Floats, Integers, as_targets
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.losses.classes import read_labels
+from ssnfit.solver.model.losses.elementary import exp, log1p
+from ssnfit.solver.model.losses.loss import Classes
+from ssnfit.solver.model.losses.row_loss import RowLoss
+from ssnfit.solver.model.penalties.coordinate import Reals, pick
 
-_MOST_STEPS = 200
 
-
-class Logistic(Family):
+class Logistic(RowLoss):
+    name, title, link = "logistic", "logistic", "logit"
+    formula = "(log(1 + exp ηᵢ) − bᵢηᵢ)"
+    aliases = ("binomial", "bernoulli", "logit", "log_loss")
     no_minimum = "unpenalized features separate the classes, on all rows or on some"
     no_intercept = "the rows that have weight are all of one class"
 
-    def mean(self, eta: Floats) -> Floats:
+    def __init__(self, b: Floats, weights: Floats, options: Mapping[str, Any]) -> None:
+        super().__init__(b, weights, options)
+        is_proportion = (b > 0) & (b < 1)
+        self.constants, some = np.zeros(b.size), b[is_proportion]  # each row's least loss
+        self.constants[is_proportion] = -some * np.log(some) - (1 - some) * np.log1p(-some)
+        self.least_loss = float(self.weights @ self.constants)
+
+    @classmethod
+    def read_target(
+        cls, b: Any, n_samples: int, ndim: int, options: Mapping[str, Any]
+    ) -> tuple[Floats, Classes | None]:
+        labels, values = read_labels(b, n_samples, ndim)
+        if all(isinstance(each, int | float) for each in (values[0], values[-1])):
+            is_fraction = len(values) > 2 or any(0 < each < 1 for each in values)
+            if is_fraction and values[0] >= 0 and values[-1] <= 1:
+                return as_targets(labels, n_samples, ndim), None
+        if len(values) == 1:
+            message = f"b has one class alone, {reprlib.repr(values[0])}"
+            raise InputError("b", f"{message}; the logistic loss needs rows of two classes")
+        if len(values) > 2:
+            message = f"b has {len(values)} different values, {reprlib.repr(values)}"
+            need = "the logistic loss needs two, or proportions from 0 to 1"
+            raise InputError("b", f"{message}; {need}")
+        return as_targets(labels == values[1], n_samples, ndim), (values[0], values[1])
+
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
         return np.asarray(expit(eta))
 
-    def residual(self, eta: Floats, b: Floats) -> Floats:
-        return b * self.mean(-eta) - (1 - b) * self.mean(eta)
+    @staticmethod
+    def row(eta: Reals, b: Reals, constant: Reals, parameter: float) -> tuple[Reals, Reals, Reals]:
+        # In terms of the less likely class, so that nothing cancels where a row is nearly sure.
+        odds, is_likely = exp(-abs(eta)), eta > 0.0
+        larger = 1.0 / (1.0 + odds)
+        smaller, miss = odds * larger, pick(is_likely, b - 1.0, b)
+        loss = log1p(odds) - eta * miss - constant
+        residual = miss + pick(is_likely, smaller, -smaller)
+        return pick(loss < 0.0, 0.0, loss), residual, smaller * larger
 
-    def curvature(self, eta: Floats) -> Floats:
-        odds = np.exp(-np.abs(eta))
-        return np.asarray(odds / (1 + odds) ** 2)
+    def best_levels(self, eta: Floats) -> Floats:
+        """With one class alone, those for half a row of the other."""
+        if self.has_best_levels():
+            return super().best_levels(eta)
+        missing, softened = 0.5 / (np.count_nonzero(self.weights) + 1), copy(self)
+        softened.b = np.full(self.b.size, 1 - missing if self.weights @ self.b else missing)
+        return softened.best_levels(eta)
 
-    def half_deviance(self, eta: Floats, b: Floats) -> Floats:
-        loss = np.log1p(np.exp(-np.abs(eta))) + eta * ((eta > 0) - b)
-        return np.asarray(np.maximum(loss - self.least_loss(b), 0.0))
+    def guess_level(self, eta: Floats) -> float:
+        events, others = float(self.weights @ self.b), float(self.weights @ (1 - self.b))
+        return math.log(events) - math.log(others) - float(self.weights @ eta) / (events + others)
 
-    def least_loss(self, b: Floats) -> Floats:
-        return np.asarray(-xlogy(b, b) - xlogy(1 - b, 1 - b))
+    def open_sides(self) -> Floats:
+        return np.asarray(1.0 * (self.b == 1) - (self.b == 0))
 
-    def open_side(self, b: Floats) -> Floats:
-        return np.asarray(1.0 * (b == 1) - (b == 0))
+    def strata(self) -> Integers:
+        return (self.b > 0.5).astype(np.int64)
 
-    def best_intercept(self, eta: Floats, b: Floats, weights: Floats) -> float:
-        events, others = float(weights @ b), float(weights @ (1 - b))
-        if not (events and others):
-            missing = 0.5 / (np.count_nonzero(weights) + 1)
-            b = np.full(b.size, 1 - missing if events else missing)
-            return self.best_intercept(eta, b, weights)
-        log_odds = math.log(events) - math.log(others)
-        low, high = log_odds - float(eta.max()), log_odds - float(eta.min())
-        shift = min(max(log_odds - float(weights @ eta) / (events + others), low), high)
-        for _ in range(_MOST_STEPS if low < high else 0):  # Newton's method within a bracket
-            slope = float(weights @ self.residual(eta + shift, b))
-            step = slope / max(float(weights @ self.curvature(eta + shift)), 1e-200)
-            if abs(step) <= 1e-9:
-                return shift + step
-            low, high = (shift, high) if slope > 0 else (low, shift)
-            shift = shift + step if low < shift + step < high else 0.5 * (low + high)
-        return shift
+    def scores(self, eta: Floats, rows: Integers, shares: Floats) -> dict[str, Floats]:
+        events, others = shares * self.b[rows], shares * (1 - self.b[rows])
+        pairs = events.sum() * others.sum()
+        ordered = [_pairs_in_order(column, events, others) for column in eta.T]
+        return super().scores(eta, rows, shares) | {
+            "error_rates": np.minimum(events @ (eta <= 0) + others @ (eta > 0), 1.0),
+            "aucs": np.minimum(np.divide(ordered, pairs or 1.0), 1.0),
+            "pair_shares": np.full(eta.shape[1], pairs),
+        }
+
+
+def _pairs_in_order(eta: Floats, events: Floats, others: Floats) -> float:
+    """The weight of the pairs in which the event has the larger η. A tie counts half."""
+    ranks = np.unique(eta, return_inverse=True)[1]
+    tied = np.bincount(ranks, others)
+    return float(np.bincount(ranks, events) @ (np.cumsum(tied) - 0.5 * tied))

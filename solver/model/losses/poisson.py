@@ -1,41 +1,62 @@
 """The Poisson loss, e^η − bη, for b of 0 or more."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
-from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.model.losses.family import Family
+from ssnfit.solver.base.arrays import Floats, as_targets
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.losses.elementary import LARGEST_EXPONENT, exp, expm1
+from ssnfit.solver.model.losses.loss import Classes
+from ssnfit.solver.model.losses.row_loss import RowLoss
+from ssnfit.solver.model.penalties.coordinate import Reals, pick
 
-_LARGEST_ETA = 400.0  # far above any count's, and low enough for weighted sums to stay finite
+_LARGEST_COUNT = 1e50
 
 
-class Poisson(Family):
+class Poisson(RowLoss):
+    name, title, link = "poisson", "Poisson", "log"
+    formula = "(exp ηᵢ − bᵢηᵢ)"
     no_minimum = "unpenalized features single out rows whose counts are all zero"
     no_intercept = "the counts of the rows that have weight are all zero"
 
-    def mean(self, eta: Floats) -> Floats:
-        return np.exp(np.minimum(eta, _LARGEST_ETA))
+    def __init__(self, b: Floats, weights: Floats, options: Mapping[str, Any]) -> None:
+        super().__init__(b, weights, options)
+        self.constants = np.log(np.where(b > 0, b, 1.0))
+        self.least_loss = float(self.weights @ (b - b * self.constants))
 
-    def residual(self, eta: Floats, b: Floats) -> Floats:
-        return b - self.mean(eta)
+    @classmethod
+    def read_target(
+        cls, b: Any, n_samples: int, ndim: int, options: Mapping[str, Any]
+    ) -> tuple[Floats, Classes | None]:
+        counts = as_targets(b, n_samples, ndim)
+        if counts.min() < 0 or counts.max() > _LARGEST_COUNT:
+            where = tuple(np.argwhere((counts < 0) | (counts > _LARGEST_COUNT))[0])
+            message = f"b is {counts[where]:g} in row {where[0]} (counting from 0)"
+            raise InputError("b", f"{message}; the {cls.name} loss needs counts from 0 to 1e50")
+        if not counts.any():
+            message = f"every count in b is 0, so the {cls.name} loss has no rate to fit"
+            raise InputError("b", message)
+        return counts, None
 
-    def curvature(self, eta: Floats) -> Floats:
-        return self.mean(eta)
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        return np.exp(np.minimum(eta, LARGEST_EXPONENT))
 
-    def half_deviance(self, eta: Floats, b: Floats) -> Floats:
-        unit = np.where(b > 0, b, 1.0)
-        log_ratio = np.minimum(eta - np.log(unit), _LARGEST_ETA)
-        return np.where(b > 0, unit * (np.expm1(log_ratio) - log_ratio), np.exp(log_ratio))
+    @staticmethod
+    def row(eta: Reals, b: Reals, constant: Reals, parameter: float) -> tuple[Reals, Reals, Reals]:
+        log_ratio = eta - constant  # of the mean to the count, so that a close fit keeps its digits
+        mean = pick(b > 0.0, b, 1.0) * exp(log_ratio)
+        return pick(b > 0.0, b * (expm1(log_ratio) - log_ratio), mean), b - mean, mean
 
-    def least_loss(self, b: Floats) -> Floats:
-        return np.asarray(b - xlogy(b, b))
-
-    def open_side(self, b: Floats) -> Floats:
-        return np.asarray(-1.0 * (b == 0))
-
-    def best_intercept(self, eta: Floats, b: Floats, weights: Floats) -> float:
-        count = float(weights @ b) or 0.5 * float(weights.sum()) / np.count_nonzero(weights)
+    def best_levels(self, eta: Floats) -> Floats:
+        """With no count at all, those for half a count."""
+        weights = self.weights
+        count = float(weights @ self.b) or 0.5 * float(weights.sum()) / np.count_nonzero(weights)
         top = float(eta[weights > 0].max())
-        return math.log(count) - top - math.log(weights @ np.exp(np.minimum(eta - top, 0.0)))
+        return np.log([count]) - top - math.log(weights @ np.exp(np.minimum(eta - top, 0.0)))
+
+    def open_sides(self) -> Floats:
+        return np.asarray(-1.0 * (self.b == 0))

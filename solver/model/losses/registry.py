@@ -1,0 +1,20 @@
+"""The losses, by the name that `loss` gives them. Requests take those that the option lists."""
+
+from typing import Any
+
+from ssnfit.solver.base import checks
+from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.losses.logistic import Logistic
+from ssnfit.solver.model.losses.loss import Loss
+from ssnfit.solver.model.losses.poisson import Poisson
+from ssnfit.solver.model.losses.squared import Squared
+
+LOSSES: dict[str, type[Loss]] = {each.name: each for each in (Squared, Logistic, Poisson)}
+
+
+def loss_named(name: Any) -> type[Loss]:
+    """Squared error if there is no name."""
+    for each in LOSSES.values():
+        if isinstance(name, str) and name in each.aliases:
+            raise InputError("loss", f"there is no loss {name}; here that is called {each.name}")
+    return LOSSES[checks.choice("squared" if name is None else name, "loss", LOSSES)]
