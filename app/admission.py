@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from ssnfit import solver
 from ssnfit.app.problems import Refusal, refuse_mistakes
-from ssnfit.config.settings import Settings
+from ssnfit.config.settings import Settings, quota_of
 from ssnfit.options import STRENGTHS
+from ssnfit.schema.limits import Estimate
 from ssnfit.schema.records import DatasetInfo
 from ssnfit.schema.spec import FitSpec, PathSpec
 from ssnfit.schema.validation import Mistake
@@ -16,10 +17,13 @@ from ssnfit.solver.image_memory import image_bytes
 from ssnfit.solver.inputs.spec import read_spec
 from ssnfit.solver.memory import fit_bytes, matrix_bytes
 from ssnfit.solver.model.matrices.expansion import stays_unstored
-from ssnfit.store.dataset import Dataset
-from ssnfit.store.datasets import describe
 from ssnfit.store.fit_input import solver_options
 from ssnfit.store.labels import Labels
+from ssnfit.store.memory_advice import advise_on_memory
+from ssnfit.store.queue import SMALL_QUEUE, queue_for
+from ssnfit.store.sizing import estimate_seconds
+
+_LEAST_IMAGES = 8  # arrays of an image's size that any solve holds
 
 
 @dataclass(frozen=True)
@@ -33,18 +37,20 @@ class DataSize:
     )
 
     @classmethod
-    def of(cls, data: Dataset | DatasetInfo) -> Self:
-        info = describe("", data) if isinstance(data, Dataset) else data
+    def of(cls, info: DatasetInfo) -> Self:
         entries, blur = info.n_entries if info.sparse else None, info.convolution
         shapes = None if blur is None else (blur.shape, blur.kernel_shape)
         return cls(info.n_samples, info.n_features, info.n_targets, entries, shapes)
 
 
-def admit(spec: FitSpec, size: DataSize, labels: Labels, settings: Settings) -> int:
-    """The number of points, if the fit is valid and within the limits.
+def admit(
+    spec: FitSpec, info: DatasetInfo, labels: Labels, settings: Settings, owner: str
+) -> Estimate:
+    """What the fit would take, if it is valid and may be able to run within the limits.
 
     Sizes come first, because checking the rest allocates in proportion to them.
     """
+    size, timeout = DataSize.of(info), _timeout(spec, settings, owner)
     _check_path_length(spec, settings.max_path_points)
     most = settings.max_expanded_features
     if (
@@ -62,21 +68,46 @@ def admit(spec: FitSpec, size: DataSize, labels: Labels, settings: Settings) -> 
         )
     options = solver_options(labels, spec)
     points = solver.check(size.rows, size.features, size.targets, **options)
-    needed = estimate_memory(spec, size, points, unstored=_stays_unstored(size, options))
-    if needed > settings.max_job_memory_bytes:
-        advice = "a lower polynomial_degree, or fewer features, points or targets"
-        if size.convolution:
-            advice = "one strength or fewer points, since each keeps an image, or a smaller image"
-        raise Refusal(
-            422,
-            f"This fit needs about {needed:,} bytes of memory, and the limit is "
-            f"{settings.max_job_memory_bytes:,} (max_job_memory_bytes). Use {advice}.",
-        )
-    return points
+    unstored, limit = _stays_unstored(size, options), settings.max_job_memory_bytes
+    least = least_memory(spec, size, points, unstored=unstored)
+    likely = max(least, estimate_memory(spec, size, points, unstored=unstored))
+    over = (
+        f"and the limit is {limit:,} (max_job_memory_bytes). {advise_on_memory(info, spec, points)}"
+    )
+    if least > limit:
+        raise Refusal(422, f"This fit needs at least {least:,} bytes of memory, {over}")
+    return Estimate(
+        points=points,
+        memory_bytes=likely,
+        least_memory_bytes=least,
+        max_job_memory_bytes=limit,
+        small=queue_for(estimate_seconds(info, spec, points), settings) == SMALL_QUEUE,
+        timeout_seconds=timeout,
+        warnings=[f"This fit may need {likely:,} bytes of memory, {over}"] * (likely > limit),
+    )
+
+
+def least_memory(spec: FitSpec, size: DataSize, points: int, *, unstored: bool = False) -> int:
+    """Bytes that it takes whatever the data are. The dataset is mapped, and does not count."""
+    if size.convolution:
+        return 8 * _LEAST_IMAGES * size.features
+    columns = solver.expanded_size(size.features, spec.polynomial_degree, spec.fit_intercept)
+    numbers, is_dense = size.rows + columns, size.sparse_entries is None
+    if is_dense and spec.polynomial_degree > 1 and not unstored:
+        numbers += size.rows * columns
+    thinning = (spec.l1, spec.l1_fraction, spec.lower, spec.upper, spec.max_nonzeros, spec.select)
+    if (
+        is_dense
+        and spec.l2 is not None
+        and not spec.nonnegative
+        and thinning.count(None) == len(thinning)
+    ):
+        numbers += columns * max(points, size.targets)  # ridge keeps every coefficient
+    return 8 * numbers
 
 
 def estimate_memory(spec: FitSpec, size: DataSize, points: int, *, unstored: bool = False) -> int:
-    """Bytes that a worker needs. `unstored` is for an expansion that it never writes out."""
+    """A guess at the peak. `unstored` is for an expansion that it never writes out."""
     if size.convolution:
         return image_bytes(*size.convolution, points)
     leaves_one_out = spec.leave_one_out or (spec.select is not None and spec.select.rule == "loo")
@@ -90,7 +121,7 @@ def estimate_memory(spec: FitSpec, size: DataSize, points: int, *, unstored: boo
         columns,
         targets=size.targets,
         points=points,
-        has_l1=_has_l1(spec) and spec.groups is None,  # one group may hold every column
+        has_l1=_has_l1(spec) and not _is_mostly_ridge(spec),
         copies_rows=spec.cv is not None or spec.stability is not None,
         factors_active=spec.loss != "squared" or leaves_one_out,
     )
@@ -111,6 +142,22 @@ def _has_l1(spec: FitSpec) -> bool:
         ratio = spec.l1_ratio
         return spec.l2 is None and 0 not in (ratio if isinstance(ratio, list) else [ratio])
     return (min(given) if isinstance(given, list) else given) > 0
+
+
+def _is_mostly_ridge(spec: FitSpec) -> bool:
+    return isinstance(spec.l1, float) and isinstance(spec.l2, float) and spec.l2 > 10 * spec.l1
+
+
+def _timeout(spec: FitSpec, settings: Settings, owner: str) -> float:
+    """The default gives way to the key's quota. A stated timeout above it is refused."""
+    longest = quota_of(owner, settings.quota_timeout_seconds)
+    if longest is None or spec.timeout_seconds <= longest:
+        return spec.timeout_seconds
+    if "timeout_seconds" in spec.model_fields_set:
+        raise _over(
+            "timeout_seconds", f"your key may ask for at most {longest:,} (quota_timeout_seconds)"
+        )
+    return float(longest)
 
 
 def _check_path_length(spec: FitSpec, most: int) -> None:

@@ -1,7 +1,8 @@
 """Keeps an upload's files for a while, so that they can be read with other options.
 
-Each key has room for one upload, which bounds the disk that this takes. The files are links in the
-scratch folder, so API processes that share it share them too.
+Each key has room for one upload, if its quota allows. Redis has its size, and forgets it when a
+dataset made from it is deleted. The files are links in the scratch folder, so API processes that
+share it share them too.
 """
 
 import asyncio
@@ -11,60 +12,99 @@ import os
 import time
 import uuid
 from collections.abc import AsyncIterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ssnfit.app.bodies import Body, Source
 from ssnfit.app.dependencies import Runtime
 from ssnfit.app.problems import Refusal
+from ssnfit.store.errors import StoreError
+from ssnfit.store.service import Store
 
 HELD_SECONDS = 600
 
 
+@dataclass
+class Reading:
+    body: Body
+    dataset_id: str | None = None  # for the reader to fill in
+
+
 @contextlib.asynccontextmanager
-async def held(body: Body, name: str | None, owner: str, runtime: Runtime) -> AsyncIterator[Body]:
+async def held(
+    body: Body, name: str | None, owner: str, runtime: Runtime
+) -> AsyncIterator[Reading]:
     """Holds a body under this name or, if the body is empty, gives the one that is held."""
     if name is None:
-        yield body
+        yield Reading(body)
         return
-    shelf = _Shelf(runtime.settings.scratch_dir, owner, name)
-    if body.size:
-        await runtime.run(shelf.put, body)
-        loop = asyncio.get_running_loop()
-        loop.call_later(HELD_SECONDS + 1, loop.run_in_executor, None, shelf.expire)
-        yield body
-        return
+    shelf = _Shelf(runtime.store, owner, name)
     try:
-        yield await runtime.run(shelf.borrow, body)
+        reading = Reading(await runtime.run(shelf.clear if body.size else shelf.borrow, body))
+        try:
+            yield reading
+        finally:
+            await runtime.run(shelf.put, reading)
+            loop = asyncio.get_running_loop()
+            loop.call_later(HELD_SECONDS + 1, loop.run_in_executor, None, shelf.expire)
     finally:
         await runtime.run(shelf.give_back)
 
 
+def remove_if_forgotten(store: Store, owner: str) -> None:
+    if not store.quotas.has_hold(owner):
+        _remove_files(store, owner)
+
+
+def _prefix(owner: str) -> str:
+    return f"held-{hashlib.sha256(owner.encode()).hexdigest()[:32]}-"
+
+
+def _remove_files(store: Store, owner: str) -> None:
+    for path in store.settings.scratch_dir.glob(f"{_prefix(owner)}*"):
+        path.unlink(missing_ok=True)
+
+
 class _Shelf:
-    def __init__(self, folder: Path, owner: str, name: str) -> None:
-        self._folder = folder
-        self._prefix = f"held-{hashlib.sha256(owner.encode()).hexdigest()[:32]}-"
-        self._file, self._y = (folder / f"{self._prefix}{name}.{part}" for part in ("file", "y"))
+    def __init__(self, store: Store, owner: str, name: str) -> None:
+        self._store, self._owner, self._name = store, owner, name
+        self._folder = folder = store.settings.scratch_dir
+        self._file, self._y = (folder / f"{_prefix(owner)}{name}.{part}" for part in ("file", "y"))
         self._borrowed: list[Path] = []
 
-    def put(self, body: Body) -> None:
-        for earlier in self._folder.glob(f"{self._prefix}*"):
-            earlier.unlink(missing_ok=True)
-        # If this fails, the client sends the file again. It goes last, to show that all is there.
-        with contextlib.suppress(OSError):
-            if body.y is not None:
-                self._place(body.y, self._y)
-            self._place(body.source, self._file)
+    def clear(self, body: Body) -> Body:
+        self._store.quotas.drop_hold(self._owner)
+        _remove_files(self._store, self._owner)
+        return body
+
+    def put(self, reading: Reading) -> None:
+        """If this fails, the client sends the file again."""
+        body, quotas = reading.body, self._store.quotas
+        with contextlib.suppress(OSError, StoreError):
+            if not quotas.hold(
+                self._owner, self._name, body.size, HELD_SECONDS, reading.dataset_id
+            ):
+                _remove_files(self._store, self._owner)
+                return
+            if not (self._borrowed and self._file.exists()):
+                _remove_files(self._store, self._owner)
+                if body.y is not None:
+                    self._place(body.y, self._y)
+                self._place(body.source, self._file)  # last, to show that all is there
+            for path in (self._file, self._y):
+                os.utime(path)
 
     def borrow(self, empty: Body) -> Body:
         """With links of its own, as another upload may take the place of this one meanwhile."""
-        try:
+        with contextlib.suppress(FileNotFoundError):
             y = self._link(self._y) if self._y.exists() else None
             source = self._link(self._file)
-        except FileNotFoundError:
-            raise Refusal(404, "No upload is held under that name. Send the file again.") from None
-        size = sum(path.stat().st_size for path in self._borrowed)
-        return replace(empty, source=source, y=y, size=size)
+            if self._store.quotas.suspend_hold(self._owner, self._name):
+                size = sum(path.stat().st_size for path in self._borrowed)
+                return replace(empty, source=source, y=y, size=size)
+        raise Refusal(
+            404, "The body is empty, and no upload is held under that name. Send the file again."
+        )
 
     def give_back(self) -> None:
         for path in self._borrowed:

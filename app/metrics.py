@@ -70,21 +70,35 @@ class _StoreCollector(Collector):
             ("warm_cache_misses", "Fits that looked in the cache in vain.", now.cache_misses),
         ):
             yield CounterMetricFamily(f"ssnfit_{name}", meaning, value)
-        yield _by_status(GaugeMetricFamily, "fits", "Fits kept now.", now.fits)
-        yield _by_status(CounterMetricFamily, "fits_finished", "Fits that ended.", now.finished)
+        for name, meaning, figure in (
+            ("queue_waiting", "Jobs waiting for a worker.", "waiting"),
+            ("queue_parked", "Jobs waiting for their own key's running ones.", "parked"),
+            ("queue_oldest_seconds", "The longest wait for a worker so far.", "oldest_seconds"),
+            ("workers_busy", "Workers that are running a job of this queue.", "running"),
+        ):
+            by_queue = {queue: getattr(state, figure) for queue, state in now.queues.items()}
+            yield _labelled(GaugeMetricFamily, name, meaning, "queue", by_queue)
+        yield _labelled(GaugeMetricFamily, "fits", "Fits kept now.", "status", now.fits)
+        for name, meaning, label, counts in (
+            ("fits_finished", "Fits that ended.", "status", now.finished),
+            ("fits_failed", "Fits that failed.", "code", now.failures),
+            ("predictions_finished", "Predictions on workers.", "status", now.finished_predictions),
+        ):
+            yield _labelled(CounterMetricFamily, name, meaning, label, counts)
         yield _histogram("queue_wait_seconds", "From submission to start.", now.wait_seconds)
         yield _histogram("solve_seconds", "Time spent solving a fit.", now.solve_seconds)
 
 
-def _by_status(
+def _labelled(
     kind: type[GaugeMetricFamily | CounterMetricFamily],
     name: str,
     meaning: str,
-    counts: Mapping[Any, int],
+    label: str,
+    figures: Mapping[Any, float],
 ) -> Metric:
-    family = kind(f"ssnfit_{name}", meaning, labels=["status"])
-    for status, count in counts.items():
-        family.add_metric([status], count)
+    family = kind(f"ssnfit_{name}", meaning, labels=[label])
+    for value, figure in figures.items():
+        family.add_metric([value], figure)
     return family
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
-from ssnfit.app.admission import DataSize, admit
+from ssnfit.app.admission import admit
 from ssnfit.app.bodies import Source
 from ssnfit.app.dependencies import require_id
 from ssnfit.app.magnitudes import check_magnitudes
@@ -27,6 +27,7 @@ from ssnfit.schema.records import Fit
 from ssnfit.schema.spec import FitSpec
 from ssnfit.schema.validation import Mistake, list_mistakes, nearest_name
 from ssnfit.store.dataset import Dataset
+from ssnfit.store.datasets import describe
 from ssnfit.store.idempotency import Idempotency
 from ssnfit.store.labels import Labels
 from ssnfit.store.service import Store
@@ -64,11 +65,12 @@ class Submit(BaseModel):
     owner: str
     request_id: str
     idempotency_key: str | None
+    dry_run: bool = False
 
     def perform(self, store: Store, source: Source) -> Reply:
         spec, notes, data = _read_fit_request(source, ReadLimits.from_settings(store.settings))
         idempotency = None
-        if self.idempotency_key is not None:
+        if self.idempotency_key is not None and not self.dry_run:
             dataset_id = data if isinstance(data, str) else data.content_id()
             idempotency = Idempotency.of(self.idempotency_key, dataset_id, spec, notes)
             # Before the checks: the promise stands even if the dataset has been deleted since.
@@ -77,21 +79,24 @@ class Submit(BaseModel):
         if isinstance(data, str):
             stored = store.datasets.get(self.owner, data)
             labels = store.datasets.labels(stored)
-            points = admit(spec, DataSize.of(stored.info), labels, store.settings)
+            estimate = admit(spec, stored.info, labels, store.settings, self.owner)
             check_target(spec, labels, lambda: store.datasets.load(stored).y)
             if spec.polynomial_degree > 1:  # the upload checked degree 1
                 check_magnitudes(store.datasets.load(stored), spec.polynomial_degree)
         else:
             labels, y = Labels.of(data), data.y
-            points = admit(spec, DataSize.of(data), labels, store.settings)
+            estimate = admit(spec, describe("", data), labels, store.settings, self.owner)
             check_target(spec, labels, lambda: y)
             check_magnitudes(data, spec.polynomial_degree)
+        if self.dry_run:
+            return Reply(to_json(estimate))
+        if not isinstance(data, str):
             stored, _ = store.datasets.put(self.owner, data)
         fit, created = store.fits.submit(
             self.owner,
             stored,
-            spec,
-            points,
+            spec.model_copy(update={"timeout_seconds": estimate.timeout_seconds}),
+            estimate.points,
             notes=notes,
             idempotency=idempotency,
             request_id=self.request_id,

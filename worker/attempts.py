@@ -9,8 +9,10 @@ from typing import TypeVar
 from ssnfit.schema.records import FitError
 from ssnfit.store.database import patiently
 from ssnfit.store.errors import OUTAGES
-from ssnfit.store.tasks import Attempt, Task, Tasks
-from ssnfit.worker.compute_handle import ComputeDied, ComputeHandle, Overran
+from ssnfit.store.service import Store
+from ssnfit.store.tasks import Attempt, Task
+from ssnfit.worker.compute_handle import ComputeDied, ComputeHandle, OutOfMemory, Overran
+from ssnfit.worker.execution import out_of_memory
 from ssnfit.worker.messages import Advanced, Failed, Finished, Split
 
 RENEW_SECONDS = 0.25  # also how soon progress shows, and how soon a cancelled job stops
@@ -21,9 +23,10 @@ log = logging.getLogger(__name__)
 
 class AttemptRunner:
     def __init__(
-        self, tasks: Tasks, compute: ComputeHandle, task_id: str, must_leave: Callable[[], bool]
+        self, store: Store, compute: ComputeHandle, task_id: str, must_leave: Callable[[], bool]
     ) -> None:
-        self._tasks = tasks
+        self._store = store
+        self._tasks = store.tasks
         self._compute = compute
         self._attempt = Attempt.at(task_id)
         self._must_leave = must_leave
@@ -46,14 +49,24 @@ class AttemptRunner:
             log.info("task started", extra=self._fields)
             self._follow(task)
         except Overran:
-            self._persist(lambda: self._tasks.move_to_main_queue(self._attempt))
-            log.info("task moved to the main queue: it is not small", extra=self._fields)
+            self._move_to_main_queue()
+        except OutOfMemory as shortage:
+            limit = self._store.settings.max_job_memory_bytes
+            if shortage.limit < limit:
+                self._move_to_main_queue()
+            else:
+                cause = f"its limit of {limit:,} bytes (max_job_memory_bytes)"
+                self._record(out_of_memory(self._store, task, packed_spec, cause), b"")
         except ComputeDied as death:
             reason = str(death)
             if reason.endswith("SIGKILL"):
                 reason += ", as happens when memory runs out"
             self._persist(lambda: self._tasks.crash(self._attempt, reason))
             log.error("task crashed", extra=self._fields | {"reason": reason})
+
+    def _move_to_main_queue(self) -> None:
+        self._persist(lambda: self._tasks.move_to_main_queue(self._attempt))
+        log.info("task moved to the main queue: it is not small", extra=self._fields)
 
     def _follow(self, task: Task) -> None:
         deadline = time.monotonic() + task.seconds_left

@@ -1,15 +1,20 @@
 """The worker's hold on a compute process."""
 
 import socket
+import time
 from multiprocessing.connection import Connection
 
 from pydantic import BaseModel
 
+from ssnfit.config.settings import MIB
 from ssnfit.worker.compute import OVERRAN
 from ssnfit.worker.lanes import Lane
 from ssnfit.worker.lifeline import describe_exit
+from ssnfit.worker.memory_use import WATCH_SECONDS, private_bytes
 from ssnfit.worker.messages import REPLY, Reply, receive, send
 from ssnfit.worker.template import Template
+
+_LEFTOVER_BYTES = 256 * MIB  # that the allocator may keep from earlier jobs
 
 
 class ComputeDied(Exception):
@@ -20,6 +25,13 @@ class Overran(ComputeDied):
     """The job used up its lane's processor time."""
 
 
+class OutOfMemory(ComputeDied):
+    """The job took more than its lane's memory."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+
+
 class ComputeHandle:
     def __init__(self, template: Template, lane: Lane) -> None:
         self._template = template
@@ -28,7 +40,8 @@ class ComputeHandle:
         ours, theirs = socket.socketpair()
         self._connection = Connection(ours.detach())
         with theirs:
-            template.start_compute(lane, theirs)
+            self._pid = template.start_compute(lane, theirs)
+        self._idle_bytes: int | None = None  # before its first job
         self._is_ready = False
 
     @property
@@ -38,8 +51,9 @@ class ComputeHandle:
 
     @property
     def is_outdated(self) -> bool:
-        """Whether a new one would have kernels that this one lacks."""
-        return self._generation != self._template.generation
+        """Whether a new one would have kernels that this one lacks, or much less memory."""
+        allowed = min(_LEFTOVER_BYTES, self._lane.memory_bytes // 4)
+        return self._generation != self._template.generation or self._taken_bytes() > allowed
 
     def becomes_ready(self, seconds: float) -> bool:
         """Whether it can take a job, after waiting this long at most."""
@@ -47,6 +61,8 @@ class ComputeHandle:
         return self._is_ready
 
     def begin(self, task: BaseModel, packed_spec: bytes) -> None:
+        if self._idle_bytes is None:
+            self._idle_bytes = private_bytes(self._pid)
         try:
             send(self._connection, task, packed_spec)
         except OSError as error:
@@ -54,7 +70,7 @@ class ComputeHandle:
 
     def next_reply(self, seconds: float) -> tuple[Reply, bytes] | None:
         try:
-            if not self._connection.poll(max(seconds, 0)):
+            if not self._watch_until_readable(seconds):
                 return None
             message, payload = receive(self._connection)
         except (EOFError, OSError) as error:
@@ -66,6 +82,19 @@ class ComputeHandle:
         status = self._template.stop_compute(self._lane)
         self._connection.close()
         return status
+
+    def _taken_bytes(self) -> int:
+        return 0 if self._idle_bytes is None else private_bytes(self._pid) - self._idle_bytes
+
+    def _watch_until_readable(self, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not self._connection.poll(min(WATCH_SECONDS, max(deadline - time.monotonic(), 0))):
+            if self._taken_bytes() > self._lane.memory_bytes:
+                self.kill()
+                raise OutOfMemory(self._lane.memory_bytes)
+            if time.monotonic() >= deadline:
+                return False
+        return True
 
     def _died(self) -> ComputeDied:
         status = self.kill()

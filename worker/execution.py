@@ -1,5 +1,6 @@
 """Runs one task in the compute process: a whole fit, a part of one, or the joining of parts."""
 
+import contextlib
 import logging
 import time
 from collections.abc import Callable
@@ -10,9 +11,10 @@ from ssnfit import solver
 from ssnfit.schema.records import ErrorCode
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.database import patiently
-from ssnfit.store.errors import Misconfigured, StorageFull, Unreadable
+from ssnfit.store.errors import Misconfigured, StorageFull, StoreError, Unreadable
 from ssnfit.store.fits import read_spec
 from ssnfit.store.headlines import figures_of
+from ssnfit.store.memory_advice import advise_on_memory
 from ssnfit.store.result_format import encode_path
 from ssnfit.store.results import FitResult
 from ssnfit.store.service import Store
@@ -39,12 +41,20 @@ def execute(
     except (Misconfigured, StorageFull, Unreadable) as error:
         return _failed("storage", str(error))
     except MemoryError:
-        return _failed("out_of_memory", "The fit needs more memory than its worker has.")
+        return out_of_memory(store, task, packed_spec, "its worker has"), b""
     except Exception as error:
         log.exception("fit raised", extra={"fit_id": task.fit_id, "request_id": task.request_id})
         return _failed(
             "internal", f"A bug in ssnfit raised {type(error).__name__}. The worker's log has more."
         )
+
+
+def out_of_memory(store: Store, task: Task, packed_spec: bytes, bound: str) -> Failed:
+    detail = f"The fit needed more memory than {bound}."
+    with contextlib.suppress(StoreError):
+        spec = read_spec(store.vault, packed_spec)
+        detail += f" {advise_on_memory(task.dataset.info, spec, task.points)}"
+    return Failed(code="out_of_memory", detail=detail)
 
 
 def _failed(code: ErrorCode, detail: str) -> tuple[Outcome, bytes]:

@@ -81,7 +81,7 @@ class LaneWorker(SimpleWorker):
 
     def execute_job(self, job: Job, queue: Queue) -> None:
         self._state = WorkerStatus.BUSY
-        runner = AttemptRunner(self._store.tasks, self._compute, job.id, self._stopping.must_leave)
+        runner = AttemptRunner(self._store, self._compute, job.id, self._stopping.must_leave)
         with contextlib.suppress(*OUTAGES):  # leaving in an outage: the lease will run out
             runner.run(self.name, queue.name)
         self._state = WorkerStatus.IDLE

@@ -59,8 +59,9 @@ class Template:
         self._read_answer()
         return True
 
-    def start_compute(self, lane: Lane, connection: socket.socket) -> None:
-        self._ask(f"start {lane.queue}", [connection.fileno()])
+    def start_compute(self, lane: Lane, connection: socket.socket) -> int:
+        """Gives the process's id."""
+        return self._ask(f"start {lane.queue}", [connection.fileno()])
 
     def stop_compute(self, lane: Lane) -> int:
         """Kills the lane's process if it is alive, and gives its exit status."""

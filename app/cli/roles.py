@@ -60,6 +60,10 @@ class Role:
         with without_collections():
             module = import_module(self.module)
         try:
+            if settings.redis_url is not None:
+                from ssnfit.store.durability import require_plain_server  # too slow for --help
+
+                require_plain_server(settings.redis_url)
             return int(module.run(settings))
         except StoreError as error:
             raise CommandError(str(error)) from error

@@ -6,7 +6,7 @@ from fastapi import Query, Request, Response
 
 from ssnfit.app.bodies import receive
 from ssnfit.app.dependencies import DatasetId, Owner, Service
-from ssnfit.app.held_uploads import held
+from ssnfit.app.held_uploads import held, remove_if_forgotten
 from ssnfit.app.isolation import perform
 from ssnfit.app.problems import problems
 from ssnfit.app.routes.common import JSON, answer, data_body, keyed_router, with_form_fields
@@ -45,10 +45,11 @@ async def create_dataset(
     """
     async with (
         receive(request, service, "max_body_bytes", takes_y=True) as received,
-        held(received, options.hold, owner, service) as body,
+        held(received, options.hold, owner, service) as reading,
     ):
-        upload = Upload(owner=owner, options=with_form_fields(options, body))
-        reply = await perform(upload, body, service)
+        upload = Upload(owner=owner, options=with_form_fields(options, reading.body))
+        reply = await perform(upload, reading.body, service)
+        reading.dataset_id = reply.id
     request.state.log_fields["dataset_id"] = reply.id
     headers = {"Location": f"{router.prefix}/{reply.id}"}
     return Response(reply.body, 201 if reply.created else 200, headers, JSON)
@@ -78,3 +79,4 @@ async def get_dataset(service: Service, owner: Owner, dataset_id: DatasetId) -> 
 async def delete_dataset(service: Service, owner: Owner, dataset_id: DatasetId) -> None:
     """Fits that were accepted still run, and finished ones still predict."""
     await service.run(service.store.datasets.delete, owner, dataset_id)
+    await service.run(remove_if_forgotten, service.store, owner)

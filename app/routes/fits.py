@@ -16,6 +16,7 @@ from ssnfit.app.routes.datasets import EXAMPLE
 from ssnfit.app.schemas import FitPage, FitPageQuery
 from ssnfit.app.submission import Reply, Submit
 from ssnfit.schema.catalog import FitNotes
+from ssnfit.schema.limits import Estimate
 from ssnfit.schema.records import Fit, FitSummary
 from ssnfit.store.errors import Unavailable
 
@@ -35,6 +36,7 @@ IdempotencyKey = Annotated[
         description="Requests with the same key make one fit, so a retry is safe.",
     ),
 ]
+DryRun = Annotated[bool, Query(description="Only check the fit, and estimate what it takes.")]
 
 router = keyed_router("/v1/fits", "Fits")
 
@@ -44,7 +46,11 @@ router = keyed_router("/v1/fits", "Fits")
     status_code=202,
     response_model=Fit,
     responses={
-        200: {"model": Fit, "description": "It has ended: see `status`.", "headers": _LOCATION},
+        200: {
+            "model": Fit | Estimate,
+            "description": "It has ended: see `status`. Or this was a dry run.",
+            "headers": _LOCATION,
+        },
         202: {
             "description": "It is queued or running, and will not be lost.",
             "headers": _LOCATION,
@@ -54,12 +60,21 @@ router = keyed_router("/v1/fits", "Fits")
     openapi_extra=json_body("FitRequest", _EXAMPLES),
 )
 async def create_fit(
-    request: Request, service: Service, owner: Owner, wait: WaitSeconds, key: IdempotencyKey = None
+    request: Request,
+    service: Service,
+    owner: Owner,
+    wait: WaitSeconds,
+    key: IdempotencyKey = None,
+    dry_run: DryRun = False,
 ) -> Response:
     """Queue a fit. Whatever can be known to be wrong is refused here."""
     async with receive(request, service, "max_json_bytes") as body:
-        submit = Submit(owner=owner, request_id=request.state.request_id, idempotency_key=key)
+        submit = Submit(
+            owner=owner, request_id=request.state.request_id, idempotency_key=key, dry_run=dry_run
+        )
         reply = await perform(submit, body, service)
+    if dry_run:
+        return Response(reply.body, media_type=JSON)
     request.state.log_fields["fit_id"] = reply.id
     headers = {"Location": f"{router.prefix}/{reply.id}", **_applied(wait)}
     if not reply.created:

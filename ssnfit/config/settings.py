@@ -23,7 +23,11 @@ DAY = 86400
 ENV_PREFIX = "SSNFIT_"
 LOCAL_OWNER = "local"  # owns everything in a service without keys
 SHORTEST_KEY = 8
-_QUOTAS = ("quota_queued_fits", "quota_stored_bytes")
+_QUOTAS = ("quota_queued_fits", "quota_running_jobs", "quota_stored_bytes", "quota_timeout_seconds")
+UNSUPPORTED_REDIS = (
+    "Redis Cluster and Sentinel addresses are not supported. Give one address that leads to a "
+    "primary with cluster mode off."
+)
 ROOT_PATH = r"(/[\w~-][\w.~-]*)*"
 
 CommaList = Annotated[tuple[str, ...], NoDecode]
@@ -47,7 +51,9 @@ class Settings(BaseSettings):
 
     # Quotas. Each item is "NUMBER" for every key, or "name:NUMBER" for one. See `quota_of`.
     quota_queued_fits: CommaList = ()
+    quota_running_jobs: CommaList = ()  # in each queue
     quota_stored_bytes: CommaList = ()
+    quota_timeout_seconds: CommaList = ()
 
     # Storage
     data_dir: Path = Path("ssnfit-data")
@@ -94,7 +100,7 @@ class Settings(BaseSettings):
     max_array_bytes: PositiveInt = 8 * GIB  # a dataset, once parsed
     max_expanded_features: PositiveInt = 50_000_000  # columns after polynomial expansion
     max_path_points: PositiveInt = 1000  # ten times the usual path
-    max_job_memory_bytes: PositiveInt = 16 * GIB  # estimated; set it to what a worker can have
+    max_job_memory_bytes: PositiveInt = 16 * GIB  # set it to what a worker can spare
     max_queue_depth: PositiveInt = 10_000  # waiting fits
     max_wait_seconds: PositiveFloat = 300  # caps `Prefer: wait`
 
@@ -143,6 +149,8 @@ class Settings(BaseSettings):
     def _check_quotas(cls, quotas: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
         if not all(re.fullmatch(r"([\w.-]+:)?[0-9]{1,18}", quota) for quota in quotas):
             raise ValueError("write each quota as NUMBER or NAME:NUMBER, as in 100,lab:500")
+        if info.field_name == "quota_timeout_seconds" and 0 in quotas_by_name(quotas).values():
+            raise ValueError("a timeout must be at least 1 second")
         names = [quota.rpartition(":")[0] for quota in quotas]
         if len(set(names)) < len(names):
             raise ValueError("two quotas are for the same keys")
@@ -153,6 +161,10 @@ class Settings(BaseSettings):
 
     @model_validator(mode="after")
     def _check_urls(self) -> Self:
+        if re.match(
+            r"[\w+-]*(sentinel|cluster)|\w+://([^/]*@)?[^/@]*,[^/@]*(/|$)", self.redis_url or ""
+        ):
+            raise ValueError(UNSUPPORTED_REDIS)
         if self.redis_url and not re.match(r"(rediss?|unix)://", self.redis_url):
             raise ValueError("the Redis URL must start with redis://, rediss:// or unix://")
         if self.s3_url and not re.match(r"s3://[^/]+", self.s3_url):
@@ -187,8 +199,13 @@ class Settings(BaseSettings):
 
 def quota_of(owner: str, quotas: tuple[str, ...]) -> int | None:
     """The owner's own quota, or else the one for every key. None if there is neither."""
-    by_name = {name: int(number) for name, _, number in (q.rpartition(":") for q in quotas)}
+    by_name = quotas_by_name(quotas)
     return by_name.get(owner, by_name.get(""))
+
+
+def quotas_by_name(quotas: tuple[str, ...]) -> dict[str, int]:
+    """The one for every key has the empty name."""
+    return {name: int(number) for name, _, number in (q.rpartition(":") for q in quotas)}
 
 
 def _digest(text: str) -> bytes:

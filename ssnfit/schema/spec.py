@@ -57,7 +57,10 @@ if TYPE_CHECKING:
         cv: CVSpec | None
         select: SelectSpec | None
         stability: StabilitySpec | None
+        criteria: bool
         leave_one_out: bool
+        lower: Any
+        upper: Any
         tol: float
         warm_start: bool
         timeout_seconds: float

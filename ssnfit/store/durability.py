@@ -1,14 +1,35 @@
 """Whether Redis is set up to keep jobs, as far as it lets us see."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
-from redis import ResponseError
+from redis import Redis, RedisError, ResponseError
 
+from ssnfit.config.settings import UNSUPPORTED_REDIS
 from ssnfit.store.database import Database
+from ssnfit.store.errors import Misconfigured
+from ssnfit.store.redis_faults import as_outage
 
 _LOSES = "Redis can lose jobs in a crash: set appendonly yes and appendfsync always"
 _EVICTS = "Redis can evict jobs: set maxmemory-policy noeviction"
+
+
+def require_plain_server(url: str) -> None:
+    """Refuses a node of a cluster and a sentinel. A server that is away may come up later."""
+    client = Redis.from_url(url, socket_timeout=1, socket_connect_timeout=1, retry=None)
+    with contextlib.closing(client):
+        try:
+            info = client.info("server")
+        except RedisError as error:
+            is_plain = str(as_outage(error)) != UNSUPPORTED_REDIS
+        else:
+            is_plain = info.get("server_mode", info.get("redis_mode")) not in (
+                "cluster",
+                "sentinel",
+            )
+    if not is_plain:
+        raise Misconfigured(UNSUPPORTED_REDIS)
 
 
 def list_risks(database: Database) -> list[str]:

@@ -18,7 +18,6 @@ from ssnfit.store.datasets import Datasets, StoredDataset, no_such_dataset
 from ssnfit.store.errors import (
     IdempotencyConflict,
     NotFound,
-    QueueFull,
     StoreError,
     Unreadable,
     WrongState,
@@ -26,7 +25,7 @@ from ssnfit.store.errors import (
 from ssnfit.store.fit_search import find_fits
 from ssnfit.store.headlines import figures_of, subject_of
 from ssnfit.store.idempotency import Idempotency
-from ssnfit.store.queue import MAIN_QUEUE, SMALL_QUEUE, job_arguments
+from ssnfit.store.queue import job_arguments, queue_for
 from ssnfit.store.quotas import Quotas
 from ssnfit.store.results import FitResult
 from ssnfit.store.sizing import Units, estimate_seconds
@@ -49,9 +48,8 @@ class Fits:
         self._vault = vault
         self._datasets = datasets
         self._quotas = quotas
-        self._max_depth = settings.max_queue_depth
         self._retention_seconds = settings.fit_retention_days * DAY
-        self._small_seconds = settings.small_fit_seconds / 2  # the rest is for a wrong estimate
+        self._settings = settings
 
     def submit(
         self,
@@ -76,8 +74,6 @@ class Fits:
         packed_spec = self._vault.pack(bundle)
         if notes and notes.keep:
             dataset = self._datasets.with_all_labels(dataset)
-        solves = Units.of(dataset.info, spec, points).total
-        is_small = estimate_seconds(dataset.info, spec, solves) <= self._small_seconds
         outcome, record = self._database.call(
             "submit_fit",
             id=uuid.uuid4().hex,
@@ -91,21 +87,15 @@ class Fits:
             spec_blob=blob_of(packed_spec),
             timeout=spec.timeout_seconds,
             points=points,
-            total=solves,
-            queue=SMALL_QUEUE if is_small else MAIN_QUEUE,
-            max_depth=self._max_depth,
-            quota=self._quotas.queued_fits(owner),
+            total=Units.of(dataset.info, spec, points).total,
+            queue=queue_for(estimate_seconds(dataset.info, spec, points), self._settings),
             subject=subject_of(dataset.info, spec),
             **_as_arguments(notes or FitNotes()),
             **(idempotency.as_arguments() if idempotency else {}),
+            **self._quotas.job_arguments(owner),
             **job_arguments(self._database.redis),
         )
-        if outcome == b"full":
-            raise QueueFull(
-                f"{self._max_depth:,} fits are already waiting (max_queue_depth). Try again later."
-            )
-        if outcome == b"over_quota":
-            raise self._quotas.too_many_fits(owner)
+        self._quotas.raise_if_refused(owner, outcome)
         if outcome == b"collected":
             raise no_such_dataset(dataset.info.id)
         if outcome == b"created":

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Self, get_args
 
-from ssnfit.schema.records import FINAL_STATUSES, Status
+from ssnfit.schema.records import FINAL_STATUSES, ErrorCode, Status
 from ssnfit.store.database import Database, as_fields
+from ssnfit.store.queue import QUEUES
 
 _EXPONENTS = range(-10, 14)  # as in store/lua/common.lua; the last bucket has no bound
 
@@ -26,14 +27,25 @@ class Histogram:
 
 
 @dataclass(frozen=True)
+class QueueState:
+    waiting: int
+    parked: int  # by their key's cap, so that more workers would not help them
+    running: int
+    oldest_seconds: float  # of those waiting
+
+
+@dataclass(frozen=True)
 class Metrics:
     workers: int
     queue_depth: int  # RQ jobs in both queues, the parts of fanned-out fits included
+    queues: dict[str, QueueState]
     fits: dict[Status, int]  # kept now, by status
     warm_cache_bytes: int
     # The rest only grow.
     submitted: int
     finished: dict[Status, int]
+    failures: dict[ErrorCode, int]
+    finished_predictions: dict[Status, int]
     retries: int
     fanned_out: int
     misjudged: int  # fits that were judged small and were not
@@ -44,7 +56,11 @@ class Metrics:
 
     @classmethod
     def read(cls, database: Database) -> Self:
-        flat, workers, queue_depth = database.call("read_metrics")
+        flat, workers, states = database.call("read_metrics")
+        queues = {
+            name: QueueState(waiting, parked, running, float(oldest))
+            for name, (waiting, parked, running, oldest) in zip(QUEUES, states, strict=True)
+        }
         counters = {name: float(value) for name, value in as_fields(flat).items()}
 
         def count(name: str) -> int:
@@ -52,11 +68,16 @@ class Metrics:
 
         return cls(
             workers=workers,
-            queue_depth=queue_depth,
+            queue_depth=sum(queue.waiting for queue in queues.values()),
+            queues=queues,
             fits={status: count(f"status:{status}") for status in get_args(Status)},
             warm_cache_bytes=count("warm_cache_bytes"),
             submitted=count("submitted"),
             finished={status: count(f"finished:{status}") for status in sorted(FINAL_STATUSES)},
+            failures={code: count(f"failed:{code}") for code in get_args(ErrorCode)},
+            finished_predictions={
+                status: count(f"prediction:finished:{status}") for status in sorted(FINAL_STATUSES)
+            },
             retries=count("retries"),
             fanned_out=count("fanned_out"),
             misjudged=count("misjudged"),

@@ -8,6 +8,8 @@ from rq.job import Job, JobStatus
 from rq.serializers import JSONSerializer
 from rq.utils import now
 
+from ssnfit.config.settings import Settings
+
 # These three are part of the stored format. The function is never imported: our workers run the
 # task that the job's id names.
 MAIN_QUEUE = "ssnfit"
@@ -15,6 +17,11 @@ SMALL_QUEUE = "ssnfit-small"
 _TASK = "store.queue.run_task"
 
 QUEUES = (MAIN_QUEUE, SMALL_QUEUE)
+
+
+def queue_for(estimated_seconds: float, settings: Settings) -> str:
+    """Half of a small job's time is left for a wrong estimate."""
+    return SMALL_QUEUE if estimated_seconds <= settings.small_fit_seconds / 2 else MAIN_QUEUE
 
 
 def open_queue(name: str, connection: Redis) -> Queue:

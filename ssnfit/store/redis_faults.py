@@ -4,6 +4,7 @@ import re
 
 import redis
 
+from ssnfit.config.settings import UNSUPPORTED_REDIS
 from ssnfit.store.errors import RedisFull, StoreError, Unavailable
 
 _TRY_AGAIN = "Try again in a moment."
@@ -22,6 +23,11 @@ _REFUSALS = (
         r"\bNOPERM\b|ACL failure in script|The user executing the script",
         Unavailable,
         "Redis's ACL denies the service something that it needs. ACL LOG tells what.",
+    ),
+    (
+        r"\b(MOVED|CROSSSLOT|CLUSTERDOWN)\b|cluster (mode|node)|unknown command",
+        Unavailable,
+        UNSUPPORTED_REDIS,
     ),
 )
 

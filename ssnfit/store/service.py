@@ -22,7 +22,7 @@ class Store:
         self.settings = settings
         self.database = Database(settings.redis_url)
         self.vault = Vault(self.database, settings)
-        quotas = Quotas(self.database, settings)
+        self.quotas = quotas = Quotas(self.database, settings)
         self.datasets = Datasets(self.database, self.vault, quotas)
         self.fits = Fits(self.database, self.vault, self.datasets, quotas, settings)
         self.tasks = Tasks(self.database, settings)

@@ -1,6 +1,5 @@
-"""A guess at a fit's work, from its shape. `solves` counts the points of all folds and targets."""
+"""A guess at a fit's work, from its shape."""
 
-import math
 from typing import NamedTuple, Self
 
 from ssnfit import solver
@@ -14,11 +13,12 @@ _TO_LOAD_AN_ENTRY = 3e-9
 _TO_SCREEN_AN_ENTRY = 4e-10
 _TO_MULTIPLY = 3e-11  # two entries, within a product of matrices or a factorization
 _TO_REPORT_A_POINT = 5e-5
-_TO_SOLVE_A_POINT_APART = 5e-4  # outside the loop that runs a whole plain path
+_TO_SOLVE_A_POINT_APART = 2e-4  # outside the loop that runs a whole plain path
 _LARGEST_USUAL_SUPPORT = 1000
 
 # In points of a plain path, each of which starts from its neighbour.
 COLD_START = 20
+_A_HALF_SAMPLE = 10
 _REWEIGHTING = 4
 _SEARCH_FOR_A_NONZERO = 5
 _ENTRIES_FOR_A_PIXEL = 1000  # a solve takes hundreds of transforms
@@ -59,7 +59,10 @@ class Units(NamedTuple):
 
 
 def count_work(info: DatasetInfo, spec: FitSpec, solves: int) -> int:
-    """Matrix entries × points solved, or what would take as long on a plain path."""
+    """Matrix entries × points solved, or what would take as long on a plain path.
+
+    `solves` counts the points of all folds and targets.
+    """
     each = _size_as_solved(info, spec)[1] * _cost_of_a_solve(info, spec)
     if _solves_points_apart(spec):
         each += round(_TO_SOLVE_A_POINT_APART / _TO_SCREEN_AN_ENTRY)
@@ -68,14 +71,11 @@ def count_work(info: DatasetInfo, spec: FitSpec, solves: int) -> int:
     return each * solves
 
 
-def estimate_seconds(info: DatasetInfo, spec: FitSpec, solves: int) -> float:
+def estimate_seconds(info: DatasetInfo, spec: FitSpec, points: int) -> float:
     """It errs low, since a hard problem has the same shape as an easy one.
 
-    It is infinite where the shape tells too little of how many solves or steps there will be.
+    A fit that is wrongly judged small loses only the small queue's time.
     """
-    is_open_ended = spec.loss != "squared" or spec.max_nonzeros or spec.select or spec.stability
-    if is_open_ended or info.convolution:
-        return math.inf
     rows, (columns, entries) = info.n_samples, _size_as_solved(info, spec)
     once = _TO_LOAD_AN_ENTRY * (entries + rows + columns)
     if columns**2 < entries:  # tall data is solved on AᵀA
@@ -87,7 +87,8 @@ def estimate_seconds(info: DatasetInfo, spec: FitSpec, solves: int) -> float:
         + _TO_REPORT_A_POINT
         + _TO_SOLVE_A_POINT_APART * _solves_points_apart(spec)
     )
-    return once + each * solves
+    units = Units.of(info, spec, points)._replace(run=points)
+    return once + each * (units.models + units.samples * _A_HALF_SAMPLE)
 
 
 def _size_as_solved(info: DatasetInfo, spec: FitSpec) -> tuple[int, int]:

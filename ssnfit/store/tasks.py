@@ -1,10 +1,11 @@
 """Fits, as a worker sees them: tasks to claim, keep leased, and end in one of six ways."""
 
+import json
 import uuid
 from collections.abc import Sequence
 from typing import Any
 
-from ssnfit.config.settings import Settings
+from ssnfit.config.settings import Settings, quotas_by_name
 from ssnfit.schema.records import FitError
 from ssnfit.schema.validation import Record
 from ssnfit.store.bundle import require_version
@@ -53,10 +54,13 @@ class Tasks:
         self._database = database
         self._lease = settings.lease_seconds
         self._max_attempts = settings.max_attempts
+        self._caps = json.dumps(quotas_by_name(settings.quota_running_jobs))
 
     def claim(self, attempt: Attempt, worker: str) -> tuple[Task, bytes] | None:
-        """The task and its packed spec; None if it has ended or another worker has it."""
-        claimed = self._call("claim_task", attempt, worker=worker, lease=self._lease)
+        """The task and its packed spec; None if it has ended, is another's, or must wait."""
+        claimed = self._call(
+            "claim_task", attempt, worker=worker, lease=self._lease, caps=self._caps
+        )
         if claimed is None:
             return None
         record, part, seconds_left, live_workers = claimed
@@ -145,7 +149,9 @@ class Tasks:
 
     def reconcile(self) -> list[str]:
         """Recover the tasks of dead workers, and return their ids."""
-        recovered = self._database.call("reconcile", lease=self._lease, **self._requeuing())
+        recovered = self._database.call(
+            "reconcile", lease=self._lease, caps=self._caps, **self._requeuing()
+        )
         return [task_id.decode() for task_id in recovered]
 
     def worker_alive(self, worker: str) -> None:

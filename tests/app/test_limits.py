@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.live_service import wait_for
 from ssnfit import solver
-from ssnfit.app.admission import DataSize, estimate_memory
+from ssnfit.app.admission import DataSize, estimate_memory, least_memory
 from ssnfit.schema.spec import FitSpec
 from ssnfit.solver.base.limits import count_monomials
 from tests.app.calls import as_json, as_npz, ok, refused, regression, solve, submit
@@ -152,7 +152,8 @@ def test_the_memory_estimate_is_near_what_a_fit_takes(options):
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert 0.8 * peak < estimate_memory(spec, DataSize(60, 20, 1, None), len(path)) < 3 * peak
+    sizes = spec, DataSize(60, 20, 1, None), len(path)
+    assert least_memory(*sizes) < peak and 0.8 * peak < estimate_memory(*sizes) < 3 * peak
 
 
 def test_an_expansion_that_is_not_stored_is_admitted_by_what_it_takes(start_api):

@@ -11,7 +11,8 @@ from ssnfit.schema.spec import FitSpec
 from ssnfit.store.dataset import Blur, Dataset
 from ssnfit.store.queue import MAIN_QUEUE, SMALL_QUEUE
 from ssnfit.store.sizing import estimate_seconds
-from tests.store.samples import OWNER, claim_next, make_dataset, queued_ids, submit
+from ssnfit.store.tasks import Attempt
+from tests.store.samples import OWNER, claim_next, dequeue, make_dataset, queued_ids, submit
 
 
 @pytest.fixture
@@ -94,7 +95,7 @@ def test_a_fit_that_was_wrongly_judged_small_waits_its_turn_among_the_long(store
 
 
 @pytest.mark.parametrize(
-    ("rows", "columns", "entries", "changes", "solves", "is_small"),
+    ("rows", "columns", "entries", "changes", "points", "is_small"),
     [
         (442, 10, None, {}, 600, True),
         (71, 4088, None, {}, 600, True),
@@ -103,10 +104,10 @@ def test_a_fit_that_was_wrongly_judged_small_waits_its_turn_among_the_long(store
         (1000, 4000, None, {}, 100, False),
         (500, 30, None, {"polynomial_degree": 5}, 1, False),
         (10, 40_000_000, 100, {}, 100, False),
-        (100, 800, None, {"n_targets": 1300}, 1300, False),
+        (100, 800, None, {"n_targets": 1300}, 1, False),
     ],
 )
-def test_what_is_judged_small(rows, columns, entries, changes, solves, is_small):
+def test_what_is_judged_small(rows, columns, entries, changes, points, is_small):
     info = DatasetInfo.model_construct(
         n_samples=rows,
         n_features=columns,
@@ -114,11 +115,76 @@ def test_what_is_judged_small(rows, columns, entries, changes, solves, is_small)
         n_targets=changes.get("n_targets", 1),
     )
     spec = FitSpec(polynomial_degree=changes.get("polynomial_degree", 1))
-    assert (estimate_seconds(info, spec, solves) <= 0.25) == is_small
+    assert (estimate_seconds(info, spec, points) <= 0.25) == is_small
 
 
-def test_open_ended_fits_are_never_small(store):
-    specs = [{"loss": "poisson"}, {"max_nonzeros": 2}, {"select": {}}, {"stability": {}}]
-    ids = [submit(store, l1=1.0, **spec) for spec in specs]
-    ids.append(submit(store, Dataset(Blur(np.ones(3), (9,), "wrap"), np.arange(9.0))))
-    assert queued_ids(store, [MAIN_QUEUE]) == ids
+def test_any_kind_of_fit_is_small_on_small_data_only(store):
+    specs = [{"loss": "logistic", "cv": {}}, {"max_nonzeros": 2}, {"select": {}}, {"stability": {}}]
+
+    def submit_each(data, side):
+        image = Dataset(Blur(np.ones((3, 3)), (side, side), "wrap"), np.ones(side**2))
+        return [submit(store, data, points=100, **spec) for spec in specs] + [submit(store, image)]
+
+    small, long = (
+        submit_each(make_dataset(rows=100, columns=5), 32),
+        submit_each(make_dataset(rows=600, columns=700), 512),
+    )
+    assert [queued_ids(store, [name]) for name in (SMALL_QUEUE, MAIN_QUEUE)] == [small, long]
+
+
+def test_parts_take_turns_with_other_keys_and_pass_their_own_keys_later_fits(open_store):
+    store = open_store(small_fit_seconds=0)
+    split, *later = (submit(store, owner="ann") for _ in range(3))
+    attempt, *_ = claim_next(store)
+    bobs = [submit(store, owner="bob") for _ in range(2)]
+    store.tasks.split(attempt, 3)
+    cys = submit(store, owner="cy")
+    parts = [f"{split}-{part}" for part in range(3)]
+    order = [bobs[0], cys, parts[0], bobs[1], *parts[1:], *later]
+    assert [claim_next(store)[0].task_id for _ in order] == order
+
+
+def test_a_split_fits_time_runs_only_while_one_of_its_parts_does(store):
+    def let_pass(seconds):
+        for name in ("deadline", "paused_at"):
+            if store.database.redis.hexists(record, name):
+                store.database.redis.hincrbyfloat(record, name, -seconds)
+
+    record = f"ssnfit:fit:{submit(store, timeout_seconds=1000)}"
+    store.tasks.split(claim_next(store)[0], 3)
+    let_pass(5000)
+    first, second = claim_next(store)[0], claim_next(store)[0]
+    for attempt in (first, second):
+        let_pass(200)
+        store.tasks.finish(attempt, b"scores", 1, 1, None)
+    let_pass(5000)
+    assert 500 < claim_next(store)[1].seconds_left <= 600
+
+
+def take_all(store):
+    """What idle workers would start."""
+    attempts = (Attempt.at(task) for task in iter(lambda: dequeue(store), None))
+    return {each.task_id: each for each in attempts if store.tasks.claim(each, "a-worker")}
+
+
+def test_a_key_runs_no_more_than_its_cap_and_keeps_its_order(open_store):
+    store = open_store(quota_running_jobs="9,ann:2")
+    anns, bobs = ([submit(store, owner=owner) for _ in range(6)] for owner in ("ann", "bob"))
+    running = take_all(store)
+    assert set(running) == {*anns[:2], *bobs}
+    assert (store.fits.summary("ann", anns[4]).ahead, store.tasks.reconcile()) == (2, [])
+    queue, usage = store.metrics().queues[SMALL_QUEUE], store.quotas.usage("ann")
+    assert (queue.waiting, queue.parked, queue.running) == (0, 4, 8)
+    assert (usage.running_small_jobs.used, usage.queued_fits.used) == (2, 4)
+
+    store.tasks.crash(running[anns[0]], "bad luck")
+    assert list(take_all(store)) == [anns[0]]
+    store.fits.delete("ann", anns[2])
+    store.tasks.finish(running[anns[1]], b"result", 1, 1, None)
+    assert queued_ids(store) == [anns[3]]
+    store.fits.cancel("ann", anns[3])
+    store.tasks.reconcile()
+    assert list(take_all(store)) == [anns[4]]
+    uncapped = open_store()
+    uncapped.tasks.reconcile()
+    assert list(take_all(uncapped)) == [anns[5]]

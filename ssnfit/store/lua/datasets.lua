@@ -16,6 +16,7 @@ local function delete_dataset(owner, id)
   local dataset = key('dataset', owner, id)
   redis.call('ZREM', key('datasets', owner), id)
   redis.call('ZREM', key('datasets_used'), owner .. ':' .. id)
+  if redis.call('HGET', key('held', owner), id) then redis.call('DEL', key('held', owner)) end
   release_except(dataset)
   local record = redis.call('HGET', dataset, 'record')
   if record then need_dataset(owner, record, -1) end

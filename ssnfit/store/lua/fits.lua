@@ -1,11 +1,39 @@
--- A fit is what the user sees. Its work is done by one task or several.
+-- A fit is what the user sees. Its work is done by one task or several. A large prediction is a job
+-- with the same kind of record, marked by its `kind`. It has indexes of its own, such as
+-- predictions:OWNER, and stays out of the counts of fits.
 --
 --   fit:ID                 hash    the record
 --   fits:OWNER[:STATUS]    zset    ids, by position
 --   fits_finished          zset    ids of those that are not kept, by the start of their retention
 --   idempotency:OWNER:KEY  string  the id of the fit that the key made
 
-local function is_owned(id) return field(id, 'owner') == args.owner end
+local function kind_of(id) return field(id, 'kind') or 'fit' end
+
+local function is_fit(id) return kind_of(id) == 'fit' end
+
+local function is_owned(id)
+  return field(id, 'owner') == args.owner and kind_of(id) == (args.kind or 'fit')
+end
+
+local function index_of(id, ...) return key(kind_of(id) .. 's', field(id, 'owner'), ...) end
+
+local function count_for(id, name, amount)
+  count(is_fit(id) and name or kind_of(id) .. ':' .. name, amount)
+end
+
+local function count_waiting_jobs(owner)
+  return redis.call('ZCARD', key('fits', owner, 'queued'))
+    + redis.call('ZCARD', key('predictions', owner, 'queued'))
+end
+
+-- Why the queues take no further job of the caller's, if they do not.
+local function refuse_job()
+  local all = redis.call('HMGET', key('metrics'), 'status:queued', 'prediction:status:queued')
+  if (all[1] or 0) + (all[2] or 0) >= tonumber(args.max_depth) then return {'full', false} end
+  if args.quota and count_waiting_jobs(args.owner) >= tonumber(args.quota) then
+    return {'over_quota', false}
+  end
+end
 
 -- An ACL may forbid the channel. Those who wait then look for themselves.
 local function announce(id)
@@ -15,15 +43,15 @@ end
 local function leave_status(id)
   local status = field(id, 'status')
   if not status then return end
-  redis.call('ZREM', key('fits', field(id, 'owner'), status), id)
-  count('status:' .. status, -1)
+  redis.call('ZREM', index_of(id, status), id)
+  count_for(id, 'status:' .. status, -1)
 end
 
 local function set_status(id, status)
   leave_status(id)
   redis.call('HSET', key('fit', id), 'status', status)
-  redis.call('ZADD', key('fits', field(id, 'owner'), status), field(id, 'position'), id)
-  count('status:' .. status)
+  redis.call('ZADD', index_of(id, status), field(id, 'position'), id)
+  count_for(id, 'status:' .. status)
   announce(id)
 end
 
@@ -45,20 +73,21 @@ local function conclude(id, status, name, value)
   if name then redis.call('HSET', fit, name, value) end
   drop_tasks(id)
   release_except(fit, field(id, 'labels'), field(id, 'spec_blob'))
-  if not field(id, 'keep') then redis.call('ZADD', key('fits_finished'), now, id) end
-  count('finished:' .. status)
+  if not field(id, 'keep') then redis.call('ZADD', key(kind_of(id) .. 's_finished'), now, id) end
+  count_for(id, 'finished:' .. status)
+  if status == 'failed' then count_for(id, 'failed:' .. cjson.decode(value).code) end
   set_status(id, status)
 end
 
 local function delete_fit(id)
   local fit = key('fit', id)
-  redis.call('ZREM', key('fits_finished'), id)
+  redis.call('ZREM', key(kind_of(id) .. 's_finished'), id)
   if redis.call('EXISTS', fit) == 0 then return end
   if not field(id, 'finished_at') then drop_tasks(id) end
   charge(field(id, 'owner'), 0 - fit_bytes(id))
   leave_status(id)
   release_except(fit)
-  redis.call('ZREM', key('fits', field(id, 'owner')), id)
+  redis.call('ZREM', index_of(id), id)
   redis.call('DEL', fit, field(id, 'idempotency') or fit)
   announce(id)
 end
@@ -67,7 +96,7 @@ end
 local function with_place(fields, id, find_place)
   if field(id, 'status') == 'queued' then
     fields[#fields + 1] = 'ahead'
-    fields[#fields + 1] = tostring(find_place(id) or 0)
+    fields[#fields + 1] = tostring(find_place(id) or parked_place(id) or 0)
   end
   return fields
 end
@@ -92,22 +121,31 @@ function commands.replay_fit()
   return {'replayed', read_fit(id)}
 end
 
+-- Writes what the record of any job has, and queues it.
+local function open_job(id)
+  local fit, position = key('fit', id), next_position(args.owner)
+  redis.call('HSET', fit, 'id', id, 'owner', args.owner, 'position', position,
+    'spec', args.spec, 'timeout', args.timeout, 'request_id', args.request_id or '',
+    'done', 0, 'total', args.total, 'retries', 0, 'created_at', now)
+  if args.spec_blob then redis.call('HSET', fit, 'spec_blob', args.spec_blob) end
+  hold(fit, args.spec_blob)
+  charge(args.owner, fit_bytes(id))
+  redis.call('ZADD', index_of(id), position, id)
+  redis.call('HSET', key('task', id), 'fit', id, 'queue', args.queue)
+  enqueue_in_turn(id)
+  count_for(id, 'submitted')
+  set_status(id, 'queued')
+  return {'created', read_fit(id)}
+end
+
 function commands.submit_fit()
-  local replay = commands.replay_fit()
-  if replay then return replay end
-  local id, fit = args.id, key('fit', args.id)
-  local queued = tonumber(redis.call('HGET', key('metrics'), 'status:queued') or 0)
-  if queued >= tonumber(args.max_depth) then return {'full', false} end
-  local own = redis.call('ZCARD', key('fits', args.owner, 'queued'))
-  if args.quota and own >= tonumber(args.quota) then return {'over_quota', false} end
+  local refusal = commands.replay_fit() or refuse_job()
+  if refusal then return refusal end
   if not (is_stored(args.matrix) and is_stored(args.labels)) then return {'collected', false} end
 
-  local position = next_position(args.owner)
-  redis.call('HSET', fit, 'format', FORMAT, 'id', id, 'owner', args.owner, 'position', position,
-    'dataset', args.dataset, 'dataset_record', args.dataset_record, 'labels', args.labels,
-    'spec', args.spec, 'timeout', args.timeout, 'request_id', args.request_id or '',
-    'points', args.points, 'done', 0, 'total', args.total, 'retries', 0, 'created_at', now)
-  if args.spec_blob then redis.call('HSET', fit, 'spec_blob', args.spec_blob) end
+  local id, fit = args.id, key('fit', args.id)
+  redis.call('HSET', fit, 'format', FORMAT, 'dataset', args.dataset,
+    'dataset_record', args.dataset_record, 'labels', args.labels, 'points', args.points)
   write_notes(id)
   if args.key then
     local idempotency = key('idempotency', args.owner, args.key)
@@ -116,16 +154,9 @@ function commands.submit_fit()
   end
   hold(fit, args.matrix)
   hold(fit, args.labels)
-  hold(fit, args.spec_blob)
   touch_dataset(args.owner, args.dataset)
   need_dataset(args.owner, args.dataset_record, 1)
-  charge(args.owner, fit_bytes(id))
-  redis.call('ZADD', key('fits', args.owner), position, id)
-  redis.call('HSET', key('task', id), 'fit', id, 'queue', args.queue)
-  enqueue_in_turn(id)
-  count('submitted')
-  set_status(id, 'queued')
-  return {'created', read_fit(id)}
+  return open_job(id)
 end
 
 function commands.get_fit() return is_owned(args.id) and read_fit(args.id) end

@@ -5,10 +5,12 @@
 -- round. So RQ only ever takes the first job, and a task's index is the number ahead of it.
 --
 --   task:ID             hash  fit, part, queue (the main one if unset), round, token (of the
---                             attempt that may write), done, crashes
+--                             attempt that may write), done, crashes, queued_at
 --   rounds              hash  the latest round that has begun, by QUEUE and by QUEUE:OWNER
 --   rounds:QUEUE:OWNER  zset  the owner's waiting tasks, by round
 --   waiting             set   tasks that belong in a queue
+--   parked:QUEUE:OWNER  zset  tasks kept out of the queue while the owner runs all that it may
+--   parked              set   each QUEUE:OWNER that has had some
 --   leases              zset  running tasks, by the time their lease ends
 --   strays              hash  waiting tasks missing from their queue, and since when
 
@@ -44,6 +46,7 @@ local function create_job(task, queue)
   redis.call('HSET', job(task), unpack(fields))
   redis.call('SADD', RQ .. ':queues', queued(queue))
   redis.call('SADD', key('waiting'), task)
+  redis.call('HSET', key('task', task), 'queued_at', now)
 end
 
 -- For work that has had its turn.
@@ -78,6 +81,58 @@ local function enqueue_in_turn(task)
   end
 end
 
+local function is_part(task) return task:find('-', 1, true) ~= nil end
+
+-- For an owner's work that is older than its other waiting fits. The owner gets a turn for each
+-- task as usual, but those fits move to its last turns.
+local function enqueue_before_own(tasks)
+  local queue, rounds = queue_of(tasks[1]), owners_rounds(tasks[1])
+  local passed = {}
+  for _, task in ipairs(redis.call('ZRANGE', rounds, 0, -1)) do
+    if not is_part(task) then passed[task] = true end
+  end
+  for _, task in ipairs(tasks) do enqueue_in_turn(task) end
+  if not next(passed) then return end
+
+  for _, task in ipairs(tasks) do passed[task] = true end
+  local line, turns = redis.call('LRANGE', queued(queue), 0, -1), {}
+  for place, task in ipairs(line) do
+    if passed[task] then
+      turns[#turns + 1] = {place = place, task = task, round = round_of(task)}
+    end
+  end
+  for i, turn in ipairs(turns) do
+    local task = turns[(i - 1 - #tasks) % #turns + 1].task
+    line[turn.place] = task
+    redis.call('HSET', key('task', task), 'round', turn.round)
+    redis.call('ZADD', rounds, turn.round, task)
+  end
+  redis.call('DEL', queued(queue))
+  for first = 1, #line, 1000 do
+    redis.call('RPUSH', queued(queue), unpack(line, first, math.min(first + 999, #line)))
+  end
+end
+
+local function count_running(is_counted)
+  local running = 0
+  for _, task in ipairs(redis.call('ZRANGE', key('leases'), 0, -1)) do
+    if task_field(task, 'fit') and is_counted(task) then running = running + 1 end
+  end
+  return running
+end
+
+local function count_running_for(name)
+  return count_running(function(task) return queue_and_owner(task) == name end)
+end
+
+-- Queues the oldest parked task of a QUEUE:OWNER. If that is too soon, it is parked again.
+local function unpark(name)
+  local task = redis.call('ZRANGE', key('parked', name), 0, 0)[1]
+  if not task then return end
+  redis.call('ZREM', key('parked', name), task)
+  enqueue_before_own({task})
+end
+
 -- False if the task was not waiting.
 local function stop_waiting(task)
   if redis.call('SREM', key('waiting'), task) == 0 then return false end
@@ -88,14 +143,24 @@ local function stop_waiting(task)
   return true
 end
 
--- Takes a dequeued task for a worker. False if it has ended, or another worker has it.
-local function start_job(task, worker)
+-- Takes a dequeued task for a worker. False if it has ended, another worker has it, or its owner
+-- runs as many as `caps` allow. They are by owner, and under '' for all others.
+local function start_job(task, worker, caps)
   local queue, round = queue_of(task), round_of(task)
   redis.call('LREM', dequeued(queue), 0, task)
   if not stop_waiting(task) then return false end
-  for _, name in ipairs({queue, queue_and_owner(task)}) do
+  local id, own = task_field(task, 'fit'), queue_and_owner(task)
+  local cap = caps[field(id, 'owner')] or caps['']
+  local room = cap and cap - count_running_for(own) or math.huge
+  if room < 1 then
+    redis.call('ZADD', key('parked', own), field(id, 'position'), task)
+    redis.call('SADD', key('parked'), own)
+    return false
+  end
+  for _, name in ipairs({queue, own}) do
     if round > latest_round(name) then redis.call('HSET', key('rounds'), name, round) end
   end
+  if room > 1 then unpark(own) end
   redis.call('HSET', job(task), 'status', 'started', 'worker_name', worker)
   -- For `rq info`. With a finite score, that command would fail the job as abandoned.
   redis.call('ZADD', executing(queue), '+inf', execution(task))
@@ -109,9 +174,24 @@ local function withdraw(task)
     redis.call('LREM', queued(queue), 1, task)
   end
   redis.call('HDEL', key('task', task), 'token')
-  redis.call('ZREM', key('leases'), task)
+  local was_running = redis.call('ZREM', key('leases'), task) == 1
   redis.call('ZREM', executing(queue), execution(task))
   redis.call('DEL', job(task))
+  if not task_field(task, 'fit') then return end
+  redis.call('ZREM', key('parked', queue_and_owner(task)), task)
+  if was_running then unpark(queue_and_owner(task)) end
+end
+
+-- For owners whose next task was cancelled on its way, or whose cap has been raised.
+local function unpark_forgotten(caps)
+  for _, name in ipairs(redis.call('SMEMBERS', key('parked'))) do
+    local cap = caps[name:match(':(.*)')] or caps[''] or math.huge
+    if redis.call('EXISTS', key('parked', name)) == 0 then
+      redis.call('SREM', key('parked'), name)
+    elseif redis.call('EXISTS', key('rounds', name)) == 0 and count_running_for(name) < cap then
+      unpark(name)
+    end
+  end
 end
 
 local function count_queued()
@@ -132,6 +212,12 @@ local function read_places()
 end
 
 local function place_of(task) return redis.call('LPOS', queued(queue_of(task)), task) end
+
+local function parked_place(task)
+  local parked = key('parked', queue_and_owner(task))
+  local position = redis.call('ZSCORE', parked, task)
+  return position and redis.call('ZCOUNT', parked, '-inf', '(' .. position)
+end
 
 -- Waiting tasks that are in no queue. Most were dequeued an instant ago and are about to be
 -- claimed; those whose worker died in between stay missing.
@@ -165,4 +251,17 @@ local function forget_ended_executions()
       end
     end
   end
+end
+
+-- Its jobs that are waiting, parked and running, and the seconds that the oldest has waited.
+local function describe_queue(queue)
+  local line, oldest, parked = redis.call('LRANGE', queued(queue), 0, -1), now, 0
+  for _, task in ipairs(line) do oldest = math.min(oldest, task_field(task, 'queued_at') or now) end
+  for _, name in ipairs(redis.call('SMEMBERS', key('parked'))) do
+    if name:match('^[^:]*') == queue then
+      parked = parked + redis.call('ZCARD', key('parked', name))
+    end
+  end
+  local running = count_running(function(task) return queue_of(task) == queue end)
+  return {#line, parked, running, tostring(now - oldest)}
 end

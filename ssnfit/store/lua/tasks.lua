@@ -23,6 +23,20 @@ local function set_progress(task, done)
   announce(id)
 end
 
+-- A split fit's time limit stands still while all its parts wait for their turn.
+local function pause_if_idle(id)
+  if count_running(function(task) return task_field(task, 'fit') == id end) == 0 then
+    redis.call('HSET', key('fit', id), 'paused_at', now)
+  end
+end
+
+local function resume(id)
+  local deadline, paused_at = field(id, 'deadline'), field(id, 'paused_at')
+  deadline = deadline and deadline + now - (paused_at or now) or now + field(id, 'timeout')
+  redis.call('HSET', key('fit', id), 'deadline', deadline)
+  redis.call('HDEL', key('fit', id), 'paused_at')
+end
+
 -- Its time limit starts again, as its work does.
 local function requeue(task, enqueue)
   local id = task_field(task, 'fit')
@@ -44,7 +58,8 @@ local function crash(task, reason)
     requeue(task, enqueue_first)
   else
     local detail = string.format(
-      'The fit crashed its worker on all %d attempts. On the last, %s.', crashes, reason)
+      'The %s crashed its worker on all %d attempts. On the last, %s.',
+      kind_of(id), crashes, reason)
     conclude(id, 'failed', 'error', cjson.encode({code = 'crashed', detail = detail}))
   end
 end
@@ -63,11 +78,11 @@ function commands.claim_task()
   local task = args.task
   local id = fenced()
   if not id then
-    if not start_job(task, args.worker) then return false end
+    if not start_job(task, args.worker, cjson.decode(args.caps)) then return false end
     id = task_field(task, 'fit')
     redis.call('HSET', key('task', task), 'token', args.token)
-    redis.call('HSETNX', key('fit', id), 'deadline', now + field(id, 'timeout'))
-    if redis.call('HSETNX', key('fit', id), 'started_at', now) == 1 then
+    resume(id)
+    if redis.call('HSETNX', key('fit', id), 'started_at', now) == 1 and is_fit(id) then
       observe('wait_seconds', now - field(id, 'created_at'))
     end
     if field(id, 'status') == 'queued' then set_status(id, 'running') end
@@ -102,10 +117,13 @@ function commands.split_task()
   redis.call('HDEL', key('task', id), 'done') -- no later crash can undo it
   withdraw(id)
   leave_small_queue(id)
-  for part = first + args.parts - 1, first, -1 do
-    redis.call('HSET', key('task', id .. '-' .. part), 'fit', id, 'part', part)
-    enqueue_first(id .. '-' .. part)
+  pause_if_idle(id)
+  local parts = {}
+  for part = first, first + args.parts - 1 do
+    parts[#parts + 1] = id .. '-' .. part
+    redis.call('HSET', key('task', parts[#parts]), 'fit', id, 'part', part)
   end
+  enqueue_before_own(parts)
   if earlier == 0 then count('fanned_out') end
   if args.cache then count('cache:' .. args.cache) end
   return true
@@ -125,6 +143,7 @@ function commands.finish_task()
     redis.call('HSET', key('outputs', id), part, args.output)
     set_progress(args.task, tonumber(args.done))
     withdraw(args.task)
+    pause_if_idle(id)
     if redis.call('HLEN', key('outputs', id)) == tonumber(field(id, 'parts')) then
       enqueue_first(id)
     end
@@ -135,7 +154,7 @@ function commands.finish_task()
     write_notes(id)
     conclude(id, 'succeeded', 'result', args.output)
     charge(field(id, 'owner'), fit_bytes(id) - bytes_before)
-    observe('solve_seconds', tonumber(args.seconds))
+    if is_fit(id) then observe('solve_seconds', tonumber(args.seconds)) end
     if args.cache then count('cache:' .. args.cache) end
   end
   hold(fit, args.blob)
@@ -158,7 +177,7 @@ end
 -- The fit was not small after all. It takes a turn like any other long one.
 function commands.move_task()
   if not fenced() then return end
-  count('misjudged')
+  if is_fit(task_field(args.task, 'fit')) then count('misjudged') end
   requeue(args.task, function(task)
     leave_small_queue(task)
     enqueue_in_turn(task)
@@ -184,6 +203,7 @@ function commands.reconcile()
     end
   end
   forget_ended_executions()
+  unpark_forgotten(cjson.decode(args.caps))
   return recovered
 end
 
@@ -195,5 +215,13 @@ end
 commands.count_workers = live_workers
 
 function commands.read_metrics()
-  return {redis.call('HGETALL', key('metrics')), live_workers(), count_queued()}
+  local queues = {}
+  for i, queue in ipairs(QUEUES) do queues[i] = describe_queue(queue) end
+  return {redis.call('HGETALL', key('metrics')), live_workers(), queues}
+end
+
+function commands.read_usage()
+  local running = {}
+  for i, queue in ipairs(QUEUES) do running[i] = count_running_for(queue .. ':' .. args.owner) end
+  return {used_bytes(args.owner), count_waiting_jobs(args.owner), running}
 end
