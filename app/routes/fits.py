@@ -110,6 +110,7 @@ async def get_fit(service: Service, owner: Owner, fit_id: FitId, wait: WaitSecon
 )
 async def update_fit(request: Request, service: Service, owner: Owner, fit_id: FitId) -> Response:
     """Change a fit's name, tags or keeping. A field that is left out stays as it is."""
+    await service.run(service.store.fits.summary, owner, fit_id)  # 404 comes before 422
     notes = await receive_json(request, FitNotes)
     return await answer(service, lambda: service.store.fits.update(owner, fit_id, notes))
 
