@@ -8,7 +8,7 @@ import numpy as np
 import sklearn
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.metrics import get_scorer
+from sklearn.metrics import get_scorer, log_loss
 
 from ssnfit.solver import Path, Solution, fit_path
 from ssnfit.solver.sklearn.base import estimator, warn_unless_converged
@@ -147,6 +147,8 @@ class LogisticRegressionCV(_Logistic):
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The figure that `scoring` names."""
         weighting = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if self.scoring == "neg_log_loss":  # its scorer refuses rows that lack a class
+            return -float(log_loss(y, self.predict_proba(X), labels=self.classes_, **weighting))
         return float(get_scorer(self.scoring or "accuracy")(self, X, y, **weighting))
 
     def _score_paths(
@@ -160,6 +162,8 @@ class LogisticRegressionCV(_Logistic):
             del trial.feature_names_in_  # it is given arrays
         for fold, (train, test) in enumerate(splits):
             seen, held = fitted.take(train), scored.take(test)
+            if np.unique(seen.y).size < len(self.classes_):
+                raise ValueError("A split of cv trains on no row of some class. It is too rare.")
             weights = None if is_unweighted else held.weights
             for run, ratio in enumerate(self.l1_ratios_):
                 for at, point in enumerate(self._path(seen, self.Cs_, ratio)):

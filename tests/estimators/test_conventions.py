@@ -136,6 +136,15 @@ def test_a_ratio_of_zero_points_to_ridge_cv():
     assert RidgeCV().fit(DIABETES, PROGRESS).score(DIABETES, PROGRESS) > 0.51
 
 
+@pytest.mark.filterwarnings("ignore:The least populated class")
+def test_a_rare_class_may_miss_a_held_out_fold_but_not_the_training_rows():
+    estimator = estimators.LogisticRegressionCV(Cs=2, scoring="neg_log_loss")
+    estimator.set_params(use_legacy_attributes=True)
+    assert np.isfinite(estimator.fit(X, np.arange(120) < 3).scores_[True]).all()
+    with pytest.raises(ValueError, match="too rare"):
+        estimator.fit(X, np.arange(120) < 1)
+
+
 @pytest.mark.parametrize("name", [name for name in estimators.__all__ if "Logistic" in name])
 def test_several_classes_are_refused_with_a_way_out(name):
     with pytest.raises(ValueError, match=r"3 classes.*OneVsRestClassifier"):
