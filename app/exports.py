@@ -1,20 +1,18 @@
-"""A fit's coefficients and predictions as files."""
+"""A fit's coefficients as files."""
 
 import csv
 import io
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 
-from ssnfit.app.readers.numerals import is_number
-from ssnfit.app.schemas import Predictions
+from ssnfit import solver
+from ssnfit.predicting.output import as_text
 from ssnfit.store.result_format import FIELDS, WORDS
 from ssnfit.store.results import FitResult
 
 _LINES_PER_CHUNK = 5000
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _COLUMN_TYPES = {"nnz": np.int64, "iterations": np.int64, "converged": np.bool_}
 _NUMERIC_FIELDS = [name for name in FIELDS if name not in WORDS]
 
@@ -24,20 +22,26 @@ def csv_chunks(result: FitResult) -> Iterator[bytes]:
     return encode_csv(_lines(result))
 
 
-def prediction_chunks(answer: Predictions, targets: list[str]) -> Iterator[bytes]:
-    """A line for each row: its id, if it has one, and a column for each target."""
-    rows: Iterable[list[Any]] = (v if isinstance(v, list) else [v] for v in answer.predictions)
-    head = list(map(as_text, targets))
-    if answer.ids is not None:
-        head.insert(0, as_text(answer.id_column or ""))
-        ids = (name if is_number(name) else as_text(name) for name in answer.ids)
-        rows = ([name, *values] for name, values in zip(ids, rows, strict=True))
-    return encode_csv(chain([head], rows), "\n")
+def model_csv_chunks(model: solver.FittedModel) -> Iterator[bytes]:
+    def lines() -> Iterator[list[object]]:
+        output = ["class" if model.link == "softmax" else "target_name"] * model.has_many_outputs
+        yield [*output, "feature", "name", "coefficient"]
+        for at, output_name in enumerate(model.output_names):
+            whose = [as_text(output_name)] * model.has_many_outputs
+            yield [*whose, "", "(intercept)", float(model.intercepts[at])]
+            indices, values, names = model.nonzeros(at)
+            texts = map(as_text, names or [""] * len(indices))
+            yield from (
+                [*whose, *each]
+                for each in zip(indices.tolist(), texts, values.tolist(), strict=True)
+            )
+
+    return encode_csv(lines())
 
 
-def encode_csv(lines: Iterable[list[Any]], line_end: str = "\r\n") -> Iterator[bytes]:
+def encode_csv(lines: Iterable[list[Any]]) -> Iterator[bytes]:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator=line_end)
+    writer = csv.writer(text)
     for count, line in enumerate(lines, 1):
         writer.writerow(line)
         if count % _LINES_PER_CHUNK == 0:
@@ -61,12 +65,6 @@ def _lines(result: FitResult) -> Iterator[list[object]]:
         names = coef.names or [""] * len(coef.indices)
         for feature, name, value in zip(coef.indices, names, coef.values, strict=True):
             yield [*model, feature, as_text(name), value]
-
-
-def as_text(name: str) -> str:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
-    is_formula = name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{name}" if is_formula else name
 
 
 def write_npz(result: FitResult, file: IO[bytes]) -> None:

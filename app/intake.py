@@ -1,33 +1,32 @@
-"""The blocking work of the three requests that bring data: upload, submit and predict.
+"""The blocking work of predicting and scoring rows.
 
 Each task is plain JSON and answers with plain bytes, so that `app.isolation` can run it in a
 thread or in a process of its own.
 """
 
-from functools import partial
+import io
 from typing import Literal
 
 from pydantic import BaseModel
-from pydantic_core import to_json
 
 from ssnfit.app.bodies import Source
-from ssnfit.app.predictions import describe_rows, model_of, predict_rows
-from ssnfit.app.problems import Refusal
-from ssnfit.app.readers import (
-    NewRows,
-    ReadLimits,
-    read_rows,
+from ssnfit.app.predictions import (
+    PredictQuery,
+    ScoreQuery,
+    expected_rows,
+    named_dataset,
+    prediction_headers,
 )
-from ssnfit.app.schemas import PredictQuery
+from ssnfit.app.problems import Refusal
+from ssnfit.app.readers import ReadLimits, read_rows
 from ssnfit.app.submission import Reply
-from ssnfit.store.dataset import Floats
-from ssnfit.store.errors import NotFound
-from ssnfit.store.medians import column_medians
-from ssnfit.store.results import FitResult
+from ssnfit.predicting.output import OutputFormat, predict_blocks, write_predictions
+from ssnfit.predicting.rows import dataset_rows, layout_of
+from ssnfit.predicting.scoring import score_source
+from ssnfit.store.dataset import Dataset
 from ssnfit.store.service import Store
 
-_BYTES_PER_NUMBER = 20  # in JSON
-_NUMBERS_PER_BLOCK = 50_000  # encoding holds the GIL, so it goes a few milliseconds at a time
+_BYTES_PER_NUMBER = 20  # as text
 
 
 class Predict(BaseModel):
@@ -35,45 +34,42 @@ class Predict(BaseModel):
     owner: str
     fit_id: str
     options: PredictQuery
+    accepted: OutputFormat = "json"
 
     def perform(self, store: Store, source: Source) -> Reply:
-        result = store.fits.result(self.owner, self.fit_id)
-        index, limits = self._choose_model(result), ReadLimits.from_settings(store.settings)
-        medians = result.labels.medians or partial(self._dataset_medians, store)
-        model = model_of(result.labels, medians)
-        rows = read_rows(source, model, self.options, limits, self.options.id_column)
-        count = rows.X.shape[0] * (len(result) if index is None else 1)
+        given, options = named_dataset(store, self.owner, source, self.options)
+        model = options.fitted(store, self.owner, self.fit_id)
+        model.require_type(options.type)
+        limits = ReadLimits.from_settings(store.settings)
+        how = expected_rows(store, self.owner, self.fit_id, model), options, limits
+        if isinstance(given, Dataset):
+            rows = dataset_rows(given, *how, options.id_column)
+        else:
+            rows = read_rows(given, *how, options.id_column)
+        count = rows.X.shape[0] * len(model.intercepts)
         if count * _BYTES_PER_NUMBER > limits.max_json_bytes:
             raise Refusal(
                 413,
-                f"{count:,} predictions would pass {limits.max_json_bytes:,} bytes of JSON "
+                f"{count:,} predictions would pass {limits.max_json_bytes:,} bytes "
                 "(max_json_bytes). Send fewer rows at a time.",
             )
-        return Reply(_encode_predictions(predict_rows(result, rows, index), rows))
-
-    def _dataset_medians(self, store: Store) -> Floats:
-        """For a fit whose dataset was stored by a release that kept no medians."""
-        dataset_id = store.fits.get(self.owner, self.fit_id).dataset
-        try:
-            return column_medians(store.datasets.load(store.datasets.get(self.owner, dataset_id)).X)
-        except NotFound:
-            raise Refusal(
-                409,
-                "This fit has no medians to fill gaps with, and its dataset is gone. Upload the "
-                "fitted data again, then repeat this request.",
-            ) from None
-
-    def _choose_model(self, result: FitResult) -> int | None:
-        point, target = self.options.point, self.options.target_index
-        if result.model_index is None and point is not None:
-            raise Refusal(422, "point: this fit has several targets, no path; use target_index")
-        if result.model_index is not None and target is not None:
-            raise Refusal(422, "target_index: this fit has one target; use point for its path")
-        return next((i for i in (point, target) if i is not None), result.model_index)
+        format, file = options.output_format or self.accepted, io.BytesIO()
+        blocks = predict_blocks(model, rows.X, rows.offset, options.type)
+        write_predictions(file, format, blocks, layout_of(model, rows, options.type))
+        headers = prediction_headers(format, rows.X.shape[0], rows.warnings)
+        return Reply(file.getvalue(), headers=headers)
 
 
-def _encode_predictions(predictions: Floats, read: NewRows) -> bytes:
-    rows = max(1, _NUMBERS_PER_BLOCK * len(predictions) // max(1, predictions.size))
-    blocks = (predictions[start : start + rows] for start in range(0, len(predictions), rows))
-    numbers = b",".join(to_json(block.tolist())[1:-1] for block in blocks)
-    return b'{"predictions":[%b],%b' % (numbers, to_json(describe_rows(read))[1:])
+class ScoreRows(BaseModel):
+    kind: Literal["score"] = "score"
+    owner: str
+    fit_id: str
+    options: ScoreQuery
+
+    def perform(self, store: Store, source: Source) -> Reply:
+        given, options = named_dataset(store, self.owner, source, self.options)
+        model = options.fitted(store, self.owner, self.fit_id)
+        expected = expected_rows(store, self.owner, self.fit_id, model)
+        limits = ReadLimits.from_settings(store.settings)
+        score = score_source(model, given, expected, options, limits, options.target_index)
+        return Reply(score.model_dump_json(exclude_unset=True).encode())

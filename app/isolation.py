@@ -20,7 +20,7 @@ from pydantic import Field, TypeAdapter
 
 from ssnfit.app.bodies import Body, Source
 from ssnfit.app.dependencies import Runtime
-from ssnfit.app.intake import Predict
+from ssnfit.app.intake import Predict, ScoreRows
 from ssnfit.app.problems import EXPECTED_ERRORS, Refusal, as_problem
 from ssnfit.app.readers import is_plainly_safe, needs_own_process
 from ssnfit.app.submission import Reply, Submit, Upload
@@ -28,7 +28,7 @@ from ssnfit.config.settings import MIB, Settings
 from ssnfit.store.blobs import disk_errors
 from ssnfit.store.service import Store
 
-Task = Annotated[Upload | Submit | Predict, Field(discriminator="kind")]
+Task = Annotated[Upload | Submit | Predict | ScoreRows, Field(discriminator="kind")]
 
 # Starting a process costs about a second, so it is kept for bodies that take as long.
 _LARGE_BYTES = 256 * MIB

@@ -44,6 +44,10 @@ class RowsJSON(BaseModel):
     offset: list[float] | None = Field(
         default=None, description="For a model fitted with one, unless the records hold it."
     )
+    y: list[float] | Rows | list[str] | list[bool] | None = Field(
+        default=None, description="To score: the target, unless the records hold it."
+    )
+    weights: list[float] | None = Field(default=None, description="To score: each row's weight.")
 
 
 class FitRequest(NotedSpec):
@@ -85,8 +89,8 @@ class TargetPage(Page[TargetFit]):
 
 
 class Predictions(Record):
-    predictions: list[float] | Rows = Field(
-        description="A number for each row; with several targets, a list for each row."
+    predictions: list[float] | Rows | list[str] | list[list[str]] = Field(
+        description="A number or a class for each row; with several targets, a list for each row."
     )
     warnings: list[str] = Field(default_factory=list, description="What was guessed or filled in.")
     id_column: str | None = Field(
@@ -135,17 +139,4 @@ class DatasetQuery(UploadQuery):
         exclude=True,
         description="A random name under which the files are held for ten minutes. With an empty "
         "body, those files are read again.",
-    )
-
-
-class PredictQuery(UploadQuery):
-    id_column: str | None = Field(
-        default=None,
-        description="A column to return as `ids`, or `auto` for the row names or identifiers.",
-    )
-    point: int | None = Field(
-        default=None, ge=0, description="Predict with this point of the path, not with the model."
-    )
-    target_index: int | None = Field(
-        default=None, ge=0, description="Predict only this one of several targets, from 0."
     )

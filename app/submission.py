@@ -36,10 +36,11 @@ Part = TypeVar("Part", bound=BaseModel)
 
 
 class Reply(NamedTuple):
-    body: bytes  # JSON
+    body: bytes  # JSON, unless `headers` give another type
     id: str = ""  # of the dataset or fit
     created: bool = False
     finished: bool = False
+    headers: dict[str, str] | None = None
 
 
 class Upload(BaseModel):

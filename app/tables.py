@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from ssnfit.app.exports import as_text, encode_csv
+from ssnfit.app.exports import encode_csv
+from ssnfit.predicting.output import as_text
 from ssnfit.schema.results import Point
 from ssnfit.store.errors import NotFound
 from ssnfit.store.results import FitResult

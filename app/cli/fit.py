@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import os
 import sys
 
 from ssnfit.app.cli.errors import CommandError
@@ -11,14 +10,13 @@ from ssnfit.app.cli.fit_flags import add_arguments
 __all__ = ["add_arguments", "run"]
 
 NOT_CONVERGED = 3
-BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
 
 
 def run(args: argparse.Namespace) -> int:
     # Imported here, so that `--help` and the other commands start quickly.
     from ssnfit.app.cli.advice import print_advice, with_flags
     from ssnfit.app.cli.fit_output import as_json, as_text
-    from ssnfit.app.cli.fit_predictions import write_predictions
+    from ssnfit.app.cli.fit_predictions import write_csv
     from ssnfit.app.cli.fit_progress import ProgressBar
     from ssnfit.app.cli.fit_request import build_request
 
@@ -44,13 +42,8 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     output = request.predict.output if request.predict else None
     takes_stdout = bool(outcome.predictions) and not output and not args.json
-    try:
-        model = as_json(outcome) if args.json else as_text(outcome, args.top)
-        if outcome.predictions and (output or takes_stdout):
-            write_predictions(outcome.predictions, outcome.target_names, output)
-        print(model, file=sys.stderr if takes_stdout else sys.stdout, flush=True)
-    except BrokenPipeError:
-        # Python flushes once more at exit, which would complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return BROKEN_PIPE
+    model = as_json(outcome) if args.json else as_text(outcome, args.top)
+    if outcome.predictions and (output or takes_stdout):
+        write_csv(outcome.predictions, outcome.target_names, output)
+    print(model, file=sys.stderr if takes_stdout else sys.stdout, flush=True)
     return 0 if outcome.result.converged else NOT_CONVERGED

@@ -7,21 +7,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from pydantic import ValidationError
-
 from ssnfit import solver
 from ssnfit.app.cli.errors import CommandError, SettingError
 from ssnfit.app.cli.fit_images import save_images
 from ssnfit.app.cli.fit_predictions import PredictRequest
 from ssnfit.app.cli.fit_progress import ProgressBar
 from ssnfit.app.cli.fit_request import DataSummary, Outcome, Request
-from ssnfit.app.predictions import describe_rows, model_of, predict_rows
-from ssnfit.app.readers import NewRows, ReadError, ReadLimits, TooLarge, read_dataset, read_rows
+from ssnfit.app.cli.output_files import writing
+from ssnfit.app.cli.reading import read_limits, reading_errors
+from ssnfit.app.readers import (
+    Model,
+    NewRows,
+    ReadLimits,
+    read_dataset,
+    read_rows,
+)
 from ssnfit.app.schemas import Predictions
 from ssnfit.app.targets import check_target
-from ssnfit.config.settings import ENV_PREFIX, Settings
+from ssnfit.predicting.rows import layout_of
 from ssnfit.schema.spec import FitSpec
-from ssnfit.schema.validation import list_mistakes
+from ssnfit.solver.fitted.file import chunks
 from ssnfit.store.dataset import Dataset
 from ssnfit.store.datasets import describe
 from ssnfit.store.fit_input import solver_options
@@ -35,8 +40,8 @@ from ssnfit.worker.kernels import COMPILING, warm_up
 def fit_in_process(request: Request, bar: ProgressBar) -> Outcome:
     try:
         bar.stage("Reading")
-        with _reading():
-            limits = ReadLimits.from_settings(Settings())
+        limits = read_limits()
+        with reading_errors():
             read = read_dataset(request.source, request.options, limits, request.y)
         dataset = read.dataset
         data = DataSummary(
@@ -51,7 +56,10 @@ def fit_in_process(request: Request, bar: ProgressBar) -> Outcome:
         with _interrupt_at_once():
             fitted = _fit(dataset, spec, bar)
         save_images(fitted, request.images)
-        predictions = _predict(fitted, rows) if rows else None
+        if request.save:
+            with writing(request.save) as file:
+                file.writelines(chunks(fitted.fitted()))
+        predictions = _predict(fitted.fitted(), rows) if rows else None
     except solver.InputError as error:
         raise SettingError(str(error)) from error
     except MemoryError as error:
@@ -61,29 +69,20 @@ def fit_in_process(request: Request, bar: ProgressBar) -> Outcome:
 
 
 def _read_rows(request: PredictRequest, dataset: Dataset, limits: ReadLimits) -> NewRows:
-    model = model_of(Labels.of(dataset), partial(column_medians, dataset.X))
-    with request.blamed(), _reading():
+    medians = partial(column_medians, dataset.X)
+    model = Model(dataset.feature_names, dataset.coding, dataset.n_features, medians)
+    with request.blamed(), reading_errors():
         return read_rows(request.source, model, request.options, limits, request.id_column)
 
 
-def _predict(fitted: FitResult, rows: NewRows) -> Predictions:
-    with _reading():
-        return Predictions(predictions=predict_rows(fitted, rows).tolist(), **describe_rows(rows))
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except ValidationError as error:
-        mistake = list_mistakes(error)[0]
-        raise SettingError(f"{ENV_PREFIX}{mistake.field.upper()}: {mistake.message}") from error
-    except TooLarge as error:
-        raise SettingError(f"{error} The {ENV_PREFIX}* variable of that name raises it.") from error
-    except ReadError as error:
-        raise SettingError(str(error)) from error
-    except OSError as error:
-        raise CommandError(f"Reading failed: {error}") from error
+def _predict(model: solver.FittedModel, rows: NewRows) -> Predictions:
+    layout = layout_of(model, rows)
+    return Predictions(
+        predictions=model.predict_coded(rows.X, rows.offset).tolist(),
+        warnings=rows.warnings,
+        id_column=layout.id_column,
+        ids=None if layout.ids is None else list(map(str, layout.ids)),
+    )
 
 
 @contextmanager

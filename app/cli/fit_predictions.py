@@ -3,19 +3,21 @@
 import argparse
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs
 
+import numpy as np
+
 from ssnfit.app.cli.errors import CommandError, SettingError
 from ssnfit.app.cli.fit_flags import READING_FLAGS
 from ssnfit.app.cli.flag_kinds import open_input
 from ssnfit.app.cli.output_files import writable, writing
-from ssnfit.app.exports import prediction_chunks
 from ssnfit.app.readers import FIND_ID_COLUMN, SHARED_OPTIONS, ReadOptions
 from ssnfit.app.schemas import Predictions
+from ssnfit.predicting.output import Layout, write_predictions
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,8 @@ def build_predict_request(args: argparse.Namespace, fitted: ReadOptions) -> Pred
     )
 
 
-def write_predictions(answer: Predictions, targets: list[str], output: Path | None) -> None:
-    chunks = prediction_chunks(answer, targets)
-    if output is None:
-        sys.stdout.buffer.writelines(chunks)
-        sys.stdout.buffer.flush()
-        return
-    with writing(output) as file:
-        file.writelines(chunks)
+def write_csv(answer: Predictions, targets: list[str], output: Path | None) -> None:
+    layout = Layout(targets, answer.id_column, answer.ids)
+    with writing(output) if output else nullcontext(sys.stdout.buffer) as file:
+        write_predictions(file, "csv", [np.array(answer.predictions)], layout)
+        file.flush()

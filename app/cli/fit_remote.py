@@ -62,6 +62,10 @@ class _Service:
         targets = list(self._targets(fit.id)) if data.n_targets > 1 else []
         for path in request.images:
             self._save_image(fit.id, path)
+        if request.save:
+            model = self._send(lambda: self.client.get(f"/v1/fits/{fit.id}/model"))
+            with writing(request.save) as file:
+                file.write(model)
         report = f"{self.url}/v1/fits/{fit.id}/report"
         predictions = self._predict(fit.id, request.predict) if request.predict else None
         return Outcome(data, spec, fit.result, targets, predictions, fit.id, report)

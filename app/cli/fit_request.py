@@ -13,6 +13,7 @@ from ssnfit.app.cli.fit_flags import READING_FLAGS
 from ssnfit.app.cli.fit_images import image_paths, require_image
 from ssnfit.app.cli.fit_predictions import PredictRequest, build_predict_request
 from ssnfit.app.cli.flag_kinds import given, open_input
+from ssnfit.app.cli.output_files import writable
 from ssnfit.app.cli.spec_flags import spec_fields
 from ssnfit.app.readers import ReadOptions
 from ssnfit.app.schemas import Predictions
@@ -29,6 +30,7 @@ class Request:
     y: Path | bytes | None
     predict: PredictRequest | None
     images: list[Path]
+    save: Path | None  # for the model's file
 
     def spec_for(self, data: DataSummary) -> FitSpec:
         require_image(self.images, data, self.spec)
@@ -61,4 +63,7 @@ def build_request(args: argparse.Namespace) -> Request:
     except ValidationError as error:
         raise SettingError("; ".join(map(str, list_mistakes(error)))) from error
     y = None if args.y is None else open_input(args.y)
-    return Request(open_input(args.file), options, spec, y, predict, image_paths(args))
+    save = None if args.save is None else writable("--save", args.save, args)
+    if save and predict and predict.output and save.resolve() == predict.output.resolve():
+        raise SettingError("--save and --output name the same file.")
+    return Request(open_input(args.file), options, spec, y, predict, image_paths(args), save)

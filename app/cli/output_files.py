@@ -1,4 +1,4 @@
-"""Files that `ssnfit fit` writes. They are checked before the fit, which may take long."""
+"""Files that a command writes. They are checked before its work, which may take long."""
 
 import argparse
 import os
@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import IO
 
 from ssnfit.app.cli.errors import CommandError, SettingError
+from ssnfit.solver.fitted.file import replacing
 
 
 def writable(flag: str, name: str, args: argparse.Namespace) -> Path:
     path = Path(name)
-    inputs = (Path(name) for name in (args.file, args.y, args.predict) if name)
+    named = (getattr(args, role, None) for role in ("file", "y", "predict", "model"))
+    inputs = map(Path, filter(None, named))
     if path.is_file() and any(other.exists() and path.samefile(other) for other in inputs):
         raise SettingError(f"{flag} {path} would overwrite an input.")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
@@ -22,8 +24,9 @@ def writable(flag: str, name: str, args: argparse.Namespace) -> Path:
 
 @contextmanager
 def writing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that is there already is replaced only by a whole one."""
     try:
-        with path.open("wb") as file:
+        with replacing(path) as file:
             yield file
     except OSError as error:
         raise CommandError(f"Cannot write {path}: {error.strerror}.") from error

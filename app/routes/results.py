@@ -1,38 +1,40 @@
-"""What a finished fit offers: points, targets, downloads and predictions."""
+"""What a finished fit offers: points, targets, downloads and its model."""
 
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import IO, Annotated, Literal
 
-from fastapi import Path, Query, Request, Response
+from fastapi import Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field, FiniteFloat
 
-from ssnfit.app.bodies import receive
 from ssnfit.app.dependencies import FitId, Owner, Runtime, Service
-from ssnfit.app.exports import csv_chunks, write_npz
-from ssnfit.app.intake import Predict
-from ssnfit.app.isolation import perform
+from ssnfit.app.exports import csv_chunks, model_csv_chunks, write_npz
 from ssnfit.app.pictures import NO_PICTURE, ImageFormat, write_image_npz, write_png
+from ssnfit.app.predictions import ExportQuery, dataset_medians
 from ssnfit.app.problems import Refusal, problems
+from ssnfit.app.routes import predictions
 from ssnfit.app.routes.common import (
     JSON,
     ModelQuery,
     answer,
-    data_body,
     keyed_router,
-    with_form_fields,
 )
-from ssnfit.app.schemas import DownloadQuery, PageQuery, Predictions, PredictQuery, TargetPage
+from ssnfit.app.schemas import DownloadQuery, PageQuery, TargetPage
 from ssnfit.app.tables import TableName, table_chunks
 from ssnfit.schema.results import PointDetail, TargetFit
+from ssnfit.solver.fitted.file import chunks as model_chunks
 from ssnfit.store.blobs import disk_errors
 
 _NPZ = "application/octet-stream"
 _CHUNK_BYTES = 2**20
 _FILE = {"schema": {"type": "string", "format": "binary"}}
-_CSV = {"text/csv": {"schema": {"type": "string"}}}
+_TEXT = {"schema": {"type": "string"}}
+_CSV = {"text/csv": _TEXT}
+_SQL = "application/sql"
+_COEFFICIENTS_PER_PAGE = 100_000  # about 3 MB
 
 Index = Annotated[int, Path(description="Counted from 0.")]
 
@@ -58,14 +60,17 @@ async def get_point(service: Service, owner: Owner, fit_id: FitId, index: Index)
 async def list_targets(
     service: Service, owner: Owner, fit_id: FitId, page: Annotated[PageQuery, Query()]
 ) -> Response:
-    """Each target's model and certificate, when the dataset has several targets."""
+    """Each target's model and certificate, when the dataset has several targets.
+
+    A page of large models has fewer than `limit`, so follow `next_cursor`.
+    """
 
     def read() -> TargetPage:
         result = service.store.fits.result(owner, fit_id)
         start = page.position or 0
-        stop = start + page.limit
+        stop = min(start + page.limit, result.rows_within(start, _COEFFICIENTS_PER_PAGE))
         return TargetPage(
-            items=result.targets(start, page.limit),
+            items=result.targets(start, stop - start),
             total=len(result),
             next_cursor=str(stop) if stop < len(result) else None,
         )
@@ -147,27 +152,39 @@ async def download_image(
     return await service.run(_spooled, service, write, name, "image/png")
 
 
-@router.post(
-    "/predict",
-    response_model=Predictions,
-    responses=problems(400, 413, 507),
-    openapi_extra=data_body("RowsJSON", {"X": [[40, 1.5], [58, 2.0]]}, "dose,age\n1.5,40\n"),
+@router.get(
+    "/model",
+    response_class=StreamingResponse,
+    responses={
+        200: {
+            "description": "The JSON file holds all that prediction needs, and `ssnfit.load_model` "
+            "reads it. The SQL is one SELECT over a table `data`.",
+            "content": {JSON: {"schema": {"type": "object"}}, _SQL: _TEXT, **_CSV},
+        }
+    },
 )
-async def predict(
-    request: Request,
-    service: Service,
-    owner: Owner,
-    fit_id: FitId,
-    options: Annotated[PredictQuery, Query()],
+async def download_model(
+    service: Service, owner: Owner, fit_id: FitId, query: Annotated[ExportQuery, Query()]
 ) -> Response:
-    """Predict new rows, in any dataset format.
+    """The model on its own, to keep and to use with no service."""
 
-    Named columns are matched by name, and get the fit's coding of text and its expansion.
-    """
-    async with receive(request, service, "max_body_bytes") as body:
-        task = Predict(owner=owner, fit_id=fit_id, options=with_form_fields(options, body))
-        reply = await perform(task, body, service)
-    return Response(reply.body, media_type=JSON)
+    def export() -> Response:
+        model, name = query.fitted(service.store, owner, fit_id), f"{fit_id}-model.{query.format}"
+        if query.format != "sql" and (query.id_column or query.missing):
+            raise Refusal(422, "id_column and missing are for format=sql.")
+        if query.format == "csv":
+            return _attachment(model_csv_chunks(model), name, "text/csv")
+        if model.fill_values is None:
+            model = replace(model, fill_values=dataset_medians(service.store, owner, fit_id))
+        if query.format == "json":
+            return _attachment(model_chunks(model), name, JSON)
+        statement = model.to_sql(query.id_column, query.missing)
+        return _attachment(iter([statement.encode()]), name, f"{_SQL}; charset=utf-8")
+
+    return await service.run(export)
+
+
+router.include_router(predictions.router)
 
 
 def _attachment(chunks: Iterator[bytes], name: str, media_type: str) -> Response:

@@ -3,11 +3,13 @@
 import json
 import math
 import os
+import shutil
 import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,21 +24,27 @@ VERSION = 1  # raised only when an earlier release would predict a file wrongly
 
 
 def save(model: "FittedModel", path: str | os.PathLike[str]) -> None:
-    """A file that is there already is replaced at once, and only by a whole one."""
-    if Path(path).exists() and not Path(path).is_file():  # a pipe, say
-        with Path(path).open("wb") as stream:
-            return stream.writelines(chunks(model))
-    final = Path(path).resolve()
+    with replacing(Path(path)) as stream:
+        stream.writelines(chunks(model))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Writes beside the file and then takes its place, so that a failure leaves it as it was."""
+    final = path.resolve()
+    if (path.exists() and not final.is_file()) or not os.access(final.parent, os.W_OK):
+        with path.open("wb") as stream:  # a pipe, say
+            yield stream
+        return
     draft = final.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("wb") as stream:
-            stream.writelines(chunks(model))
+            if final.exists():
+                shutil.copymode(final, draft)
+            yield stream
         draft.replace(final)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         draft.unlink(missing_ok=True)
-    return None
 
 
 def chunks(model: "FittedModel") -> Iterator[bytes]:

@@ -46,7 +46,7 @@ def _figures(model: "FittedModel") -> list[str]:
     figures = [
         f"{label} {found[name]:.4g}"
         for name, label in _FIGURES.items()
-        if isinstance(found.get(name), int | float)
+        if isinstance(found.get(name), float)
     ]
     if "converged" in found:
         scope = " on its support" * (found.get("certificate_scope") == "support")

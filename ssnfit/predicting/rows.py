@@ -24,8 +24,10 @@ from ssnfit.app.readers.categories import MISSING_LEVEL
 from ssnfit.app.readers.errors import quote_some
 from ssnfit.app.readers.new_offsets import checked_offset
 from ssnfit.app.readers.options import RowNames
+from ssnfit.predicting.output import Layout, column_names
 from ssnfit.solver import FittedModel
 from ssnfit.solver.base.labels import is_numbering
+from ssnfit.solver.fitted.model import PredictionType
 from ssnfit.store.dataset import Dataset, Floats, Matrix, column_label
 from ssnfit.store.models import stored_coding, table_coding
 
@@ -48,6 +50,11 @@ def expected_by(model: FittedModel, medians: Callable[[], Floats] | None = None)
     names = model.feature_names
     texts = None if names is None or is_numbering(names) else list(map(str, names))
     return Model(texts, stored_coding(model), model.n_inputs, fill_values)
+
+
+def layout_of(model: FittedModel, rows: NewRows, type: PredictionType = "mean") -> Layout:
+    label, ids = (None, None) if rows.names is None else (rows.names.label, rows.names.values)
+    return Layout(column_names(model, type), label, ids, rows.warnings)
 
 
 def as_arrow_file(table: pa.Table) -> bytes:

@@ -60,7 +60,9 @@ def score_source(
     expected: Model,
     options: ReadOptions,
     limits: ReadLimits,
+    target_index: int | None = None,
 ) -> Score:
+    """`target_index` is the model's place, if it is one of several targets."""
     if options.missing == "drop":  # the rows are filled, and then left out
         expected = replace(expected, coding=expected.coding.model_copy(update={"fills_gaps": True}))
     if isinstance(source, Dataset):
@@ -76,6 +78,12 @@ def score_source(
             options = _with_fitted_roles(model, content, options)
             truth = _of_table(model, content, source, options, limits)
         rows = content_to_rows(content, expected, options, limits)
+    if (
+        target_index is not None
+        and truth.labels.ndim == 2
+        and target_index < truth.labels.shape[1] > 1
+    ):
+        truth = replace(truth, labels=truth.labels[:, target_index])
     may_drop = options.missing != "refuse" or model.coding.fills_gaps
     return _score(model, rows, truth, may_drop, drops_filled=options.missing == "drop")
 

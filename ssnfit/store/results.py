@@ -139,6 +139,15 @@ class FitResult:
             for index, row in enumerate(self.rows(offset, offset + limit), offset)
         ]
 
+    def rows_within(self, start: int, coefficients: int) -> int:
+        """The end of the rows from `start` that list at most so many. There is at least one."""
+        ends = self.bundle.arrays["indptr"]
+        if self._is_large_image or start >= len(self):
+            return max(start, len(self))
+        return max(
+            start + 1, int(np.searchsorted(ends, int(ends[start]) + coefficients, "right")) - 1
+        )
+
     def target(self, index: int) -> TargetFit:
         if self.model_index is None:
             self._require_row(index)
@@ -197,12 +206,13 @@ class FitResult:
         """One row as a model on its own. By default it is the model, or all the targets."""
         index, spec, labels = self.model_index if index is None else index, self.spec, self.labels
         coef, intercepts = self.coefficients(), self.column("intercept")
-        names = [labels.coding.target] if labels.coding.target else labels.target_names
+        names, target = labels.target_names, labels.coding.target
         certificate = {"converged": self.bundle.meta["converged"]}
         if index is not None:
             self._require_row(index)
             coef, intercepts = coef[index : index + 1], intercepts[index : index + 1]
-            names = names and (names if self.model_index is not None else [names[index]])
+            target = target if self.model_index is not None else names[index] if names else None
+            names = [target] if target else None
             certificate = Point(**self.rows(index, index + 1)[0]).model_dump()
             if cv := self.cv:
                 certificate["cv_error"] = cv.mean_error[index]

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from benchmarks.live_service import RedisServer
 from ssnfit.app.intake import Predict
+from ssnfit.app.predictions import PredictQuery
 from ssnfit.app.problems import Refusal
-from ssnfit.app.schemas import PredictQuery
 from ssnfit.store import medians
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.labels import Labels
