@@ -23,9 +23,16 @@ def _columns(text: str) -> dict[str, Any]:
 READING_FLAGS: Flags = {
     "target": _columns("what to predict: names, positions from 1, or patterns with * (default: y)"),
     "weights": flag("COLUMN", str, "the sample weights"),
-    "offset": flag("COLUMN", str, "a term added to the linear predictor, such as log exposure"),
+    "offset": flag("COLUMN", str, "a term added to the linear predictor as it stands"),
+    "exposure": flag("COLUMN", str, "an amount such as years at risk, whose logarithm is added"),
+    "fold_column": flag("COLUMN", str, "rows with the same value there are held out together"),
     "drop": _columns("columns to leave out"),
     "categorical": _columns("columns to turn into indicators, whatever they look like"),
+    "baseline": _columns("the value with no indicator: first, most_frequent or COLUMN=VALUE")
+    | {"metavar": "LEVEL"},
+    "na_values": _columns("more spellings of a missing value, such as ? or -999")
+    | {"metavar": "VALUES"},
+    "match_levels": switch("in rows to predict, take a value like Male for the model's male"),
     "missing": choice(
         "refuse drop fill",
         "refuse a missing value (default), drop its row, or fill it with a median or a category",

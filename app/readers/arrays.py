@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from ssnfit.app.readers.columns import clean
 from ssnfit.app.readers.decisions import refusal
 from ssnfit.app.readers.errors import ReadError, quote, quote_some
 from ssnfit.app.readers.gaps import Gap, fill_gaps, not_finite_columns, plan_gaps, stored_values
+from ssnfit.app.readers.numerals import numbers_among, without_codes
 from ssnfit.app.readers.options import Reading, ReadOptions, ReadResult
 from ssnfit.app.readers.outcome import Outcome
 from ssnfit.app.readers.sparse_parts import compact_sparse
@@ -20,7 +22,7 @@ from ssnfit.app.readers.table import Table, row_place, table_from_numbers
 from ssnfit.store.dataset import Blur, Coding, Floats, Matrix
 
 LABEL_NAMES = ("feature_names", "target_names")
-ARRAY_NAMES = ("X", "y", "weights", "offset", *LABEL_NAMES)
+ARRAY_NAMES = ("X", "y", "weights", "offset", "exposure", *LABEL_NAMES)
 
 
 @dataclass
@@ -36,6 +38,12 @@ class Arrays:
     target_names: list[str] | None = None
     coding: Coding = field(default_factory=Coding)
     warnings: list[str] = field(default_factory=list)
+    exposure: Floats | None = None
+
+    @property
+    def per_row(self) -> dict[str, Floats]:
+        given = {"weights": self.weights, "offset": self.offset, "exposure": self.exposure}
+        return {role: values for role, values in given.items() if values is not None}
 
     @property
     def n_rows(self) -> int:
@@ -50,13 +58,27 @@ class Arrays:
                 array[:n_rows] if array is not None and array.shape[:1] == (self.n_rows,) else array
             )
 
-        X = laid_out(self.X[:n_rows])
-        return replace(self, X=X, y=cut(self.y), weights=cut(self.weights), offset=cut(self.offset))
+        per_row: dict[str, Any] = {role: cut(values) for role, values in self.per_row.items()}
+        return replace(self, X=laid_out(self.X[:n_rows]), y=cut(self.y), **per_row)
+
+    def mark_missing(self, spellings: Sequence[str]) -> None:
+        if not spellings:
+            return
+        if isinstance(self.X, Blur):
+            raise ReadError("No pixel may be missing. Leave out `na_values`.", "na_values")
+        if not sparse.issparse(self.X):
+            self.X = without_codes(self.X, spellings)
+        elif 0 in numbers_among(spellings):
+            raise ReadError("In sparse data 0 cannot be among `na_values`.", "na_values")
+        else:
+            self.X.data = without_codes(self.X.data, spellings)
+        for name in ["y"] * (self.y is not None) + list(self.per_row):
+            setattr(self, name, without_codes(getattr(self, name), spellings))
 
     def as_table(self) -> Table:
         """A dense `X`, so that options can choose among its columns."""
         table = table_from_numbers(feature_names(self), self.X, self.reading)
-        table.warnings, table.offset = self.warnings, self.offset
+        table.warnings, table.beside = self.warnings, self.per_row
         return table
 
 
@@ -90,57 +112,56 @@ def arrays_to_dataset(
         )
     X, names = arrays.X, feature_names(arrays)
     gaps = [] if isinstance(X, Blur) else array_gaps(X, "X", names)
-    outcome = _with_own_offset(outcome, arrays) if outcome else own_outcome(arrays)
+    if outcome is None:
+        outcome = own_outcome(arrays)
+    else:  # the second file replaces the target and its weights
+        kept = {role: values for role, values in arrays.per_row.items() if role != "weights"}
+        outcome = with_arrays(outcome, kept, X.shape)
     plan = plan_gaps(gaps, outcome.gaps, arrays.n_rows, options)
     if doubts := plan.doubts + outcome.doubts:
-        raise refusal(doubts, options)
+        raise refusal(doubts, options, also=outcome.needs_of_fit)
     if empty := [gap.column for gap in gaps if len(gap.rows) == arrays.n_rows]:
         raise ReadError(f"`X` has no values in {quote_some(empty)}. Leave such columns out.")
     X = X if plan.rows is None else laid_out(X[plan.rows])
     X = fill_gaps(X) if plan.filled else X
-    of_gaps = {"fills_gaps": options.missing == "fill", "filled": plan.filled}
-    dataset = outcome.dataset(X, names, arrays.coding.model_copy(update=of_gaps), plan.rows)
+    coding = arrays.coding.model_copy(update=plan.coding(options))
+    dataset = outcome.dataset(X, names, coding, plan.rows)
     facts = {"dropped_rows": arrays.n_rows - dataset.n_samples, "filled": plan.filled}
     reading = arrays.reading.model_copy(update=outcome.facts | facts)
     return ReadResult(dataset, reading, arrays.warnings + plan.warnings)
 
 
 def own_outcome(arrays: Arrays) -> Outcome:
-    y, weights, rows = arrays.y, arrays.weights, arrays.n_rows
+    y = arrays.y
     if y is None or y.ndim not in (1, 2) or y.size == 0:
         raise ReadError("`y` must have one number, or one row of several targets, for each row.")
-    if weights is not None and weights.ndim != 1:
-        raise ReadError("`weights` must be a flat list with one number for each row.")
-    for name, array in (("y", y), ("weights", weights)):
-        if array is not None:
-            require_rows(arrays.X.shape, name, len(array))
-    y = y.reshape(rows, -1)
+    require_rows(arrays.X.shape, "y", len(y))
+    y = y.reshape(len(y), -1)
     names = _check_names(arrays.target_names, "target_names", y.shape[1], "y")
-    gaps = array_gaps(y, "y", names)
-    gaps += [] if weights is None else array_gaps(weights[:, None], "weights", None)
-    weights_name = None if weights is None else "weights"
-    outcome = Outcome(y, weights, names or ["y"], weights_name, names is not None, row_place, gaps)
-    return _with_own_offset(replace(outcome, classes=arrays.coding.classes), arrays)
+    gaps, classes = array_gaps(y, "y", names), arrays.coding.classes
+    outcome = Outcome(y, names or ["y"], names is not None, row_place, gaps=gaps, classes=classes)
+    return with_arrays(outcome, arrays.per_row, arrays.X.shape)
 
 
-def _with_own_offset(outcome: Outcome, arrays: Arrays) -> Outcome:
-    offset = arrays.offset
-    if offset is None:
-        return outcome
-    if outcome.offset is not None:
-        raise ReadError("Both files have an offset. Keep one of them.")
-    if offset.ndim != 1:
-        raise ReadError("`offset` must be a flat list with one number for each row.")
-    require_rows(arrays.X.shape, "offset", len(offset))
-    gaps = outcome.gaps + array_gaps(offset[:, None], "offset", None)
-    return replace(outcome, offset=offset, offset_name="offset", gaps=gaps)
+def with_arrays(outcome: Outcome, per_row: dict[str, Floats], shape: tuple[int, int]) -> Outcome:
+    """With weights and so on that came as arrays, each named after its role."""
+    gaps = []
+    for role, values in per_row.items():
+        if values.ndim != 1:
+            raise ReadError(f"`{role}` must be a flat list with one number for each row.")
+        require_rows(shape, role, len(values))
+        gaps += array_gaps(values[:, None], role, None)
+    columns = {role: role for role in per_row}
+    return outcome.along_with(
+        replace(outcome, per_row=per_row, columns=columns, gaps=gaps, doubts=[])
+    )
 
 
-def require_rows(shape: tuple[int, int], name: str, count: int) -> None:
+def require_rows(shape: tuple[int, int], name: str, count: int, advice: str = "") -> None:
     if count != shape[0]:
         is_turned = count == shape[1]
         raise ReadError(
-            f"`X` has {shape[0]:,} rows but `{name}` has {count:,}. They must match."
+            f"`X` has {shape[0]:,} rows but `{name}` has {count:,}. They must match.{advice}"
             + " `transpose` says whether the samples are in columns." * is_turned,
             "transpose" if is_turned else None,
         )

@@ -1,5 +1,8 @@
 """Reads a column of text as categories, or as true and false."""
 
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +16,8 @@ from ssnfit.app.readers.numerals import MISSING
 from ssnfit.app.readers.table import Table
 
 MISSING_LEVEL = "(missing)"
+_ACCENTS = re.compile(r"[\u0300-\u036f]")
+_WHOLE_NUMBER = re.compile(r"(-?)0{0,20}([0-9]{1,20}?)(?:\.0+|,0)?")
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,41 @@ def read_categories(
     recode = np.empty(used[-1] + 1, dtype=np.intp)
     recode[used] = [position.get(text, -1) for text in texts]
     return Categories(levels, recode[codes])
+
+
+def same_level(value: str, levels: Sequence[str]) -> str | None:
+    return same_levels([value], levels).get(value)
+
+
+def same_levels(values: Sequence[str], levels: Sequence[str]) -> dict[str, str]:
+    """The level of each value that has one. Programs write the code 1 as 1.0, and 07 as 7."""
+
+    def whole(text: str) -> str:
+        return "".join(match.groups()) if (match := _WHOLE_NUMBER.fullmatch(text)) else text
+
+    known = set(levels)
+    exact = {value: value for value in values if value in known}
+    return exact if len(exact) == len(values) else _matches(values, levels, whole) | exact
+
+
+def near_matches(values: Sequence[str], levels: Sequence[str]) -> dict[str, str]:
+    """For each value, the one level that differs only in case, accents, spacing or punctuation."""
+    return _matches(values, levels, bare_spelling) if values else {}
+
+
+def _matches(
+    values: Sequence[str], levels: Sequence[str], key: Callable[[str], str]
+) -> dict[str, str]:
+    alike: dict[str, list[str]] = {}
+    for level in levels:
+        alike.setdefault(key(level), []).append(level)
+    return {value: found[0] for value in values if len(found := alike.get(key(value), [])) == 1}
+
+
+def bare_spelling(level: str) -> str:
+    """Signs stay, as A+ is not A−, and so does a point between digits."""
+    letters = _ACCENTS.sub("", unicodedata.normalize("NFKD", level).casefold())
+    return re.sub(r"[\s_'’]|[.,;](?!\d)|(?<=[^\W\d])-(?=[^\W\d])", "", letters) or level
 
 
 def read_booleans(table: Table, column: int) -> bool:

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ssnfit.app.readers.columns import clean
 from ssnfit.app.readers.errors import ReadError
 from ssnfit.app.readers.limits import ReadLimits
+from ssnfit.app.readers.numerals import PADDED, matches
 from ssnfit.app.readers.options import Format, Reading, ReadOptions, RowNames
 from ssnfit.app.readers.table import Table, table_from_numbers
 
@@ -59,7 +60,25 @@ def table_from_columns(
             numbers[:, column] = text.pop(column).cast(pa.float64()).to_numpy(zero_copy_only=False)
     numbers[:, list(table.unreadable)] = np.nan
     table.parse_columns(text, options.decimal_mark, trust_points=True)
+    table.nominal = _coded_columns(table, schema, position, text)
     return table
+
+
+def _coded_columns(
+    table: Table, schema: pa.Schema, position: dict[str, int], text: dict[int, pa.Array]
+) -> set[int]:
+    """The numbers that are categories by their type, or by being strings like 01234."""
+    names = [field.name for field in schema if pa.types.is_dictionary(field.type)]
+    with suppress(ValueError, TypeError, KeyError):  # Parquet keeps no dictionary of numbers
+        described = schema.pandas_metadata["columns"]
+        names += [each["field_name"] for each in described if each["pandas_type"] == "categorical"]
+    typed = {position[name] for name in names if isinstance(name, str) and name in position}
+    return {
+        column
+        for column in typed | text.keys()
+        if not np.isnan(table.numbers[:, column]).all()
+        and (column in typed or matches(table.distinct(column)[0], PADDED).any())
+    }
 
 
 def _mark_index(table: Table, schema: pa.Schema, position: dict[str, int]) -> None:
@@ -71,6 +90,7 @@ def _mark_index(table: Table, schema: pa.Schema, position: dict[str, int]) -> No
             numbers = range(span["start"], span["stop"], span["step"])[: table.n_rows]
             if len(numbers) == table.n_rows and (span["name"] or numbers != range(len(numbers))):
                 table.row_names = RowNames(clean(str(span["name"] or "")), numbers)
+            table.has_default_index = table.row_names is None
     table.index = [position[name] for name in levels if isinstance(name, str) and name in position]
 
 

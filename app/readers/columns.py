@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
 from ssnfit.app.readers.errors import ReadError, quote, quote_some
+from ssnfit.app.readers.options import ROW_ROLES
 
 _WHOLE_NUMBER = re.compile(r"(-?[0-9]+)[.,]0+")
 
@@ -72,7 +73,7 @@ class Columns:
 
     def _find(self, reference: str, parameter: str) -> list[int]:
         if named := self.named(reference):
-            if len(named) > 1 and parameter in ("target", "weights", "offset"):
+            if len(named) > 1 and parameter in ("target", *ROW_ROLES):
                 raise self._several(reference, named, parameter)
             return named
         if (column := position(reference, len(self.labels))) is not None:

@@ -1,7 +1,7 @@
 """The rows of data in a delimited file: what both of its parsers need to know."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import TypeAlias
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ssnfit.app.readers import numerals
-from ssnfit.app.readers.csv_records import Record, records
+from ssnfit.app.readers.csv_records import Dialect, Record, records
 from ssnfit.app.readers.header import Layout
 from ssnfit.app.readers.limits import ReadLimits
 from ssnfit.app.readers.options import Reading, ReadOptions
@@ -21,17 +21,23 @@ from ssnfit.app.readers.text import Text
 TextColumns: TypeAlias = dict[int, pa.Array]
 
 _SINGLE_REREADS = 3
+_MARK_BYTES = 200
 
 
 @dataclass(frozen=True)
 class Body:
     text: Text
-    delimiter: str
+    dialect: Dialect
     layout: Layout
     sample: list[Record]  # the first rows, trimmed
     reading: Reading
     options: ReadOptions
     limits: ReadLimits
+    repeated_headers: set[int] = field(default_factory=set)  # the lines that have been skipped
+
+    @property
+    def delimiter(self) -> str:
+        return self.dialect.delimiter
 
     @property
     def width(self) -> int:
@@ -81,7 +87,18 @@ class Body:
         return islice(self._all(), self.options.n_rows)
 
     def _all(self) -> Iterator[Record]:
-        return records(self.text, self.delimiter, self.sample[0].line - 1, self.limits)
+        for record in records(self.text, self.dialect, self.sample[0].line - 1, self.limits):
+            if self.layout.repeats_header(record.cells):
+                self.repeated_headers.add(record.line)
+            else:
+                yield record
+
+    def has_line_of(self, header: Record) -> bool:
+        """Whether the start of that line comes again among the rows."""
+        start = self.text.start + header.offset
+        line = self.text.data[start : start + _MARK_BYTES].splitlines()[0]
+        pieces = range(self.start, self.end, CHUNK)
+        return any(line in self.text.data[at : at + CHUNK + len(line)] for at in pieces)
 
     def sample_cells(self) -> pa.Array:
         """The sample's rows of full width, one after another."""

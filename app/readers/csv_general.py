@@ -102,4 +102,6 @@ def _ends_table(body: Body, below: list[Record]) -> bool:
         return any(numerals.is_number(cell.strip()) for cell in record.cells)
 
     next_full = next((record for record in below if len(record.cells) == body.width), None)
-    return not has_numbers(below[0]) and (next_full is None or not has_numbers(next_full))
+    starts_anew = any(below[0].line < line < below[-1].line for line in body.repeated_headers)
+    is_last = starts_anew or next_full is None or not has_numbers(next_full)
+    return is_last and not has_numbers(below[0])

@@ -1,4 +1,4 @@
-"""Splits delimited text into records, and works out the delimiter."""
+"""Splits delimited text into records, and works out the delimiter and the quotes."""
 
 import csv
 import re
@@ -18,6 +18,7 @@ _DELIMITERS = "\t;|, "  # a tie goes to the one least likely to be part of a val
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _EXCEL_HINT = re.compile(r'"?sep=([^\w"\r\n])"?[\r\n]')
 _TITLE_LINES = 10
+_QUOTE_BYTES = 1 << 16
 _BYTES_PER_FIELD = 64  # with the column limit, bounds the length of a line
 
 
@@ -25,6 +26,11 @@ class Record(NamedTuple):
     cells: list[str]
     line: int  # where it starts, from 1
     offset: int  # the same, in bytes
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    quote: str = '"'
 
 
 def lines(text: Text, limits: ReadLimits) -> Iterator[str]:
@@ -36,10 +42,10 @@ def lines(text: Text, limits: ReadLimits) -> Iterator[str]:
             yield line
 
 
-def records(text: Text, delimiter: str, skip: int, limits: ReadLimits) -> Iterator[Record]:
+def records(text: Text, dialect: Dialect, skip: int, limits: ReadLimits) -> Iterator[Record]:
     """The records after the first `skip` lines, without the blank ones."""
     taken: list[str] = []
-    number, offset = 1, 0
+    number, offset, (delimiter, mark) = 1, 0, dialect
 
     def feed() -> Iterator[str]:
         nonlocal number, offset
@@ -54,9 +60,9 @@ def records(text: Text, delimiter: str, skip: int, limits: ReadLimits) -> Iterat
             yield line.replace("\t", " ").strip().removeprefix("# ") if delimiter == " " else line
 
     try:
-        for cells in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True):
-            if len(taken) > 1 or taken[0].count('"') % 2:
-                _check_quotes(taken, delimiter)
+        for cells in csv.reader(feed(), delimiter=delimiter, quotechar=mark, skipinitialspace=True):
+            if len(taken) > 1 or taken[0].count(mark) % 2:
+                _check_quotes(taken, dialect)
             if any(map(str.strip, cells)):
                 yield Record(cells, number, offset)
             number += len(taken)
@@ -69,15 +75,43 @@ def records(text: Text, delimiter: str, skip: int, limits: ReadLimits) -> Iterat
         ) from error
 
 
-def _check_quotes(record: list[str], delimiter: str) -> None:
+def _check_quotes(record: list[str], dialect: Dialect) -> None:
     """A stray quote would swallow the lines after it, so such records get the strict parser."""
-    list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+    delimiter, mark = dialect
+    list(
+        csv.reader(record, delimiter=delimiter, quotechar=mark, skipinitialspace=True, strict=True)
+    )
 
 
-def find_delimiter(
+def find_dialect(
+    text: Text, options: ReadOptions, limits: ReadLimits, expected: Expected
+) -> tuple[Dialect, int]:
+    """And the number of lines to skip before looking for the table."""
+    delimiter, skip = _find_delimiter(text, options, limits, expected)
+    head = text.head(_QUOTE_BYTES)
+    sample = (head.splitlines()[: -1 if len(text.data) > _QUOTE_BYTES else None] or [head])[skip:]
+    is_single = "'" in head and delimiter != "'" and _has_single_quotes(sample, delimiter)
+    return Dialect(delimiter, "'" if is_single else '"'), skip
+
+
+def _has_single_quotes(sample: list[str], delimiter: str) -> bool:
+    """Whether they enclose whole fields, in the first line or in many, and always close.
+
+    The apostrophe of 's-Hertogenbosch does not.
+    """
+    mark = r"[ \t]" if delimiter == " " else re.escape(delimiter)
+    start = rf"(?:^|(?<={mark})) *+"
+    enclosed = re.compile(rf"{start}'(?:[^']|'')*+'(?= *+$| *{mark})")
+    opening = re.compile(rf"""{start}['"]""")
+    emptied = [enclosed.subn("", line) for line in sample[:HEAD_ROWS] if line.strip()]
+    counts = [count for _, count in emptied]
+    is_usual = any(counts[:1]) or 10 * sum(map(bool, counts)) > len(counts)
+    return is_usual and not any(opening.search(rest) for rest, _ in emptied)
+
+
+def _find_delimiter(
     text: Text, options: ReadOptions, limits: ReadLimits, expected: Expected
 ) -> tuple[str, int]:
-    """The delimiter, and the number of lines to skip before looking for the table."""
     hint = _EXCEL_HINT.match(text.head(16))
     skip = int(hint is not None) if options.skip_rows is None else options.skip_rows
     if options.delimiter is not None:

@@ -39,7 +39,7 @@ def read_regular(body: Body, mark: str | None) -> Table | None:
         text |= _fill(table, body, text_columns, assumed)
     except pa.ArrowInvalid:
         return None
-    if any(map(_may_be_misquoted, text.values())):
+    if any(_may_be_misquoted(cells, body.dialect.quote) for cells in text.values()):
         return None
     table.reading.decimal = assumed
     table.parse_columns(text, mark, body.trust_points)
@@ -80,7 +80,7 @@ def _parse(body: Body, types: dict[int, pa.DataType], mark: str) -> Iterator[pa.
         pyarrow.csv.ReadOptions(
             column_names=[str(column) for column in range(body.width)], block_size=block_size
         ),
-        pyarrow.csv.ParseOptions(delimiter=body.delimiter),
+        pyarrow.csv.ParseOptions(delimiter=body.delimiter, quote_char=body.dialect.quote),
         pyarrow.csv.ConvertOptions(
             column_types={str(column): kind for column, kind in types.items()},
             include_columns=[str(column) for column in types],
@@ -116,13 +116,14 @@ def _whole_columns(parts: list[pa.Table], columns: Sequence[int]) -> TextColumns
     return {column: whole[j].combine_chunks() for j, column in enumerate(columns)}
 
 
-def _may_be_misquoted(cells: pa.Array) -> bool:
+def _may_be_misquoted(cells: pa.Array, quote: str) -> bool:
     """Arrow lets a stray quote swallow lines, and keeps a quote that follows a space."""
     cells = cells.dictionary if pa.types.is_dictionary(cells.type) else cells
     content = bytes(cells.buffers()[2] or b"")
     if b"\n" in content or b"\r" in content:
         return True
-    return b' "' in content and bool(pc.any(pc.match_substring_regex(cells, '^ +"')).as_py())
+    is_spaced = f" {quote}".encode() in content
+    return is_spaced and bool(pc.any(pc.match_substring_regex(cells, f"^ +{quote}")).as_py())
 
 
 def _may_have_blank_rows(table: Table) -> bool:

@@ -32,7 +32,7 @@ def suggested_choices(parameter: str, best: str, *others: str) -> list[Choice]:
 
 
 def refusal(
-    doubts: Sequence[Doubt], options: ReadOptions, lead: ReadError | None = None
+    doubts: Sequence[Doubt], options: ReadOptions, lead: ReadError | None = None, also: str = ""
 ) -> ReadError:
     """`lead` is a question that comes before these, and whose answer they do not depend on."""
     explained, rest = doubts[:_MOST_EXPLAINED], doubts[_MOST_EXPLAINED:]
@@ -47,23 +47,26 @@ def refusal(
     suggested = [choice for doubt in doubts for choice in doubt.choices if choice.suggested]
     settled = _with_choices(options, suggested) if suggested else None
     if settled:
-        extent = "all of this" if len(suggested) == len(doubts) and not lead else "the rest"
-        extent = "this" if len(sentences) == 1 else extent
-        sentences.append(f"These options settle {extent}: `{_as_query(settled)}`")
+        is_whole = not lead and all(any(c.suggested for c in d.choices) for d in doubts)
+        extent = "this" if len(sentences) == 1 else "all of this" if is_whole else "the rest"
+        sentences += [also, f"These options settle {extent}: `{_as_query(settled)}`"]
+    else:
+        sentences.append(also)
     decisions = [
         Decision(columns=doubt.columns, detail=detail, choices=doubt.choices)
         for doubt, detail in zip(doubts, details, strict=True)
     ]
     first = next((choice.parameter for doubt in doubts for choice in doubt.choices), None)
     parameter, columns = (lead.parameter, lead.columns) if lead else (first, None)
-    return ReadError(" ".join(sentences), parameter, columns, decisions, settled)
+    return ReadError(" ".join(filter(None, sentences)), parameter, columns, decisions, settled)
 
 
 def _with_choices(options: ReadOptions, choices: list[Choice]) -> OptionValues:
     values = options.model_dump(exclude_defaults=True)
     for choice in choices:
         if isinstance(getattr(options, choice.parameter), list):
-            values.setdefault(choice.parameter, []).extend(choice.value.split(","))
+            merged = [*values.get(choice.parameter, []), *choice.value.split(",")]
+            values[choice.parameter] = list(dict.fromkeys(merged))
         else:
             values[choice.parameter] = choice.value
     return type(options).model_validate(values).model_dump(exclude_defaults=True)

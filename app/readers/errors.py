@@ -12,7 +12,7 @@ OptionValues: TypeAlias = dict[str, list[str] | str | bool | int]
 
 
 class Choice(BaseModel):
-    """A reading option that would settle a decision. `drop` and `categorical` add up."""
+    """A reading option that would settle a decision. Those that take lists add up."""
 
     parameter: str = Field(examples=["missing"])
     value: str = Field(examples=["fill"])

@@ -6,7 +6,8 @@ from typing import Self
 
 from ssnfit.app.readers.columns import loosely, position
 from ssnfit.app.readers.numerals import is_number
-from ssnfit.app.readers.options import Model, ReadOptions
+from ssnfit.app.readers.options import ROW_ROLES, Model, ReadOptions
+from ssnfit.store.dataset import Coding
 
 USUAL_TARGETS = ("y", "target")
 
@@ -17,19 +18,23 @@ class Expected:
     fitted: tuple[str, ...]  # the model's columns, in order
     likely: frozenset[str]  # both of those, and the usual targets
     only_targets: bool = False  # the file holds no features
+    levels: frozenset[str] = frozenset()  # the values of the model's text columns
 
     @classmethod
     def of(cls, options: ReadOptions, model: Model | None) -> Self:
         if options.transpose:  # the names run down the side
             return cls(frozenset(), (), frozenset())
         names = [*options.target, *options.drop, *options.categorical]
-        names += filter(None, [options.weights, options.offset])
+        names += filter(None, (getattr(options, role) for role in ROW_ROLES))
         names += [part for name in names for part in name.split(",")]
         given = frozenset(map(loosely, names)) - {"", "first", "last"}
         fitted: tuple[str, ...] = ()
         if model and model.feature_names:
             fitted = tuple(map(loosely, model.coding.source_columns(model.feature_names)))
-        return cls(given, fitted, given.union(fitted, () if options.target else USUAL_TARGETS))
+        likely = given.union(fitted, () if options.target else USUAL_TARGETS)
+        coding = model.coding if model else Coding()
+        levels = frozenset(level for name in coding.categories for level in coding.levels(name))
+        return cls(given, fitted, likely, levels=levels)
 
     def __contains__(self, cell: str) -> bool:
         return loosely(cell) in self.likely

@@ -3,9 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ssnfit.app.readers.amounts import are_amounts, is_amount, is_bound
 from ssnfit.app.readers.columns import clean
 from ssnfit.app.readers.decisions import MOST_NAMED, Doubt, open_choices, suggested_choices
 from ssnfit.app.readers.errors import Choice, ReadError, quote
@@ -22,17 +24,9 @@ _DATE = re.compile(
     r"|\d\d?\.? \w+\.? \d{4}|\d+ days?,? .*",
     re.IGNORECASE,
 )
-# A number with something around it: a currency, a unit or a percent sign, or the rest of a label.
-_AMOUNT = re.compile(
-    r"[-+−(<>~≤≥=' ]*(?:(?:[A-Z]{0,2}[$€£¥₹₩₽]|[A-Z]{3} ) ?)?[-−(]?[.,]?\d[\d.,\s'’]*+"
-    r"(?:[eEdD][-+]?\d+)?(?!st$|nd$|rd$|th$)(?P<suffix>\D{0,8})"
-)
-_UNIT = re.compile(
-    r"[\W²³]*|°[CF]|[kKMx]|(?:[kcmµμn]?[gmlLs]|(?i:[kmg](?:b|hz|w|wh|pa)|hz|[mk]v|hp|cc|lbs?|oz"
-    r"|ft|in|mi|sq ?ft|mph|kph|rpm|ppm|bpm|k?cal|mmhg|mm?ol|bn|usd|eur|gbp|chf|h|hrs?|hours?|secs?"
-    r"|mins?|days?|weeks?|months?|yrs?|years?))[²³.]?(?:/\w+)?"
-)
-_MOST_LABELS = 8  # more values that differ only in their number are measurements
+_UNKNOWN = re.compile(r"un?k(?:nown)?\.?|missing|n[./]?[ad]\.?|not? .*|\W+", re.IGNORECASE)
+_NUMBERS_AMONG_WORDS = 4  # with under one distinct value in so many, numbers are titles like 300
+_MOST_SPELLINGS = 5  # of a missing value, in one column
 
 
 def column_doubt(
@@ -138,52 +132,84 @@ def refuse_stray_row(table: Table, columns: Sequence[int]) -> None:
         raise ReadError(
             f"{table.describe(row, column)}, which is not a number, and nor is anything else "
             "there. If that is a note, a header or units, remove it."
-            + f" If the table ends above it, set `n_rows={rows}`."
-            * may_end,
+            + " If it is the table's header, set `skip_rows` to the number of lines above it."
+            * (table.reading.header is False)
+            + f" If the table ends above it, set `n_rows={rows}`." * may_end,
             "n_rows" if may_end else None,
         )
 
 
 def judge_text(table: Table, column: int) -> Doubt | None:
-    """None if a column with text in it is plainly categories."""
+    """None if a column with text in it is plainly categories.
+
+    `drop` is suggested only for what no option can make a feature of.
+    """
     distinct, codes = table.distinct(column)
     used = np.flatnonzero(np.bincount(codes))
-    is_text = np.isnan(table.numbers[:, column])
-    numbers = distinct.take(np.unique(codes[~is_text])[:100]).to_pylist()
-    sample = [clean(text) for text in distinct.take(used[:100]).to_pylist()]
-    sample = [text[:100] for text in sample if text not in MISSING_NUMBER] or [""]
+    numbers = np.unique(codes[~np.isnan(table.numbers[:, column])])
+    texts = [clean(text) for text in distinct.take(np.setdiff1d(used, numbers)[:100]).to_pylist()]
+    texts = [text for text in texts if text not in MISSING_NUMBER]
+    sample = [text[:100] for text in texts] or [""]
     has_few = len(used) <= min(FEW_LEVELS, table.n_rows / 2)
     # A label like (1) is parsed as an accountant's negative, but is no number by itself.
-    if any(is_number(clean(text)) for text in [*numbers, *sample]):
-        # Codes like 0, 1, 2 and 3+ recur. A slip of the finger does not.
-        row, _ = _first_text(table, column)
-        are_codes = has_few and np.count_nonzero(codes == codes[row]) > 1
-        advice = (
-            "Other cells of the column are numbers. Correct this one, leave the column out with "
-            "`drop`, or name it in `categorical`."
-        )
-        remedies = ("categorical", "drop") if are_codes else ("drop", "categorical")
-        return not_numbers(table, column, advice, *remedies)
+    some = [clean(text) for text in distinct.take(numbers[:100]).to_pylist()]
+    if any(map(is_number, sample)) or (
+        any(map(is_number, some)) and _NUMBERS_AMONG_WORDS * len(numbers) > len(used)
+    ):
+        return _text_among_numbers(table, column, texts, has_few)
+    sample += some
     example = f", like {quote(sample[0])}."
     if 2 * sum(_DATE.fullmatch(text) is not None for text in sample) > len(sample):
         return _holds(table, column, "dates or times", example, "drop", "categorical")
-    if _are_amounts(sample):
-        more = f"{example} To use them as numbers, save them without it."
-        return _holds(table, column, "numbers with a unit or a symbol", more, "drop", "categorical")
-    if len(used) == table.n_rows > 2 or len(used) > max(FEW_LEVELS, table.n_rows / 2):
-        more = f": {len(used):,} different values in {table.n_rows:,} rows{example}"
-        return _holds(table, column, "identifiers", more, "drop", "categorical")
-    return None
+    if are_amounts(sample):
+        if any(map(is_bound, sample)) and len(used) <= min(FEW_LEVELS, table.n_rows - 1):
+            return None
+        remedies = ("categorical", "drop") if has_few else ("drop", "categorical")
+        more = f"{example} To use them as numbers, give them all the same one."
+        return _holds(table, column, "numbers with differing units or symbols", more, *remedies)
+    return judge_variety(table, column)
 
 
-def _are_amounts(texts: list[str]) -> bool:
-    """12 kg is an amount and 2Story a label, which only the unit or the variety can tell."""
-    found = [match for text in texts if (match := _AMOUNT.fullmatch(text))]
-    if 2 * len(found) <= len(texts):
-        return False
-    suffixes = [match["suffix"].strip() for match in found]
-    with_unit = sum(
-        _UNIT.fullmatch(suffix) is not None or not match[0][0].isdigit()
-        for match, suffix in zip(found, suffixes, strict=True)
+def judge_variety(table: Table, column: int, least: int = 2) -> Doubt | None:
+    """More than `least` values that all differ are identifiers."""
+    distinct, codes = table.distinct(column)
+    count = np.count_nonzero(np.bincount(codes))
+    if not (count == table.n_rows > least or count > max(FEW_LEVELS, table.n_rows / 2)):
+        return None
+    example = quote(clean(distinct[codes[0]].as_py()))
+    more = f": {count:,} different values in {table.n_rows:,} rows, like {example}."
+    return _holds(table, column, "identifiers", more, "drop", "categorical")
+
+
+def counts_rows(table: Table, column: int) -> Doubt:
+    """It would not stop the reading by itself, but is settled along with what does."""
+    return _holds(table, column, "identifiers", ": its numbers count or name the rows.", "drop")
+
+
+def _text_among_numbers(table: Table, column: int, texts: list[str], has_few: bool) -> Doubt:
+    codes = table.distinct(column)[1]
+    row, first = _first_text(table, column)
+    advice = "Other cells of the column are numbers."
+    # Codes like 0, 1, 2 and 3+ recur, and are few. A word for "unknown" is better taken as a gap.
+    is_code = has_few and np.count_nonzero(codes == codes[row]) > 1
+    if is_code and not all(map(_UNKNOWN.fullmatch, texts)):
+        advice += (
+            " Name it in `categorical`, correct this cell, or leave the column out with `drop`."
+        )
+        return not_numbers(table, column, advice, "categorical", "drop")
+    if is_number(first):  # with the other decimal mark
+        return not_numbers(table, column, advice)
+    # <0.5 and 12 kg are known values, which a median would falsify.
+    are_gaps = len(texts) <= _MOST_SPELLINGS and not any(
+        is_bound(text) or is_amount(text) or "," in text for text in texts
     )
-    return 2 * with_unit > len(texts) or (len(set(suffixes)) == 1 and len(found) > _MOST_LABELS)
+    advice += (
+        " Correct this one, or take it as missing with `na_values`."
+        if are_gaps
+        else " Write such cells as plain numbers, or else the column can only be left out with "
+        "`drop` or named in `categorical`."
+    )
+    name = table.columns.reference(column)
+    others = open_choices("drop", name) + open_choices("categorical", name)
+    gaps = suggested_choices("na_values", ",".join(texts)) if are_gaps else []
+    return replace(not_numbers(table, column, advice), choices=gaps + others)

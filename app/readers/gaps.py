@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,8 @@ from ssnfit.app.readers.errors import counted, quote
 from ssnfit.app.readers.numerals import Mask
 from ssnfit.app.readers.options import ReadOptions
 from ssnfit.app.readers.sparse_parts import compact_sparse
-from ssnfit.store.dataset import Floats, Matrix
+from ssnfit.solver.base.findings import Finding
+from ssnfit.store.dataset import Coding, Floats, Matrix
 
 _MOST_IN_WARNING = 20
 
@@ -33,6 +35,11 @@ class GapPlan:
     filled: dict[str, int]
     warnings: list[str]
     doubts: list[Doubt]
+
+    def coding(self, options: ReadOptions) -> dict[str, Any]:
+        """Its fields of a `Coding`, by which the gaps of new rows are found and filled."""
+        fills, spellings = options.missing == "fill", options.missing_spellings
+        return {"fills_gaps": fills, "filled": self.filled, "na_values": spellings}
 
 
 def plan_gaps(
@@ -63,18 +70,23 @@ def plan_gaps(
     return GapPlan(np.flatnonzero(is_kept) if dropped else None, filled, warnings, [])
 
 
-def plan_new_gaps(gaps: Sequence[Gap], options: ReadOptions) -> GapPlan:
+def plan_new_gaps(gaps: Sequence[Gap], options: ReadOptions, coding: Coding) -> GapPlan:
     """Rows to predict cannot be dropped, as each needs its prediction."""
     if not gaps:
         return GapPlan(None, {}, [], [])
-    if options.missing == "fill":
+    is_refused = options.missing == "refuse" and "missing" in options.model_fields_set
+    if options.missing == "fill" or (coding.fills_gaps and not is_refused):
         warning = (
             f"{filled_warning(_counts(gaps))} A number became its median in the fitted data. Text "
             f"became the category {MISSING_LEVEL}, or got no indicator if the fit has no such one."
         )
-        return GapPlan(None, _counts(gaps), [warning], [])
+        return GapPlan(None, _counts(gaps), [Finding(warning, "filled_gaps")], [])
     advice = "Every row needs a prediction, and `missing=fill` fills the gaps as the fit would."
     return GapPlan(None, {}, [], [_doubt(gaps, advice, "fill")])
+
+
+def rows_with_gaps(gaps: Sequence[Gap]) -> NDArray[np.intp] | None:
+    return np.unique(np.concatenate([gap.rows for gap in gaps])) if gaps else None
 
 
 def filled_warning(filled: Mapping[str, int]) -> str:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any, TypeAlias
 
 from ssnfit.app.readers.columns import clean
@@ -13,8 +13,11 @@ from ssnfit.app.readers.expected import Expected
 from ssnfit.app.readers.numerals import MISSING_NUMBER, is_number
 from ssnfit.app.readers.numeric_names import CONVINCING, is_even, signs_of_names
 from ssnfit.app.readers.options import ReadOptions
+from ssnfit.app.readers.table import cell_text
+from ssnfit.app.readers.text_header import share_of_values
 
 HEAD_ROWS = 200
+_TOP_ROWS = 6
 _PROBED_COLUMNS = 60  # at each end of a row
 
 Row: TypeAlias = Sequence[str]
@@ -26,6 +29,17 @@ class Layout:
     width: int
     top: int  # the index of the table's first row, header or not
     is_doubtful: bool = False  # whether a first row that was read as data hints at names
+    # The header, if no row of data could equal it. Files that were pasted together repeat it.
+    repeatable: list[str] | None = None
+
+    def repeats_header(self, cells: Sequence[Any]) -> bool:
+        header = self.repeatable
+        return (
+            header is not None
+            and len(cells) == len(header)
+            and cell_text(cells[-1]) == header[-1]
+            and list(map(cell_text, cells)) == header
+        )
 
     @property
     def first_data(self) -> int:
@@ -50,7 +64,12 @@ def find_layout(
         return layout
     width = Counter(len(row) for row in rows[1:] or rows).most_common(1)[0][0]
     probe = _Probe(rows, width, expected)
-    first_data = next((i for i, row in enumerate(rows) if probe.is_data(row)), len(rows))
+    may_ask = header is None and not options.transpose
+    if may_ask and not probe.numeric and (layout := _of_text(rows, width, options, expected)):
+        return layout
+    may_be_numbered = may_skip and header is not False and not options.transpose
+    start = _below_numbering(rows, probe) if may_be_numbered else 0
+    first_data = next((i for i in range(start, len(rows)) if probe.is_data(rows[i])), len(rows))
     above = range(first_data if may_skip else min(first_data, 1))
     candidates = [i for i in above if header is not False and probe.may_be_header(rows[i])]
     if candidates:
@@ -72,7 +91,47 @@ def find_layout(
         if header is None and (layout := _without_header(rows, top, width, options, expected)):
             return layout
     names = _names(rows[top], rows[top + 1 :], is_quoted)
-    return Layout(names, len(names), top)
+    return Layout(names, len(names), top, repeatable=_repeatable(rows[top], rows[top + 1 :]))
+
+
+def _of_text(
+    rows: Sequence[Row], width: int, options: ReadOptions, expected: Expected
+) -> Layout | None:
+    """The layout of a table with no numbers, if its first row is data."""
+    titles = takewhile(lambda row: _is_title(row, width), rows[:-1])
+    top = sum(1 for _ in titles) if options.skip_rows is None else 0
+    if len(rows[top]) != width or any(map(expected.proves_header, rows[top:][:_TOP_ROWS])):
+        return None
+    share = share_of_values(_ends(rows[top]), list(map(_ends, rows[top + 1 :])), expected)
+    if share == 0.5:
+        raise unclear_header(rows[top], options)
+    return Layout(None, width, top, is_doubtful=not expected.levels) if share > 0.5 else None
+
+
+def _below_numbering(rows: Sequence[Row], probe: "_Probe") -> int:
+    """Where a row of names starts the table, although numbers stand above it. Otherwise 0."""
+    for index, (above, row) in enumerate(pairwise(rows[:_TOP_ROWS]), start=1):
+        if probe.expected.proves_header(above):
+            break
+        if len(row) == probe.width > 1 and probe.is_all_labels(row):
+            if probe.expected.proves_header(row) or _counts_up(above):
+                return index
+            break
+    return 0
+
+
+def _counts_up(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    return len(cells) > 1 and any(cells == [str(j + i) for j in range(len(cells))] for i in (0, 1))
+
+
+def _repeatable(header: Row, below: Sequence[Row]) -> list[str] | None:
+    others = [row for row in below if len(row) == len(header) and row != header]
+    is_distinctive = any(
+        _is_word(name) and all(row[column] != name for row in others)
+        for column, name in enumerate(header)
+    )
+    return list(map(clean, header)) if is_distinctive and len(header) > 1 else None
 
 
 def _heads_a_vector(first: Row, below: Sequence[Row]) -> bool:
@@ -122,6 +181,8 @@ def _without_header(
         # Each row is another feature, so it means nothing that the first is unlike the rest.
         if first[0] == "" or len(first) < width:
             return None
+        if _annotates_samples(first, below):
+            return None
         signs = CONVINCING if is_even(first, below, least=3) else 0
     elif expected.proves_header(first):
         return None
@@ -136,6 +197,13 @@ def _without_header(
     return Layout(None, width, top, is_doubtful=signs > 0)
 
 
+def _annotates_samples(first: Row, below: Sequence[Row]) -> bool:
+    """Whether one word follows each sample's number, as `call` does, and is nowhere below."""
+    for word, times in Counter(filter(_is_word, first)).most_common(1):
+        return times > 2 and bool(below) and not any(word in row for row in below)
+    return False
+
+
 class _Probe:
     """Judges rows against the columns that hold numbers further down."""
 
@@ -144,13 +212,16 @@ class _Probe:
         lower = [row for row in rows[len(rows) // 2 :][-20:] if len(row) == width]
         columns = _ends(range(width))
         self.filled = [j for j in columns if any(row[j] for row in lower)]
-        self.numeric = [j for j in columns if any(is_number(row[j]) for row in lower)]
+        self.numeric = [j for j in columns if _holds_numbers([row[j] for row in lower])]
 
     def _mostly_filled(self, row: Row) -> bool:
         return 2 * sum(j < len(row) and row[j] != "" for j in self.filled) > len(self.filled)
 
     def _has_labels(self, row: Row) -> bool:
         return any(_is_word(row[j]) for j in self.numeric if j < len(row))
+
+    def is_all_labels(self, row: Row) -> bool:
+        return self._has_labels(row) and not any(is_number(row[j]) for j in self.numeric)
 
     def _has_expected(self, row: Row) -> bool:
         return any(cell in self.expected and not is_number(cell) for cell in row if cell)
@@ -191,6 +262,12 @@ def _ends(items: Sequence[Any]) -> Sequence[Any]:
 
 def _is_word(cell: str) -> bool:
     return cell not in MISSING_NUMBER and not is_number(cell)
+
+
+def _holds_numbers(cells: Sequence[str]) -> bool:
+    """One film called 300 does not make titles numbers."""
+    numbers = {cell for cell in cells if is_number(cell)}
+    return bool(numbers) and 4 * len(numbers) >= len(set(filter(_is_word, cells)))
 
 
 def _is_title(row: Row, width: int) -> bool:
@@ -262,6 +339,17 @@ def layout_warnings(layout: Layout, rows: Sequence[Row], skipped: int) -> list[s
             "columns, set `header=true`."
         )
     return warnings
+
+
+def repeat_warning(places: Sequence[str]) -> list[str]:
+    more = f" and {counted(len(places) - 1, 'more time')}" * (len(places) > 1)
+    return [f"The header is repeated in {places[0]}{more}, which was skipped."] if places else []
+
+
+def padded_columns(rows: Sequence[Row], width: int) -> set[int]:
+    """Those with a cell like 01234. Two digits are as likely an hour or a month."""
+    cells = ((j, cell) for row in rows for j, cell in enumerate(row[:width]) if cell[:1] == "0")
+    return {column for column, cell in cells if len(cell) > 2 and cell.isdecimal()}
 
 
 def refuse_gaps(lines: Iterable[int]) -> None:

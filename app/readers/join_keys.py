@@ -6,8 +6,9 @@ from itertools import islice
 from ssnfit.app.readers.arrays import Arrays
 from ssnfit.app.readers.columns import loosely
 from ssnfit.app.readers.options import RowNames
-from ssnfit.app.readers.row_names import ID_NAME, could_name_rows, naming_columns, read_row_names
+from ssnfit.app.readers.row_names import could_name_rows, naming_columns, read_row_names
 from ssnfit.app.readers.table import Table
+from ssnfit.solver.diagnostics.columns import ID_NAME
 
 _MOST_TRIED = 20  # columns of each file
 
@@ -81,6 +82,26 @@ def _each_alone(columns: Iterable[int]) -> list[list[int]]:
 def _key_set(table: Table, columns: list[int]) -> set[str]:
     names = read_row_names(table, columns)
     return set(keys(names)) if names else set()
+
+
+def with_default_index(
+    features: Table, wanted: RowNames | None, table: Table, offered: RowNames | None
+) -> tuple[RowNames | None, RowNames | None]:
+    """pandas' default index labels its rows if the other file's index has been moved about."""
+    for plain, names, other, others in [
+        (table, offered, features, wanted),
+        (features, wanted, table, offered),
+    ]:
+        is_indexed = others and (other.index or other.row_names)
+        if others and is_indexed and plain.has_default_index and not names:
+            numbers = RowNames("", range(plain.n_rows))
+            if set(keys(others)) <= set(keys(numbers)) and keys(others) != keys(numbers):
+                features.warnings.append(
+                    "One file has pandas' default index, and the rows were joined by those labels. "
+                    "To join them by position, save both files with index=False."
+                )
+                return (wanted, numbers) if plain is table else (numbers, offered)
+    return wanted, offered
 
 
 def keys(names: RowNames) -> list[str]:

@@ -14,15 +14,21 @@ from ssnfit.app.readers.decisions import Doubt, refusal, suggested_choices
 from ssnfit.app.readers.errors import ReadError, counted, quote, quote_some
 from ssnfit.app.readers.expected import USUAL_TARGETS
 from ssnfit.app.readers.gaps import Gap
-from ssnfit.app.readers.join_keys import key_columns, keys, merely_count, own_names
+from ssnfit.app.readers.join_keys import (
+    key_columns,
+    keys,
+    merely_count,
+    own_names,
+    with_default_index,
+)
 from ssnfit.app.readers.limits import ReadLimits
-from ssnfit.app.readers.options import ReadOptions, RowNames
+from ssnfit.app.readers.observations import unit_warning
+from ssnfit.app.readers.options import ROW_ROLES, ReadOptions, RowNames
 from ssnfit.app.readers.outcome import Outcome, read_outcome
 from ssnfit.app.readers.roles import (
     ask_for_target,
-    find_column,
+    find_row_roles,
     find_targets,
-    listed,
     unnamed_columns,
 )
 from ssnfit.app.readers.row_names import naming_columns, read_row_names
@@ -87,7 +93,7 @@ def _from_arrays(
     require_rows(_shape(features), "y", len(y) if y.ndim else 0)
     y = np.asfortranarray(y.reshape(len(y), -1))
     names_target = [name.lower() for name in options.target] not in ([], ["y"])
-    if options.weights or options.offset or names_target:
+    if names_target or any(getattr(options, role) for role in ROW_ROLES):
         table = Arrays(y, targets.reading, feature_names=targets.target_names).as_table()
         outcome = _from_table(features, table, options, limits)
         return replace(outcome, classes=targets.coding.classes)
@@ -99,19 +105,19 @@ def _from_table(
     features: Table | Arrays, table: Table, options: ReadOptions, limits: ReadLimits
 ) -> Outcome:
     chosen = find_targets(table, options)
-    weights = find_column(table, options.weights, "weights")
-    offset = find_column(table, options.offset, "offset")
-    in_use = chosen + listed(weights, offset)
+    per_row = find_row_roles(table, options)
+    in_use = chosen + [column for role, column in per_row.items() if role != "fold_column"]
     ours, theirs = key_columns(features, table, in_use)
     if not chosen:
         index, empty = unnamed_columns(table)
-        left_out = {*theirs, *in_use, *empty, *(index if theirs else ())}
+        left_out = {*theirs, *per_row.values(), *empty, *(index if theirs else ())}
         chosen = [column for column in range(table.n_columns) if column not in left_out]
         if len(chosen) != 1:
             raise ask_for_target(table)
     place = table.place
     table.place = lambda row: f"{place(row)} of `y`"
-    outcome = read_outcome(table, chosen, weights, offset, limits)
+    outcome = read_outcome(table, chosen, per_row, limits)
+    features.warnings += unit_warning(table, in_use)
     outcome = replace(
         outcome, doubts=faults.ambiguous_marks(table, chosen + in_use) + outcome.doubts
     )
@@ -120,17 +126,25 @@ def _from_table(
         _refuse_leak(features, outcome, options)
         wanted = read_row_names(features, ours)
     offered = read_row_names(table, theirs)
+    if isinstance(features, Table):
+        wanted, offered = with_default_index(features, wanted, table, offered)
     if wanted and offered and not merely_count(wanted, offered):
         assert isinstance(features, Table)
         _refuse_unrelated(features, wanted, offered, options)
         features.index = list(dict.fromkeys(features.index + ours))
         features.reading.joined_by = "name"
         return _by_name(outcome, wanted, offered, features.warnings)
-    require_rows(_shape(features), "y", table.n_rows)
+    require_rows(_shape(features), "y", table.n_rows, _advise_on_header(features, table))
     _leave_out_names(features, ours)
     if wanted or offered:
         features.warnings.append("The two files share no row names, and were joined by position.")
     return outcome
+
+
+def _advise_on_header(features: Table | Arrays, targets: Table) -> str:
+    if features.reading.header is not False or features.n_rows < targets.n_rows:
+        return ""
+    return " No header was found in the features; if they have one, set `header=true`."
 
 
 def _leave_out_names(features: Table | Arrays, columns: list[int]) -> None:
@@ -208,8 +222,7 @@ def _by_name(outcome: Outcome, wanted: RowNames, offered: RowNames, warnings: li
     return replace(
         outcome,
         y=moved(outcome.y),
-        weights=None if outcome.weights is None else moved(outcome.weights),
-        offset=None if outcome.offset is None else moved(outcome.offset),
+        per_row={role: moved(values) for role, values in outcome.per_row.items()},
         place=lambda row: outcome.place(int(source[row])),
         gaps=gaps,
     )

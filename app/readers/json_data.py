@@ -42,6 +42,7 @@ def read_json(value: Any, options: ReadOptions, limits: ReadLimits) -> Table | A
         y=target.values if target else None,
         coding=Coding(classes=target.classes if target else None),
         offset=_optional_numbers(value.get("offset"), "offset", limits),
+        exposure=_optional_numbers(value.get("exposure"), "exposure", limits),
         weights=_optional_numbers(value.get("weights"), "weights", limits),
         feature_names=_names(value.get("feature_names"), "feature_names"),
         target_names=_names(value.get("target_names"), "target_names"),
@@ -68,8 +69,9 @@ def read_new_rows(value: Any, options: ReadOptions, limits: ReadLimits) -> Table
         if names is not None and len(names) != width:
             raise ReadError(f"`feature_names` has {len(names)} names but `X` has {width} columns.")
         table = _table(names, rows[: options.n_rows], options)
-    if value.get("offset") is not None:
-        table.offset = _vector(value["offset"], "offset")[: options.n_rows]
+    for role in ("offset", "exposure"):
+        if value.get(role) is not None:
+            table.beside[role] = _vector(value[role], role)[: options.n_rows]
     return table
 
 
@@ -102,6 +104,8 @@ def _convolution(value: dict[str, Any], limits: ReadLimits) -> Arrays:
         raise ReadError(f"A convolution `X` also needs {quote_some(absent)}.")
     if named := [key for key in ("feature_names", "target_names") if value.get(key) is not None]:
         raise ReadError(f"An image's pixels have no names. Leave out `{named[0]}`.")
+    if value.get("exposure") is not None:
+        raise ReadError("An image takes no `exposure`. Give its logarithm as `offset`.")
     lengths = _vector(X["shape"], "X.shape").tolist()
     if not all(length.is_integer() for length in lengths):
         raise ReadError("`X.shape` must be whole numbers, like [512, 512].")

@@ -43,6 +43,8 @@ def read_matlab(file: IO[bytes], options: ReadOptions, limits: ReadLimits) -> Ar
     is_free = "offset" in numeric and "offset" not in roles.values()
     if is_free and is_offset(shapes["offset"], shapes[roles["X"]], options):
         roles["offset"] = "offset"
+    if options.exposure == "exposure" and "exposure" in numeric:
+        roles["exposure"] = "exposure"
     roles |= {name: name for name in LABEL_NAMES if kinds.get(name) == "char"}
     size = 0
     for role, name in roles.items():
@@ -63,6 +65,7 @@ def read_matlab(file: IO[bytes], options: ReadOptions, limits: ReadLimits) -> Ar
         y=_per_row(values.get("y"), limits),
         weights=_per_row(values.get("weights"), limits),
         offset=_per_row(values.get("offset"), limits),
+        exposure=_per_row(values.get("exposure"), limits),
         feature_names=_names(values.get("feature_names")),
         target_names=_names(values.get("target_names")),
         warnings=warnings,

@@ -80,6 +80,6 @@ def _entries(text: Text, layout: str, field: str, count: int) -> Iterator[bytes]
                     f"of a Matrix Market file of type {layout} {field}."
                 )
             found += len(block.split()) // len(fields)
-            yield block.encode()
+            yield block.replace("+", "").encode()  # SciPy refuses a plus sign
     if found != count:
         raise ReadError(f"The Matrix Market file declares {count:,} entries, but has {found:,}.")

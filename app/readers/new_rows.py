@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
 from scipy import sparse
 
 from ssnfit.app.readers import faults
+from ssnfit.app.readers.amounts import read_amounts
 from ssnfit.app.readers.arrays import Arrays, array_gaps, feature_names, laid_out
 from ssnfit.app.readers.columns import Columns, loosely
-from ssnfit.app.readers.decisions import MOST_NAMED, Doubt, refusal, suggested_choices
+from ssnfit.app.readers.decisions import MOST_NAMED, refusal
 from ssnfit.app.readers.design import build_matrix
-from ssnfit.app.readers.errors import ReadError, counted, quote, quote_some
-from ssnfit.app.readers.gaps import fill_gaps, plan_new_gaps
+from ssnfit.app.readers.errors import ReadError, quote_some
+from ssnfit.app.readers.gaps import fill_gaps, plan_new_gaps, rows_with_gaps
 from ssnfit.app.readers.limits import ReadLimits
+from ssnfit.app.readers.new_levels import NewLevels
 from ssnfit.app.readers.numerals import MISSING
 from ssnfit.app.readers.observations import accounting_warning
 from ssnfit.app.readers.options import Model, NewRows, ReadOptions, RowNames
@@ -21,43 +23,69 @@ from ssnfit.app.readers.roles import assign_roles, find_targets
 from ssnfit.app.readers.row_names import could_name_rows, naming_columns, read_row_names
 from ssnfit.app.readers.survey import Survey
 from ssnfit.app.readers.table import Table, cell_text
-from ssnfit.store.dataset import Coding, Matrix
+from ssnfit.store.dataset import Coding, Matrix, column_label
 
 FIND_ID_COLUMN = "auto"
-_MOST_UNSEEN = 10
 
 
 def table_to_rows(
     table: Table, model: Model, options: ReadOptions, limits: ReadLimits, id_column: str | None
 ) -> NewRows:
-    features, known = _match_columns(table, model, options)
+    features, fitted_as, coding = _match_columns(table, model, options)
     names = None if id_column is None else _row_names(table, id_column, features, options)
-    numeric = [column for column in features if column not in known]
+    text = {column: name for column, name in fitted_as.items() if name in coding.categories}
+    numeric = [column for column in features if column not in text]
+    for column in table.text_columns.intersection(numeric).difference(table.unreadable):
+        if unit := coding.units.get(fitted_as[column]):
+            read_amounts(table, column, unit)
     faults.refuse_stray_row(table, numeric)
-    survey = Survey(table, limits)
-    survey.numbers(numeric, "The model was fitted with numbers there.", may_be_empty=True)
-    unseen: dict[int, list[str]] = {}
-    for column, levels in known.items():
+    survey, levels, categories = Survey(table, limits), NewLevels(table, options), {}
+    for column in numeric:
+        unit = coding.units.get(fitted_as[column])
+        reason = f"The model was fitted with numbers{f' in {unit}' if unit else ''} there."
+        survey.numbers([column], reason, may_be_empty=True)
+    for column, name in text.items():
         if column in table.unreadable:
             survey.doubts.append(faults.unreadable(table, column))
             continue
-        found = survey.text(column, MISSING - set(levels), may_be_empty=True)
-        if new := sorted(set(found.levels) - set(levels)):
-            unseen[column] = new
-    plan = plan_new_gaps(survey.gaps, options)
+        known = coding.levels(name)
+        found = survey.text(column, MISSING - set(known), may_be_empty=True)
+        categories[column] = levels.match(column, found, known).recode(coding.categories[name])
+    plan = plan_new_gaps(survey.gaps, options, model.coding)
     doubts = [*faults.ambiguous_marks(table, numeric), *plan.doubts, *survey.doubts]
-    if unseen and options.missing != "fill":
-        doubts.insert(0, _unseen_doubt(survey, unseen, known))
-    if doubts:
+    if doubts := levels.doubts() + doubts:
         raise refusal(doubts, options)
 
-    warnings = [*table.warnings, *accounting_warning(table, numeric, {}), *plan.warnings]
-    if unseen:
-        listed = _list_unseen(table, unseen, _MOST_UNSEEN)
-        warnings.append(f"Values that the fit never saw got no indicator: {listed}.")
-    categories = {column: survey.categories[column].recode(known[column]) for column in known}
+    warnings = [*table.warnings, *accounting_warning(table, numeric), *plan.warnings]
     X = build_matrix(table, features, categories, None, limits)
-    return NewRows(fill_gaps(X, model.medians) if plan.filled else X, warnings, names)
+    X = fill_gaps(X, model.medians) if plan.filled else X
+    return NewRows(X, warnings + levels.warnings(), names, gap_rows=rows_with_gaps(survey.gaps))
+
+
+def with_fitted_labels(table: Table, model: Model, options: ReadOptions) -> Table:
+    """Rows with no header, laid out as the fitted file was, get the labels that its columns had."""
+    labels = _fitted_labels(model, table.n_columns)
+    is_told = options.target or options.offset or options.exposure
+    if table.names or not labels or is_told or not set(options.drop) <= set(labels):
+        return table
+    return replace(table, names=labels)
+
+
+def _fitted_labels(model: Model, width: int) -> list[str] | None:
+    """Of a fitted file with no header, if it has this width with its target or without."""
+    if not model.coding.left_out:
+        return None
+    whole = list(map(column_label, range(len(_source_columns(model)) + len(model.coding.left_out))))
+    without_target = [label for label in whole if label != model.coding.target]
+    return next((labels for labels in (whole, without_target) if len(labels) == width), None)
+
+
+def _source_columns(model: Model) -> list[str]:
+    if model.feature_names:
+        return model.coding.source_columns(model.feature_names)
+    left_out = set(model.coding.left_out)
+    columns = range(model.n_features + len(left_out))
+    return [column_label(column) for column in columns if column not in left_out]
 
 
 def arrays_to_rows(arrays: Arrays, model: Model, options: ReadOptions) -> NewRows:
@@ -71,11 +99,13 @@ def arrays_to_rows(arrays: Arrays, model: Model, options: ReadOptions) -> NewRow
             f"`X` has {X.shape[1]} columns, but the model takes {model.n_features}."
             + " If the samples are in columns, set `transpose=true`." * is_turned
         )
-    plan = plan_new_gaps(array_gaps(X, "X", names), options)
+    gaps = array_gaps(X, "X", names)
+    plan = plan_new_gaps(gaps, options, model.coding)
     if plan.doubts:
         raise refusal(plan.doubts, options)
     X = fill_gaps(X, model.medians) if plan.filled else X
-    return NewRows(X, arrays.warnings + plan.warnings + _header_warning(X, model))
+    warnings = arrays.warnings + plan.warnings + _header_warning(X, model)
+    return NewRows(X, warnings, gap_rows=rows_with_gaps(gaps))
 
 
 def _header_warning(X: Matrix, model: Model) -> list[str]:
@@ -94,37 +124,37 @@ def needs_table(arrays: Arrays, model: Model) -> bool:
     """Whether the offset is among the columns, or codes still have to become indicators."""
     if sparse.issparse(arrays.X):
         return False
-    is_coded = not model.coding.categories or arrays.X.shape[1] == model.n_features
-    return not is_coded or model.coding.offset in (arrays.feature_names or ())
+    width, coding = arrays.X.shape[1], model.coding
+    if width != model.n_features and (coding.categories or _fitted_labels(model, width)):
+        return True
+    return bool({coding.offset, coding.exposure}.intersection(arrays.feature_names or ()))
 
 
 def _match_columns(
     table: Table, model: Model, options: ReadOptions
-) -> tuple[list[int], dict[int, list[str]]]:
-    """The model's columns in the table, and the levels of those that are categories.
+) -> tuple[list[int], dict[int, str], Coding]:
+    """The model's columns in the table, the name that each was fitted with, and their coding.
 
     They are matched by name where both sides have names, and otherwise by position.
     """
-    names, coding = model.feature_names, model.coding
-    wanted = coding.source_columns(names) if names else None
-    if wanted and names and table.names:
-        if not all(map(table.columns.named, wanted)) and all(map(table.columns.named, names)):
+    names, coding, wanted = model.feature_names, model.coding, _source_columns(model)
+    if table.names and (names or table.names == _fitted_labels(model, table.n_columns)):
+        is_named = table.columns.named
+        if names and not all(map(is_named, wanted)) and all(map(is_named, names)):
             wanted, coding = list(names), Coding()  # the indicators come ready-made
         features = match_names(table.columns, wanted)
     else:
         targets = find_targets(table, options) if options.target else []
         features = assign_roles(table, options, targets).features
-        count = len(wanted) if wanted else model.n_features
-        if len(features) == model.n_features != count:
-            wanted, coding = None, Coding()
-        elif len(features) != count:
+        if names and len(features) == model.n_features != len(wanted):
+            wanted, coding = list(names), Coding()
+        elif len(features) != len(wanted):
             raise ReadError(
-                f"The new rows have {len(features)} columns, but the model takes {count}, matched "
-                "by position. Leave out the others with `target` or `drop`.",
+                f"The new rows have {len(features)} columns, but the model takes {len(wanted)}, "
+                "matched by position. Leave out the others with `target` or `drop`.",
                 "drop",
             )
-    pairs = zip(features, wanted or (), strict=False)
-    return features, {j: coding.categories[name] for j, name in pairs if name in coding.categories}
+    return features, dict(zip(features, wanted, strict=True)), coding
 
 
 def match_names(columns: Columns, wanted: Sequence[str]) -> list[int]:
@@ -159,27 +189,3 @@ def _row_names(
         dropped = table.columns.present(options.drop)
         columns = next(([column] for column in dropped if could_name_rows(table, column)), [])
     return read_row_names(table, columns)
-
-
-def _unseen_doubt(
-    survey: Survey, unseen: dict[int, list[str]], known: dict[int, list[str]]
-) -> Doubt:
-    table, column = survey.table, next(iter(unseen))
-
-    def explain() -> str:
-        found = survey.categories[column]
-        row = int(np.argmax(found.codes == found.levels.index(unseen[column][0])))
-        return (
-            f"The model was not fitted with {_list_unseen(table, unseen, MOST_NAMED)}. "
-            f"{table.describe(row, column)} and the model knows {quote_some(known[column])}. "
-            "`missing=fill` gives such a value no indicator."
-        )
-
-    names = list(map(table.label, unseen))
-    return Doubt(names, "new categories", explain, suggested_choices("missing", "fill"))
-
-
-def _list_unseen(table: Table, unseen: dict[int, list[str]], most: int) -> str:
-    parts = [f"{quote_some(new, 3)} in {quote(table.label(j))}" for j, new in unseen.items()]
-    more = f"; and {counted(len(parts) - most, 'more column')}" if len(parts) > most else ""
-    return "; ".join(parts[:most]) + more

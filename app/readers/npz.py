@@ -54,6 +54,9 @@ def read_npz(
         )
     has_offset = "offset" in members.names and is_offset(members.shape("offset"), X.shape, options)
     known -= set() if has_offset else {"offset"}
+    # In a file of arrays it is as likely a camera's setting, so it has to be asked for.
+    has_exposure = options.exposure == "exposure" and "exposure" in members.names
+    known -= set() if has_exposure else {"exposure"}
     target = members.target("y") if "y" in members.names else None
     return Arrays(
         X=X,
@@ -61,6 +64,7 @@ def read_npz(
         y=target.values if target else None,
         coding=Coding(classes=target.classes if target else None),
         offset=members.read("offset").ravel() if has_offset else None,
+        exposure=members.read("exposure").ravel() if has_exposure else None,
         weights=members.read("weights") if "weights" in members.names else None,
         feature_names=members.strings("feature_names"),
         target_names=members.strings("target_names"),

@@ -1,6 +1,7 @@
 """Numbers as people write them: either decimal mark, grouped digits, words for "missing"."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -19,6 +20,7 @@ MISSING = frozenset(
 )
 # Among text these can be real values: a treatment "None", a strand "-".
 MISSING_NUMBER = MISSING | {"None", "na", "Na", "NAN", "-nan", "n.a.", "-", "–", "—", "?", "."}
+PADDED = r"0[0-9]+"  # a code, since nobody writes a quantity so
 
 _GAP = "[ \u00a0\u202f\u2009'’]"
 _ACCOUNTING = r"^(?:\(([0-9.,][^()]*)\)|([0-9.,][^-]*)-)$"  # (2.5) and 2.5- are negative
@@ -57,6 +59,24 @@ _ANY_NUMBER = re.compile(f"{_number('.')}|{_number(',')}".replace("[0-9]+", "[0-
 def is_number(cell: str) -> bool:
     """Whether either decimal mark makes this a number."""
     return _ANY_NUMBER.fullmatch(cell.replace("−", "-")) is not None
+
+
+def numbers_among(spellings: Iterable[str]) -> Floats:
+    """Each also in single precision, in which a file may hold −99.9."""
+    cells = pa.array([text.replace("−", "-") for text in spellings], pa.large_string())
+    numbers = _cast(cells.filter(is_plain(cells, ".")), ".")
+    with np.errstate(over="ignore", under="ignore"):
+        single = numbers.astype(np.float32)
+    return np.append(numbers, single[np.isfinite(single) & (single != 0)])
+
+
+def without_codes(values: Floats, spellings: Iterable[str]) -> Floats:
+    """With NaN for the numbers among these spellings; in place, if the array allows it."""
+    for code in np.unique(numbers_among(spellings)):
+        if (is_code := values == code).any():
+            values = values if values.flags.writeable else values.copy(order="K")
+            values[is_code] = np.nan
+    return values
 
 
 def to_mask(booleans: pa.Array) -> Mask:

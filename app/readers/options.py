@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from ssnfit.store.dataset import Coding, Dataset, Floats, Matrix
@@ -16,7 +18,10 @@ Compression: TypeAlias = Literal["gzip", "bzip2", "xz", "zip"]
 # Habits of whoever wrote the data, which hold for a file to predict as for the fitted one.
 SHARED_OPTIONS = {
     "missing", "transpose", "header", "delimiter", "decimal", "encoding", "index_base",
+    "match_levels",
 }  # fmt: skip
+# The options that each name one column, which is then no feature.
+ROW_ROLES = ("weights", "offset", "exposure", "fold_column")
 
 
 class ReadOptions(BaseModel):
@@ -33,13 +38,35 @@ class ReadOptions(BaseModel):
     weights: str | None = Field(default=None, description="The column of sample weights.")
     offset: str | None = Field(
         default=None,
-        description="A column to add to the linear predictor, such as the log of an exposure.",
+        description="A column to add to the linear predictor as it stands.",
+    )
+    exposure: str | None = Field(
+        default=None,
+        description="A positive column, such as years at risk, whose logarithm is added to the "
+        "linear predictor.",
+    )
+    fold_column: str | None = Field(
+        default=None,
+        description="A column whose equal values are held out together in cross-validation.",
     )
     drop: list[str] = Field(default_factory=list, description="Columns to leave out.")
     categorical: list[str] = Field(
         default_factory=list,
         description="Columns to turn into indicators although they look like numbers, dates "
         "or identifiers.",
+    )
+    baseline: list[str] = Field(
+        default_factory=list,
+        description="The value of a text column that gets no indicator: `first`, `most_frequent`, "
+        "or `column=value` for some columns. Default: none.",
+    )
+    na_values: list[str] = Field(
+        default_factory=list,
+        description="More spellings of a missing value, such as `?` and `-999`.",
+    )
+    match_levels: bool = Field(
+        default=False,
+        description="In rows to predict, take a value such as `Male` for the model's `male`.",
     )
     missing: Literal["refuse", "drop", "fill"] = Field(
         default="refuse",
@@ -76,6 +103,11 @@ class ReadOptions(BaseModel):
     )
 
     @property
+    def missing_spellings(self) -> list[str]:
+        parts = (part.strip() for whole in self.na_values for part in whole.split(","))
+        return list(dict.fromkeys(filter(None, parts)))
+
+    @property
     def decimal_mark(self) -> str | None:
         return {"point": ".", "comma": ","}.get(self.decimal or "", self.decimal)
 
@@ -100,6 +132,8 @@ class Reading(BaseModel):
     target: list[str] = Field(default_factory=list, description="The target columns.")
     weights: str | None = Field(default=None, description="The column of sample weights.")
     offset: str | None = Field(default=None, description="The column of offsets.")
+    exposure: str | None = Field(default=None, description="The column of exposures.")
+    fold_column: str | None = Field(default=None, description="The column that sets the folds.")
     row_names: bool = Field(
         default=False, description="Whether a column of row names was left out."
     )
@@ -110,6 +144,16 @@ class Reading(BaseModel):
     )
     categorical: dict[str, list[str]] = Field(
         default_factory=dict, description="The values of each column that became indicators."
+    )
+    baselines: dict[str, str] = Field(
+        default_factory=dict, description="Among those values, the ones that got no indicator."
+    )
+    units: dict[str, str] = Field(
+        default_factory=dict, description="The symbol or unit taken off each column's numbers."
+    )
+    left_out: list[int] = Field(
+        default_factory=list,
+        description="In a table with no header, the columns that are no features, from 0.",
     )
 
 
@@ -141,4 +185,5 @@ class NewRows:
     X: Matrix
     warnings: list[str]
     names: RowNames | None = None
-    offset: Floats | None = None
+    offset: Floats | None = None  # with the logarithm of any exposure
+    gap_rows: NDArray[np.intp] | None = None  # those in which a feature was filled

@@ -1,34 +1,32 @@
-"""The targets, weights and offset, from the table of features or from a file of their own."""
+"""The targets, and the weights, offset, exposure and folds that go with them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssnfit.app.readers import words
+from ssnfit.app.readers.amounts import read_amounts
 from ssnfit.app.readers.decisions import Doubt
 from ssnfit.app.readers.errors import ReadError
 from ssnfit.app.readers.gaps import Gap
 from ssnfit.app.readers.limits import ReadLimits
-from ssnfit.app.readers.roles import listed
 from ssnfit.app.readers.survey import Survey
 from ssnfit.app.readers.table import Table
-from ssnfit.store.dataset import Coding, Dataset, Floats, Matrix
+from ssnfit.store.dataset import BOOLEANS, Coding, Dataset, Floats, Matrix
 
 
 @dataclass(frozen=True)
 class Outcome:
     y: Floats  # a column for each target, and NaN for a gap
-    weights: Floats | None
     targets: list[str]
-    weights_name: str | None
     has_names: bool
     place: Callable[[int], str]
+    per_row: dict[str, Floats] = field(default_factory=dict)  # by role, such as "weights"
+    columns: dict[str, str] = field(default_factory=dict)  # the name of each of those
     gaps: list[Gap] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
-    offset: Floats | None = None
-    offset_name: str | None = None
     classes: tuple[str, str] | None = None  # the words that y's 0 and 1 stand for
 
     def dataset(
@@ -37,52 +35,104 @@ class Outcome:
         """`X` holds only these rows already."""
         kept = slice(None) if rows is None else rows
         y = np.asfortranarray(self.y[kept])
-        weights = None if self.weights is None else self.weights[kept]
-        if weights is not None:
-            _check_weights(weights, lambda row: self.place(row if rows is None else int(rows[row])))
-        offset = None if self.offset is None else self.offset[kept]
-        roles = {
-            "classes": self.classes,
-            "offset": self.offset_name,
-            "target": self.targets[0] if len(self.targets) == 1 else None,
-            "weights": self.weights_name,
-        }
-        coding = coding.model_copy(update=roles)
+        per_row = {role: values[kept] for role, values in self.per_row.items()}
+
+        def place(row: int) -> str:
+            return self.place(row if rows is None else int(rows[row]))
+
+        if (weights := per_row.get("weights")) is not None:
+            _check_weights(weights, place)
+        groups = _numbered(per_row["fold_column"]) if "fold_column" in per_row else None
+        target = self.targets[0] if len(self.targets) == 1 else None
+        coding = coding.model_copy(
+            update=self.columns | {"classes": self.classes, "target": target}
+        )
         y = y if y.shape[1] > 1 else y[:, 0]
-        return Dataset(X, y, weights, names, self.target_names, coding, offset)
+        offset = whole_offset(per_row, place)
+        return Dataset(X, y, weights, names, self.target_names, coding, offset, groups)
+
+    def along_with(self, other: "Outcome") -> "Outcome":
+        """With the weights and so on that another part of the data holds."""
+        for role in self.per_row.keys() & other.per_row.keys():
+            raise ReadError(f"The data has `{role}` twice, in two places. Keep one of them.", role)
+        return replace(
+            self,
+            per_row=self.per_row | other.per_row,
+            columns=self.columns | other.columns,
+            gaps=self.gaps + other.gaps,
+            doubts=self.doubts + other.doubts,
+        )
 
     @property
     def facts(self) -> dict[str, object]:
         """Its fields of a `Reading`."""
-        return {"target": self.targets, "weights": self.weights_name, "offset": self.offset_name}
+        return {"target": self.targets, **self.columns}
 
     @property
     def target_names(self) -> list[str] | None:
         return self.targets if self.has_names and self.y.shape[1] > 1 else None
 
+    @property
+    def needs_of_fit(self) -> str:
+        """Said with any refusal, or it would cost another round."""
+        if self.classes in (None, BOOLEANS):
+            return ""
+        return "The target is two words, so the fit will need `loss=logistic`."
+
+
+def whole_offset(per_row: Mapping[str, Floats], place: Callable[[int], str]) -> Floats | None:
+    offset, exposure = per_row.get("offset"), per_row.get("exposure")
+    if exposure is None:
+        return offset
+    if not (is_positive := exposure > 0).all():
+        row, others = int(is_positive.argmin()), int((~is_positive).sum()) - 1
+        raise ReadError(
+            f"`exposure` has {exposure[row]:g} in {place(row)}"
+            + f", and is not above 0 in {others:,} more" * (others > 0)
+            + ". An exposure must be above 0, so remove such rows. If the column is a logarithm "
+            "already, name it in `offset`.",
+            "exposure",
+        )
+    return np.log(exposure) if offset is None else np.log(exposure) + offset
+
 
 def read_outcome(
-    table: Table, targets: list[int], weights: int | None, offset: int | None, limits: ReadLimits
+    table: Table, targets: list[int], per_row: Mapping[str, int], limits: ReadLimits
 ) -> Outcome:
     survey = Survey(table, limits)
     classes, advice = None, "Several targets must all be numbers."
+    for column in sorted(table.text_columns.intersection([*targets, *per_row.values()])):
+        if column not in table.unreadable and column != per_row.get("fold_column"):
+            read_amounts(table, column)
     if len(targets) == 1 and targets[0] in table.text_columns.difference(table.unreadable):
         classes, advice = _read_words(table, targets[0])
     survey.numbers(targets, advice)
-    survey.numbers(listed(weights, offset), "A weight or an offset must be one.")
+    values = {}
+    for role, column in per_row.items():
+        if role == "fold_column":
+            values[role] = survey.labels(column)
+        else:
+            survey.numbers([column], f"A column of `{role}` must be numbers.")
+            values[role] = table.numbers[:, column].copy()
     return Outcome(
         y=table.numbers[:, targets],
-        weights=None if weights is None else table.numbers[:, weights].copy(),
         targets=[table.label(column) for column in targets],
-        weights_name=None if weights is None else table.label(weights),
         has_names=table.names is not None,
         place=table.place,
+        per_row=values,
+        columns={role: table.label(column) for role, column in per_row.items()},
         gaps=survey.gaps,
         doubts=survey.doubts,
-        offset=None if offset is None else table.numbers[:, offset].copy(),
-        offset_name=None if offset is None else table.label(offset),
         classes=classes,
     )
+
+
+def _numbered(labels: Floats) -> NDArray[np.int64]:
+    distinct, groups = np.unique(labels, return_inverse=True)
+    if len(distinct) < 2:
+        message = "`fold_column` has the same value in every row, so no row can be held out."
+        raise ReadError(message, "fold_column")
+    return groups.astype(np.int64)
 
 
 def _read_words(table: Table, column: int) -> tuple[tuple[str, str] | None, str]:

@@ -6,14 +6,26 @@ from typing import Any
 from scipy import sparse
 
 from ssnfit.app.readers.arrays import Arrays, arrays_to_dataset
+from ssnfit.app.readers.baselines import BASELINE_RULES
 from ssnfit.app.readers.errors import ReadError
 from ssnfit.app.readers.formats import Parser
 from ssnfit.app.readers.joining import has_counted_header, has_word_header, join
 from ssnfit.app.readers.json_data import read_json
 from ssnfit.app.readers.limits import DEFAULT_LIMITS, ReadLimits
-from ssnfit.app.readers.new_offsets import checked_offset, offset_column, with_offset_column
-from ssnfit.app.readers.new_rows import FIND_ID_COLUMN, arrays_to_rows, needs_table, table_to_rows
-from ssnfit.app.readers.options import Model, NewRows, ReadOptions, ReadResult
+from ssnfit.app.readers.new_offsets import (
+    OFFSET_ROLES,
+    offset_columns,
+    read_offset,
+    with_offset_columns,
+)
+from ssnfit.app.readers.new_rows import (
+    FIND_ID_COLUMN,
+    arrays_to_rows,
+    needs_table,
+    table_to_rows,
+    with_fitted_labels,
+)
+from ssnfit.app.readers.options import ROW_ROLES, Model, NewRows, ReadOptions, ReadResult
 from ssnfit.app.readers.outcome import Outcome
 from ssnfit.app.readers.source import Source
 from ssnfit.app.readers.table import Table
@@ -23,7 +35,7 @@ from ssnfit.store.dataset import Blur, Dataset
 
 _DETECT = ReadOptions()
 # The other options describe the file of features.
-_FOR_TARGETS = {"target", "weights", "offset", "decimal", "encoding"}
+_FOR_TARGETS = {"target", *ROW_ROLES, "na_values", "decimal", "encoding"}
 
 
 def read_dataset(
@@ -36,7 +48,7 @@ def read_dataset(
     if y is None:
         content = _arranged(Parser(options, limits).parse(source), options, limits)
         return _to_dataset(_with_columns(content, options), options, limits)
-    own = options.model_copy(update={"target": [], "weights": None, "offset": None})
+    own = options.model_copy(update={"target": [], **dict.fromkeys(ROW_ROLES)})
     content = _with_columns(_arranged(Parser(own, limits).parse(source), options, limits), own)
     targets = _parse_targets(y, options, limits)
     if _is_convolution(content) or _is_convolution(targets):
@@ -46,8 +58,17 @@ def read_dataset(
         targets.warnings.append("The extra first row was read as the header that pandas writes.")
     elif has_word_header(targets, content.n_rows):
         targets = _parse_targets(y, options, limits, header=True)
-    outcome = join(content, targets, options, limits)
-    return _to_dataset(content, options, limits, outcome)
+    in_features = {
+        role: name
+        for role in ROW_ROLES
+        if (name := getattr(options, role)) and _has(content, name) and not _has(targets, name)
+    }
+    outcome = join(content, targets, options.model_copy(update=dict.fromkeys(in_features)), limits)
+    return _to_dataset(content, options, limits, outcome, own.model_copy(update=in_features))
+
+
+def _has(content: Table | Arrays, name: str) -> bool:
+    return isinstance(content, Table) and bool(content.names and content.columns.named(name))
 
 
 def dataset_from_json(value: Any, limits: ReadLimits = DEFAULT_LIMITS) -> Dataset:
@@ -76,7 +97,9 @@ def read_rows(
 def parse_rows(
     source: Source, model: Model, options: ReadOptions, limits: ReadLimits
 ) -> Table | Arrays:
-    content = _arranged(Parser(options, limits, model).parse(source), options, limits)
+    asked = {"exposure": options.exposure or model.coding.exposure}
+    parser = Parser(options.model_copy(update=asked), limits, model)
+    content = _arranged(parser.parse(source), options, limits)
     if _is_convolution(content):
         raise ReadError("Rows to predict are a matrix or a table, not a kernel.")
     return content
@@ -89,21 +112,24 @@ def content_to_rows(
     limits: ReadLimits,
     id_column: str | None = None,
 ) -> NewRows:
-    if options.offset is not None and model.coding.offset is None:
-        raise ReadError("The model was fitted without an offset. Leave out `offset`.", "offset")
+    for role in OFFSET_ROLES:
+        if getattr(options, role) is not None and getattr(model.coding, role) is None:
+            raise ReadError(f"The model was fitted without an {role}. Leave out `{role}`.", role)
+    content.mark_missing([*model.coding.na_values, *options.missing_spellings])
     content = _with_columns(content, options)
     if isinstance(content, Arrays) and id_column not in (None, FIND_ID_COLUMN):
         if sparse.issparse(content.X):
             raise ReadError("`id_column` names a column of a table, not of a sparse matrix.")
         content = content.as_table()
     if isinstance(content, Arrays) and not needs_table(content, model):
-        rows, offset = arrays_to_rows(content, model, options), content.offset
+        rows, per_row = arrays_to_rows(content, model, options), content.per_row
     else:
         table = content.as_table() if isinstance(content, Arrays) else content
-        options = with_offset_column(table, model, options)
-        offset = offset_column(table, options, limits)
+        table = with_fitted_labels(table, model, options)
+        options = with_offset_columns(table, model, options)
+        per_row = offset_columns(table, options, limits, model.coding.units)
         rows = table_to_rows(table, model, options, limits, id_column)
-    return replace(rows, offset=checked_offset(offset, rows.X.shape[0], model, rows.warnings))
+    return replace(rows, offset=read_offset(per_row, rows.X.shape[0], model, rows.warnings))
 
 
 def _is_convolution(content: Table | Arrays) -> bool:
@@ -117,7 +143,9 @@ def _arranged(content: Table | Arrays, options: ReadOptions, limits: ReadLimits)
         raise ReadError(f"`{parameter}` is for a table, not for an image. Leave it out.", parameter)
     if isinstance(content, Arrays):
         content = content.head(options.n_rows)
-    return transposed(content, options, limits) if options.transpose else content
+    content = transposed(content, options, limits) if options.transpose else content
+    content.mark_missing(options.missing_spellings)
+    return content
 
 
 def _parse_targets(
@@ -125,7 +153,7 @@ def _parse_targets(
 ) -> Table | Arrays:
     shared = ReadOptions(**options.model_dump(include=_FOR_TARGETS), header=header)
     try:
-        return Parser(shared, limits, holds_targets=True).parse(source)
+        targets = Parser(shared, limits, holds_targets=True).parse(source)
     except ReadError as error:
         advice = ""
         if error.parameter not in (None, *_FOR_TARGETS):
@@ -133,6 +161,8 @@ def _parse_targets(
         parameter = None if advice else error.parameter
         detail = error.decisions[0].detail if error.decisions else error
         raise type(error)(f"In `y`: {detail}{advice}", parameter) from error
+    targets.mark_missing(options.missing_spellings)
+    return targets
 
 
 def _with_columns(content: Table | Arrays, options: ReadOptions) -> Table | Arrays:
@@ -144,12 +174,13 @@ def _with_columns(content: Table | Arrays, options: ReadOptions) -> Table | Arra
         return content
     is_given = {
         "target": [name.lower() for name in options.target] not in ([], ["y"]),
-        "weights": options.weights is not None
-        and (options.weights != "weights" or content.weights is None),
-        "offset": options.offset is not None
-        and (options.offset != "offset" or content.offset is None),
+        **{
+            role: getattr(options, role) not in (None, role if role in content.per_row else None)
+            for role in ROW_ROLES
+        },
         "drop": bool(options.drop),
         "categorical": bool(options.categorical),
+        "baseline": not set(options.baseline) <= set(BASELINE_RULES),
     }
     for parameter in filter(is_given.__getitem__, is_given):
         is_alone = content.y is None and content.weights is None
@@ -169,7 +200,9 @@ def _to_dataset(
     options: ReadOptions,
     limits: ReadLimits,
     outcome: Outcome | None = None,
+    own: ReadOptions | None = None,
 ) -> ReadResult:
+    """With a second file, `outcome` is what it gave, and `own` the options for the first."""
     if isinstance(content, Table):
-        return table_to_dataset(content, options, limits, outcome)
+        return table_to_dataset(content, options, limits, outcome, own)
     return arrays_to_dataset(content, options, outcome)

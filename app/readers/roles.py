@@ -7,7 +7,7 @@ import numpy as np
 
 from ssnfit.app.readers.errors import ReadError, quote, quote_some
 from ssnfit.app.readers.expected import USUAL_TARGETS
-from ssnfit.app.readers.options import ReadOptions
+from ssnfit.app.readers.options import ROW_ROLES, ReadOptions
 from ssnfit.app.readers.table import Table
 
 # What R, pandas and readr call a column that had no name.
@@ -17,8 +17,7 @@ _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")
 @dataclass(frozen=True)
 class Roles:
     targets: list[int]
-    weights: int | None
-    offset: int | None
+    per_row: dict[str, int]  # by role, such as "weights"
     features: list[int]
     categorical: set[int]
     dropped: list[int]
@@ -26,14 +25,15 @@ class Roles:
 
 
 def assign_roles(table: Table, options: ReadOptions, targets: list[int]) -> Roles:
-    weights = find_column(table, options.weights, "weights")
-    offset = find_column(table, options.offset, "offset")
-    per_row = {"weights": listed(weights), "offset": listed(offset)}
-    outputs = targets + listed(weights, offset)
+    per_row = find_row_roles(table, options)
+    outputs = [*targets, *per_row.values()]
     gone = table.reading.dropped_columns  # before the table was transposed
     dropped = table.columns.select(options.drop, "drop", except_for=gone)
     categorical = table.columns.select(options.categorical, "categorical")
-    _refuse_overlap(table, target=targets, **per_row, drop=dropped, categorical=categorical)
+    # A column that only sets the folds is as good as dropped, so both may be said of it.
+    dropped = [column for column in dropped if column != per_row.get("fold_column")]
+    alone = {role: [column] for role, column in per_row.items()}
+    _refuse_overlap(table, target=targets, **alone, drop=dropped, categorical=categorical)
 
     index, empty = unnamed_columns(table)
     row_names = [column for column in index if column not in {*outputs, *categorical}]
@@ -45,8 +45,12 @@ def assign_roles(table: Table, options: ReadOptions, targets: list[int]) -> Role
             f"No feature is left: the table's columns are {quote_some(table.labels())}.{advice}",
             "delimiter" if advice else None,
         )
-    coded = {*categorical, *table.nominal}
-    return Roles(targets, weights, offset, features, coded, dropped, row_names)
+    return Roles(targets, per_row, features, set(categorical), dropped, row_names)
+
+
+def find_row_roles(table: Table, options: ReadOptions) -> dict[str, int]:
+    found = {role: find_column(table, getattr(options, role), role) for role in ROW_ROLES}
+    return {role: column for role, column in found.items() if column is not None}
 
 
 def unnamed_columns(table: Table) -> tuple[list[int], set[int]]:
@@ -92,10 +96,6 @@ def find_column(table: Table, reference: str | None, parameter: str) -> int | No
     if len(found) > 1:
         raise ReadError(f"`{parameter}` must name one column.", parameter, table.labels())
     return next(iter(found), None)
-
-
-def listed(*columns: int | None) -> list[int]:
-    return [column for column in columns if column is not None]
 
 
 def ask_for_target(table: Table) -> ReadError:

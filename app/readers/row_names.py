@@ -1,6 +1,5 @@
 """Finds what names a table's rows: for joining two files, and for labelling predictions."""
 
-import re
 from collections.abc import Collection
 
 import numpy as np
@@ -8,11 +7,7 @@ import numpy as np
 from ssnfit.app.readers.options import RowNames
 from ssnfit.app.readers.roles import unnamed_columns
 from ssnfit.app.readers.table import Table
-
-ID_NAME = re.compile(
-    r"(?i:(?:.*[ _.])?(?:id|index)|row(?:[ _.]?(?:names?|num(?:ber)?|no))?|obs|no\.?|#)"
-    r"|.*[a-z]I[dD]"
-)
+from ssnfit.solver.diagnostics.columns import ID_NAME
 
 
 def could_name_rows(table: Table, column: int) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssnfit.app.readers import faults
+from ssnfit.app.readers.amounts import read_amounts
 from ssnfit.app.readers.categories import Categories, read_booleans, read_categories
 from ssnfit.app.readers.decisions import Doubt
 from ssnfit.app.readers.errors import quote
@@ -15,6 +16,7 @@ from ssnfit.app.readers.gaps import Gap, not_finite_columns
 from ssnfit.app.readers.limits import ReadLimits
 from ssnfit.app.readers.numerals import MISSING
 from ssnfit.app.readers.table import Table
+from ssnfit.store.dataset import Floats
 
 _ONLY_EMPTY = frozenset({""})
 
@@ -46,18 +48,47 @@ class Survey:
                 self.doubts.append(faults.unreadable(table, column, "drop"))
             elif column in categorical:
                 self.text(column, _ONLY_EMPTY, may_be_empty=False)
-            elif column not in table.text_columns or read_booleans(table, column):
+            elif column in table.nominal:
+                doubt = faults.judge_variety(table, column, least=faults.FEW_LEVELS)
+                self._text_unless(column, doubt, _ONLY_EMPTY)
+            elif (
+                column not in table.text_columns
+                or read_booleans(table, column)
+                or read_amounts(table, column)
+            ):
                 self._note_numbers(column, False, "drop")
-            elif (doubt := faults.judge_text(table, column)) is None:
-                self.text(column, MISSING, may_be_empty=False)
             else:
-                self.doubts.append(doubt)
-                if doubt.choices[0].parameter == "categorical":
-                    self.text(column, _ONLY_EMPTY, may_be_empty=False)
+                self._text_unless(column, faults.judge_text(table, column), MISSING)
         drops = [c for d in self.doubts for c in d.choices if c.suggested and c.parameter == "drop"]
         if len(drops) == len(columns):  # nothing would be left
             for choice in drops:
                 choice.suggested = False
+
+    def _text_unless(self, column: int, doubt: Doubt | None, missing: frozenset[str]) -> None:
+        if doubt is None:
+            self.text(column, missing, may_be_empty=False)
+            return
+        self.doubts.append(doubt)
+        suggested = [choice.parameter for choice in doubt.choices if choice.suggested]
+        if "categorical" in suggested:
+            self.text(column, _ONLY_EMPTY, may_be_empty=False)
+        elif "na_values" in suggested:
+            self._note_numbers(column, False, "drop")
+
+    def labels(self, column: int) -> Floats:
+        """Numbers as they are, and any other values numbered in the order that they appear."""
+        table = self.table
+        if column in table.unreadable:
+            self.doubts.append(faults.unreadable(table, column))
+        values = table.numbers[:, column].copy()
+        # Beyond 2⁵³ a double would merge different codes.
+        if column in table.text_columns or (np.abs(values) >= 2**53).any():
+            texts = table.texts(column)
+            order = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+            values = np.array([np.nan if text in MISSING else order[text] for text in texts], float)
+        if column not in table.unreadable:
+            self._note_gaps(column, np.flatnonzero(np.isnan(values)), False)
+        return values
 
     def text(self, column: int, missing: frozenset[str], may_be_empty: bool) -> Categories:
         found = self.categories[column] = read_categories(self.table, column, missing, self.limits)

@@ -41,7 +41,13 @@ class Table:
     nominal: set[int] = field(default_factory=set)  # numbers that the file calls categories
     index: list[int] = field(default_factory=list)  # columns known to name the rows
     row_names: RowNames | None = None  # if the rows have names that are in no column
-    offset: Floats | None = None  # of rows to predict, if it came beside the columns
+    has_default_index: bool = False  # pandas' 0, 1, 2, …, which may label rows or just count them
+    beside: dict[str, Floats] = field(default_factory=dict)  # weights and so on in no column
+    padded: set[int] = field(default_factory=set)  # columns with a number like 01234
+    units: dict[int, str] = field(default_factory=dict)  # taken off a column's numbers
+    mark: str | None = None  # the decimal mark, if it was stated or some cell shows it
+    trusts_points: bool = False
+    na_values: frozenset[str] = frozenset()
     warnings: list[str] = field(default_factory=list)
     room: Floats | None = None  # flat memory that begins with `numbers` and has more to spare
     _latest: dict[int, Distinct] = field(default_factory=dict, init=False)
@@ -67,8 +73,29 @@ class Table:
     def distinct(self, column: int) -> Distinct:
         """A column's distinct texts, and each row's index among them."""
         if column not in self._latest:  # several checks look at a column in a row
-            self._latest = {column: _distinct(self.cells(column))}
+            self._latest = {column: self._blanked(*_distinct(self.cells(column)))}
         return self._latest[column]
+
+    def _blanked(self, levels: pa.Array, codes: NDArray[np.intp]) -> Distinct:
+        if not self.na_values:
+            return levels, codes
+        trimmed = pc.utf8_trim_whitespace(levels)
+        is_gap = numerals.to_mask(pc.is_in(trimmed, pa.array(self.na_values, levels.type)))
+        numbers = numerals.parse_numbers(trimmed, self.reading.decimal or ".").values
+        is_gap |= np.isin(numbers, numerals.numbers_among(self.na_values))
+        return pc.if_else(is_gap, pa.scalar("", levels.type), levels), codes
+
+    def mark_missing(self, spellings: Sequence[str]) -> None:
+        """From now on, cells that are spelt so are as if empty."""
+        if not spellings:
+            return
+        self.na_values, self._latest = frozenset(spellings), {}
+        for column in sorted(self.text_columns):
+            levels, codes = self.distinct(column)
+            is_gap = numerals.is_missing(pc.utf8_trim_whitespace(levels))[codes]
+            if is_gap[np.isnan(self.numbers[:, column])].all():
+                self.text_columns.discard(column)
+        self.numbers = numerals.without_codes(self.numbers, spellings)
 
     def cell(self, row: int, column: int) -> str:
         return clean(self.cells(column)[row].as_py() or "")
@@ -127,7 +154,7 @@ class Table:
         self.text_columns |= having(parsed.is_text)
         if parsed.is_accounting.any():
             self.accounting |= having(parsed.is_accounting)
-        self.reading.decimal = mark or "."
+        self.reading.decimal, self.mark, self.trusts_points = mark or ".", mark, trust_points
         self.reading.thousands |= parsed.thousands
         if mark is not None:
             return values

@@ -88,11 +88,13 @@ def _unmarked_utf16(data: Buffer) -> str | None:
 def _refuse_binary(data: Buffer) -> None:
     position = find(data, b"\0")
     if position >= 0:
+        may_be_wide = 4 * data[:4096].count(0) > len(data[:4096])
         raise ReadError(
             f"Line {_line_at(data, position)} holds a NUL byte, so this is not text, nor a binary "
-            "format that is read. Save it as CSV or Parquet. Only if it is UTF-16 or UTF-32 "
-            "without a byte-order mark, set `encoding`.",
-            "encoding" if 4 * data[:4096].count(0) > len(data[:4096]) else None,
+            "format that is read. Save it as CSV or Parquet."
+            + " Only if it is UTF-16 or UTF-32 without a byte-order mark, set `encoding`."
+            * may_be_wide,
+            "encoding" if may_be_wide else None,
         )
 
 

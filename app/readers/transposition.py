@@ -65,7 +65,8 @@ def transposed_table(table: Table, options: ReadOptions, limits: ReadLimits) -> 
     }
     numbers = np.asfortranarray(table.numbers.T[samples])
     turned = table_from_numbers(names, numbers, table.reading.model_copy(update=facts))
-    turned.warnings = table.warnings
+    turned.warnings, turned.mark = table.warnings, table.mark
+    turned.trusts_points = table.trusts_points
     turned.row_names = RowNames("", sample_names) if table.names else None
     turned.place = lambda row: f"sample {quote(sample_names[row])}"
     _carry_text(table, samples, turned)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import arff
+import numpy as np
 
 from ssnfit.app.readers.columns import clean
 from ssnfit.app.readers.errors import ReadError, damage_to, quote
@@ -19,6 +20,10 @@ _ATTRIBUTE = re.compile(
     rf"(?:\{{\s*(?P<first>{_QUOTED}|[^,}}\s]*).*|(?P<kind>numeric|real|integer|string|date)\b.*)",
     re.IGNORECASE,
 )
+_UNQUOTED = rf"(?:{_QUOTED}|[^'\"])"
+_COMMENT = re.compile(rf"(?P<row>{_UNQUOTED}*?)(?<=[\s'\"}}])%.*")
+_WEIGHT = re.compile(r"(?P<row>.*[^,\s])[,\s]++\{\s*+(?P<weight>[^\s{}]++)\s*+\}")
+_SPACE = re.compile(rf"({_QUOTED})|\s*+,\s*+|\s++")
 _COMMENT_LINES = 10_000
 
 
@@ -36,6 +41,7 @@ def read_arff(text: Text, options: ReadOptions, limits: ReadLimits) -> Table:
     if n_rows == 0 or not attributes:
         raise ReadError("The ARFF file has no rows of data, or no attributes.")
     lines: list[int] = []
+    weights: dict[int, float] = {}
 
     def simplified() -> Iterator[str]:
         """The library has no dates and rounds integers, so it is told of numbers and text only."""
@@ -48,6 +54,9 @@ def read_arff(text: Text, options: ReadOptions, limits: ReadLimits) -> Table:
         defaults = [f"{j} {a['first']}" for j, a in enumerate(attributes) if a["first"]]
         for number, line in islice(_data(text, data_line), n_rows):
             lines.append(number)
+            line, weight = _plain_row(line)
+            if weight is not None:
+                weights[len(lines) - 1] = float(weight)
             if line.startswith("{") and defaults:
                 line = f"{{{','.join(defaults)}{',' * bool(line.strip('{ }'))}{line[1:]}"
             yield line
@@ -64,7 +73,22 @@ def read_arff(text: Text, options: ReadOptions, limits: ReadLimits) -> Table:
     table = table_from_values(names, rows, Reading(format="arff"), ".", trust_points=True)
     table.place = lambda row: f"row {row + 1} (line {lines[row]})"
     table.nominal = {j for j, a in enumerate(attributes) if not a["kind"]} - table.text_columns
+    if any(weight != 1 for weight in weights.values()):
+        table.beside["weights"] = np.array([weights.get(row, 1.0) for row in range(n_rows)])
     return table
+
+
+def _plain_row(line: str) -> tuple[str, str | None]:
+    """A row as the library reads it, with commas and no comment, and its weight if it has one."""
+    if "%" in line and (commented := _COMMENT.fullmatch(line)):
+        line = commented["row"].rstrip()
+    weighted = _WEIGHT.fullmatch(line) if line.endswith("}") else None
+    line = weighted["row"] if weighted else line
+    if line.startswith("{"):
+        line = line.replace("\t", " ")
+    elif "\t" in line or "," not in line:
+        line = _SPACE.sub(lambda match: match[1] or ",", line)
+    return line, weighted["weight"] if weighted else None
 
 
 def _declarations(text: Text, limits: ReadLimits) -> tuple[list[re.Match[str]], int]:

@@ -8,7 +8,15 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ssnfit.app.readers.errors import ReadError, quote, quote_some
 from ssnfit.app.readers.expected import Expected
-from ssnfit.app.readers.header import HEAD_ROWS, find_layout, layout_warnings, refuse_gaps
+from ssnfit.app.readers.header import (
+    HEAD_ROWS,
+    find_layout,
+    layout_warnings,
+    padded_columns,
+    refuse_gaps,
+    repeat_warning,
+)
+from ssnfit.app.readers.numerals import is_number
 from ssnfit.app.readers.options import Format, Reading, ReadOptions
 from ssnfit.app.readers.table import Table, cell_text, table_from_values
 
@@ -41,6 +49,7 @@ def read_workbook(book: Workbook, options: ReadOptions, expected: Expected) -> T
     visible = list(filter(book.is_visible, book.sheets))
     choices = visible if options.sheet is None else [_find_sheet(book.sheets, options.sheet)]
     sheet, grid = _choose(book, choices, expected)
+    others = [other for other in choices if other != sheet]
     filled = [
         (number, row)
         for number, row in enumerate(grid, start=1)
@@ -48,9 +57,12 @@ def read_workbook(book: Workbook, options: ReadOptions, expected: Expected) -> T
     ]
     head = [[cell_text(value) for value in row] for _, row in filled[:HEAD_ROWS]]
     layout = find_layout(head, options, expected)
-    body = filled[layout.first_data :][: options.n_rows]
+    below = filled[layout.first_data :]
+    repeats = {number for number, row in below if layout.repeats_header(row)}
+    body = [(number, row) for number, row in below if number not in repeats][: options.n_rows]
     if not body:
-        raise ReadError(f"Sheet {quote(sheet)} has a header but no rows of data.", "sheet")
+        advice = f" Set `sheet` to another: {quote_some(others)}." * bool(others)
+        raise ReadError(f"Sheet {quote(sheet)} has a header but no rows of data.{advice}", "sheet")
     if layout.width == 1:
         refuse_gaps(number for number, _ in body)
     skipped = filled[layout.top][0] - 1
@@ -61,7 +73,9 @@ def read_workbook(book: Workbook, options: ReadOptions, expected: Expected) -> T
     table = table_from_values(layout.names, rows, reading, options.decimal_mark, trust_points=False)
     table.place = lambda row: f"row {body[row][0]} of sheet {quote(sheet)}"
     table.warnings += layout_warnings(layout, head, skipped)
-    if others := [other for other in choices if other != sheet]:
+    table.warnings += repeat_warning([f"row {at}" for at in sorted(repeats) if at < body[-1][0]])
+    table.padded = padded_columns(head[layout.first_data :], layout.width)
+    if others:
         table.warnings.append(
             f"Read sheet {quote(sheet)}. Set `sheet` to read another: {quote_some(others)}."
         )
@@ -69,18 +83,33 @@ def read_workbook(book: Workbook, options: ReadOptions, expected: Expected) -> T
 
 
 def _choose(book: Workbook, choices: list[str], expected: Expected) -> tuple[str, Grid]:
-    """The first sheet that has an expected name, or else the first that has cells."""
+    """The first sheet where an expected name heads a column, or is at all, or that has cells."""
     found: tuple[str, Grid] | None = None
+    is_named = False
     for name in choices:
         grid = book.grid(name)
-        if any(cell_text(value) in expected for row in grid[:_TOP_ROWS] for value in row):
+        top = [list(map(cell_text, row)) for row in grid[: 2 * _TOP_ROWS]]
+        named = [
+            (index, column)
+            for index, row in enumerate(top[:_TOP_ROWS])
+            for column, cell in enumerate(row)
+            if cell in expected
+        ]
+        if any(_are_values([row[column] for row in top[index + 1 :]]) for index, column in named):
             return name, grid
-        found = found or ((name, grid) if grid else None)
+        if grid and (found is None or (named and not is_named)):
+            found, is_named = (name, grid), bool(named)
     if found is None:
         raise ReadError(
             f"There are no cells to read. The sheets are {quote_some(book.sheets)}.", "sheet"
         )
     return found
+
+
+def _are_values(cells: list[str]) -> bool:
+    """In a codebook, only other names follow a name."""
+    filled = list(filter(None, cells))
+    return any(map(is_number, filled)) or len(set(filled)) < len(filled)
 
 
 def _find_sheet(names: list[str], choice: str) -> str:

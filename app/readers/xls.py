@@ -44,7 +44,10 @@ def open_xls(file: IO[bytes], limits: ReadLimits) -> Workbook:
 def _value(cell: Any, date_mode: int) -> Any:
     """xlrd gives all of these as plain numbers."""
     if cell.ctype == xlrd.XL_CELL_DATE:
-        return xlrd.xldate_as_datetime(cell.value, date_mode)
+        try:
+            return xlrd.xldate_as_datetime(cell.value, date_mode)
+        except (OverflowError, ValueError):  # a number under the wrong format
+            return cell.value
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return xlrd.error_text_from_code[cell.value]
     return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value

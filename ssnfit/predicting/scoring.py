@@ -154,7 +154,8 @@ def _of_table(
         targets = [targets[labelled.index(name)] for name in model.target_names or ()]
     has_words = model.classes is not None and not table.text_columns.isdisjoint(targets)
     weights = find_column(table, options.weights, "weights")
-    outcome = read_outcome(table, [] if has_words else targets, weights, None, limits)
+    per_row = {} if weights is None else {"weights": weights}
+    outcome = read_outcome(table, [] if has_words else targets, per_row, limits)
     if outcome.doubts:
         raise refusal(outcome.doubts, options)
     if outcome.classes not in (None, BOOLEANS):
@@ -165,7 +166,7 @@ def _of_table(
         labels = np.column_stack([_words(table, column, gaps) for column in targets])
     unweighted = f"The rows have no column {model.coding.weights!r}, so each has the weight 1."
     lacks_weights = model.coding.weights is not None and weights is None
-    return _Truth(labels, outcome.weights, [unweighted] * lacks_weights)
+    return _Truth(labels, outcome.per_row.get("weights"), [unweighted] * lacks_weights)
 
 
 def _words(table: Table, column: int, gaps: frozenset[str]) -> NDArray[np.object_]:

@@ -107,11 +107,9 @@ def test_one_bad_cell_never_makes_a_column_categorical(row, cell):
         (["Jan 5, 2024", "5-Feb"] * 2, "dates"),
         (["2024-01", "2024Q2"] * 2, "dates"),
         (["9:30", "10:00"] * 2, "times"),
-        (["$1,200.50", "$3"] * 2, "symbol"),
-        (["5%", "7.5 %"] * 2, "symbol"),
-        (["12 kg", "15 kg"] * 2, "unit"),
+        (["$1,200.50", "€3"] * 2, "symbol"),
+        (["12 kg", "15 lb"] * 2, "unit"),
         (["5k", "1.5M"] * 2, "unit"),
-        ([f"{i % 10} crates" for i in range(40)], "unit"),
         (["1", "2", "X", "1"], "not a number"),
     ],
 )

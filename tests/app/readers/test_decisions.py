@@ -9,7 +9,7 @@ from tests.app.readers.samples import as_csv, as_xlsx, id_of, read, refusal
 MESSY = {
     "name": ["Ann", "Bob", "Cy", "Di", "Ed", "Flo", "Gus", "Hal"],
     "sold, on": ["2024-01-05", "2024-01-06"] * 4,
-    "fee & tax": ["$5", "$7"] * 4,
+    "fee & tax": ["$5", "€7", "$1", "$2", "$3", "$4", "$6", "$8"],
     "rooms": ["1", "2", "3+", "", "1", "2", "3+", "1"],
     "area": [1.5, 2.5, "1O", 4, 5, 6.5, 7, 8],
     "blank": [""] * 8,
@@ -22,7 +22,10 @@ CONTENT = as_xlsx(data=[list(MESSY), *zip(*MESSY.values(), strict=True)])
 
 def pasted(error):
     query = parse_qs(str(error).rsplit("`", 2)[1])
-    return {k: v if k in ("target", "drop", "categorical") else v[0] for k, v in query.items()}
+    return {
+        k: v if k in ("target", "drop", "categorical", "na_values") else v[0]
+        for k, v in query.items()
+    }
 
 
 def test_every_column_is_named_and_the_options_settle_them_all():
@@ -31,7 +34,14 @@ def test_every_column_is_named_and_the_options_settle_them_all():
     assert all(repr(name) in str(error) for name in doubtful)
     assert {name for decision in error.decisions for name in decision.columns} == set(doubtful)
     dataset = read(CONTENT, **error.options).dataset
-    assert dataset.feature_names == ["rooms=(missing)", "rooms=1", "rooms=2", "rooms=3+", "age"]
+    assert dataset.feature_names == [
+        "rooms=(missing)",
+        "rooms=1",
+        "rooms=2",
+        "rooms=3+",
+        "area",
+        "age",
+    ]
     assert id_of(CONTENT, **pasted(error)) == dataset.content_id()
 
 
@@ -57,7 +67,7 @@ def test_hundreds_of_columns():
         ("a,b,y\n1,2,3\n4,5,6\nSource: made up,,\n", "`n_rows=2`"),
         ("a,b,y\n1,2,3\n4,5,6\nTotal,7,9\n", "`n_rows=2`"),
         ("a,b,y\n1,2,3\nbroken\n4,5,6\n", "Complete or remove it"),
-        ("price,y\n$5,1\n$7,2\n", "name it in `categorical`"),
+        ("price,y\n$5,1\n€7,2\n", "name it in `categorical`"),
         ("a,y\n1,low\n2,high\n3,mid\n", "numbers, or two words"),
     ],
 )
