@@ -22,7 +22,7 @@ from ssnfit.app.readers import (
 from ssnfit.app.readers.arrays import Arrays
 from ssnfit.app.readers.categories import MISSING_LEVEL
 from ssnfit.app.readers.errors import quote_some
-from ssnfit.app.readers.new_offsets import checked_offset
+from ssnfit.app.readers.new_offsets import read_offset
 from ssnfit.app.readers.options import RowNames
 from ssnfit.predicting.output import Layout, column_names
 from ssnfit.solver import FittedModel
@@ -88,7 +88,8 @@ def dataset_rows(
     warnings = rows.warnings + _own_medians_warning(data, model)
     offset = data.offset
     if model.coding.exposure is None:
-        offset = checked_offset(offset, data.n_samples, model, warnings)
+        per_row = {} if offset is None else {"offset": offset}
+        offset = read_offset(per_row, data.n_samples, model, warnings)
     return NewRows(rows.X, warnings, _ids(data, id_column), offset)
 
 
