@@ -104,7 +104,7 @@ def named_dataset(
     if not isinstance(dataset_id, str) or not fields.keys() <= type(options).model_fields.keys():
         return source, options
     try:
-        options = type(options).model_validate(options.model_dump(exclude_defaults=True) | fields)
+        options = type(options).model_validate(options.model_dump(exclude_unset=True) | fields)
     except ValidationError as error:
         raise refuse_mistakes(list_mistakes(error)) from None
     for name in options.model_dump(exclude_defaults=True):

@@ -1,6 +1,7 @@
 """Exact sparse regression by semismooth Newton methods. docs/method.md explains how."""
 
 from ssnfit.options import CV, Grid, Select, Subsampling
+from ssnfit.reference.docstrings import document
 from ssnfit.solver.api import check, warm_up
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.findings import Finding
@@ -17,7 +18,7 @@ from ssnfit.solver.model.matrices.polynomial import (
     expanded_size,
 )
 from ssnfit.solver.model.warm_start import WarmStart, strength_distance
-from ssnfit.solver.options import Options
+from ssnfit.solver.options import OPTIONS, Options
 from ssnfit.solver.results.choices import CrossValidation, Selection, Stability
 from ssnfit.solver.results.solution import POINT_FIELDS, Path, Solution, Step
 from ssnfit.solver.selection.cross_validation import FoldScore, choose_indices, combine_folds
@@ -67,3 +68,5 @@ __all__ = [
     "tally_samples",
     "warm_up",
 ]
+
+document([globals()[name] for name in __all__], OPTIONS)

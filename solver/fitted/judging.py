@@ -55,7 +55,7 @@ def _of_one_target(
         shares = 1.0 * (y[:, None] == np.arange(len(classes)))
         of_classes = scores.score_classes(classes, eta, shares, weights)
         return scores.score_class_deviance(eta, shares, weights) | of_classes
-    deviance = scores.score_deviance(model.loss, eta, y, weights, offset)
+    deviance = scores.score_deviance(model.loss, model.loss_options, eta, y, weights, offset)
     if model.link == "logit":
         both, shares = np.column_stack([np.zeros_like(eta), eta]), np.column_stack([1 - y, y])
         return deviance | scores.score_classes(classes, both, shares, weights)

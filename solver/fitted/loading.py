@@ -18,9 +18,10 @@ from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.fitted.coding import TableCoding
 from ssnfit.solver.fitted.file import FORMAT, VERSION
-from ssnfit.solver.fitted.links import INVERSE_LINKS, LINK_OF_LOSS
+from ssnfit.solver.fitted.links import INVERSE_LINKS
 from ssnfit.solver.fitted.model import FittedModel
 from ssnfit.solver.fitted.survival import Hazard
+from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.solver.model.matrices.polynomial import expanded_size
 
 _MOST_FEATURES = 2**31
@@ -179,7 +180,7 @@ def _check_coding(coding: TableCoding, names: list[str] | None) -> None:
 def _check_outputs(found: _File) -> None:
     link, classes, count = found["link"], found["classes"], len(found["outputs"])
     _require(link in INVERSE_LINKS, f"link must be one of {', '.join(INVERSE_LINKS)}")
-    own = LINK_OF_LOSS.get(found["loss"], link)
+    own = LOSSES[found["loss"]].link if found["loss"] in LOSSES else link  # a later release's loss
     _require(link == own, f"the loss {found['loss']} has the link {own}, not {link}")
     _require(classes is None or len(set(classes)) == len(classes), "classes has one twice")
     targets = count if found["has_many_targets"] else 1

@@ -91,6 +91,7 @@ class FittedModel:
         exposure: ArrayLike | None = None,
         type: PredictionType = "mean",
         missing: Missing | None = None,
+        match_levels: bool = False,
         times: ArrayLike | None = None,
         strata: ArrayLike | None = None,
     ) -> NDArray[Any]:
@@ -101,7 +102,7 @@ class FittedModel:
         gives the probability of outliving each.
         """
         self.require_type(type)
-        rows = new_rows.read(self, A, offset, exposure, missing)
+        rows = new_rows.read(self, A, offset, exposure, new_rows.Reading(missing, match_levels))
         if times is None:
             return self.predict_coded(rows.X, rows.offset, type)
         if not self.baseline_hazard or type != "mean":
@@ -119,9 +120,11 @@ class FittedModel:
         exposure: ArrayLike | None = None,
         status: ArrayLike | None = None,
         missing: Missing | None = None,
+        match_levels: bool = False,
     ) -> Scores:
         """How well the model predicts b. Left out, b is the frame's column of the target's name."""
-        rows = new_rows.read_with_target(self, A, b, weights, offset, exposure, status, missing)
+        how = new_rows.Reading(missing, match_levels, may_drop=True)
+        rows = new_rows.read_with_target(self, A, b, weights, offset, exposure, status, how)
         return self.score_coded(rows.X, rows.y, rows.weights, rows.offset, rows.status)
 
     def predict_coded(

@@ -33,26 +33,38 @@ _MISSING = ("refuse", "drop", "fill")
 
 
 @dataclass(frozen=True)
-class Rows:
-    X: AnyMatrix
-    offset: Floats | None
+class Reading:
+    """The reading options that a call may state."""
+
+    missing: str | None
+    match_levels: bool
+    may_drop: bool = False  # rows that are scored may be left out, but each must be predicted
 
 
 @dataclass(frozen=True)
-class RowsWithTarget(Rows):
+class Rows:
+    X: AnyMatrix
+    offset: Floats | None
+    gap_rows: np.ndarray | None  # those in which a feature was filled
+
+
+@dataclass(frozen=True)
+class RowsWithTarget:
+    X: AnyMatrix
+    offset: Floats | None
     y: Floats
     weights: Floats | None
     status: Floats | None
 
 
-def read(model: "FittedModel", A: Any, offset: Any, exposure: Any, missing: str | None) -> Rows:
-    if missing is not None:
-        choice(missing, "missing", _MISSING)
+def read(model: "FittedModel", A: Any, offset: Any, exposure: Any, how: Reading) -> Rows:
+    if how.missing is not None:
+        choice(how.missing, "missing", _MISSING)
     offset = _per_row(A, offset, "offset", model.coding.offset, is_needed=True)
     exposure = _per_row(A, exposure, "exposure", model.coding.exposure, is_needed=True)
-    X = _features(model, A, missing)
+    X, gap_rows = _features(model, A, how)
     whole = whole_offset(offset, exposure, X.shape[0])
-    return Rows(X, None if whole is None else read_offset(whole, X.shape[0]))
+    return Rows(X, None if whole is None else read_offset(whole, X.shape[0]), gap_rows)
 
 
 def read_with_target(
@@ -63,9 +75,9 @@ def read_with_target(
     offset: Any,
     exposure: Any,
     status: Any,
-    missing: str | None,
+    how: Reading,
 ) -> RowsWithTarget:
-    coding, names = model.coding, model.target_names or ()
+    coding, names, missing = model.coding, model.target_names or (), how.missing
     if b is None and not (names and all(tables.has_column(A, name) for name in names)):
         lacking = f", or a frame with {reprlib.repr(list(names))}" if names else ""
         raise InputError("b", f"scoring needs the target: give b{lacking}")
@@ -75,13 +87,15 @@ def read_with_target(
     status = _per_row(A, status, "status", coding.status)
     warn_of_row_order(A, {"b": b, "weights": weights}, stacklevel=3)
     b = tables.resolve(A, b, "b")
-    rows = read(model, A, offset, exposure, missing)
+    rows = read(model, A, offset, exposure, how)
     count, kept = rows.X.shape[0], np.ones(rows.X.shape[0], bool)
     labels = np.asarray(in_order(b, tuple(names), "b") if len(names) > 1 else b)
     if labels.shape[:1] != (count,):
         raise InputError("b", f"b has shape {labels.shape}, but A has {count} rows")
     if missing in ("drop", "fill") or (missing is None and coding.fills_gaps):
-        kept = ~tables.has_gap(labels)
+        kept = ~tables.has_gap(labels, coding.na_values)
+        if missing == "drop" and rows.gap_rows is not None:
+            kept[rows.gap_rows] = False
         if not kept.any():
             raise InputError("missing", "every row has a missing value, so none can be scored")
         if not kept.all():
@@ -148,19 +162,19 @@ def _read_status(status: Any, count: int) -> Floats:
     return values
 
 
-def _features(model: "FittedModel", A: Any, missing: str | None) -> AnyMatrix:
+def _features(model: "FittedModel", A: Any, how: Reading) -> tuple[AnyMatrix, np.ndarray | None]:
     """Numbers with nothing to code or fill need no readers."""
     if sparse.issparse(A) or not is_stored(A):
-        return as_matrix(A)
+        return as_matrix(A), None
     coding, is_frame = model.coding, column_names(A) is not None
     if not (coding.na_values or (coding.categories and is_frame)):
         numbers = tables.by_name(A, model.feature_names)
         if tables.holds_numbers(numbers) or not (is_frame or coding.categories):
             X = as_matrix(numbers)
             is_coded = X.shape[1] == model.n_inputs or not coding.categories
-            if is_coded and not ((missing or coding.fills_gaps) and np.isnan(X).any()):
-                return X
+            if is_coded and not ((how.missing or coding.fills_gaps) and np.isnan(X).any()):
+                return X, None
     from ssnfit.predicting import frames
 
     bare = replace(model, coding=replace(coding, offset=None, exposure=None))
-    return frames.code_new_rows(bare, A, missing)
+    return frames.code_new_rows(bare, A, how)

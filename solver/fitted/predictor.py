@@ -34,13 +34,16 @@ class Predictor:
         *,
         type: PredictionType = "mean",
         missing: Missing | None = None,
+        match_levels: bool = False,
     ) -> NDArray[Any]:
         """For new rows, unexpanded: the mean, the linear predictor (`"link"`) or the `"class"`.
 
         A frame's columns are matched by name, and coded as the fitted ones were. If the fit had
         a vector of them, an offset that is left out is 0, and an exposure 1.
         """
-        return self._lenient().predict(A, offset, exposure=exposure, type=type, missing=missing)
+        return self._lenient().predict(
+            A, offset, exposure=exposure, type=type, missing=missing, match_levels=match_levels
+        )
 
     def score(
         self,
@@ -51,10 +54,17 @@ class Predictor:
         offset: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         missing: Missing | None = None,
+        match_levels: bool = False,
     ) -> Scores:
         """How well the model predicts b. Left out, b is the frame's column of the target's name."""
         return self.fitted.score(
-            A, b, weights=weights, offset=offset, exposure=exposure, missing=missing
+            A,
+            b,
+            weights=weights,
+            offset=offset,
+            exposure=exposure,
+            missing=missing,
+            match_levels=match_levels,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -44,12 +44,12 @@ def score_values(
 
 
 def score_deviance(
-    loss: str, eta: Floats, y: Floats, weights: Floats, offset: Floats
+    loss: str, options: Mapping[str, float], eta: Floats, y: Floats, weights: Floats, offset: Floats
 ) -> dict[str, Any]:
     """The null model keeps the offset, and has the best intercept for these very rows."""
     if loss not in LOSSES or LOSSES[loss].measure != "deviance":
         return {}
-    on_rows = LOSSES[loss](y, weights, {})
+    on_rows = LOSSES[loss](y, weights, options)
     null = offset + on_rows.best_levels(offset)
     own, of_null = (2 * on_rows.at(each).half_deviance for each in (eta, null))
     return _deviance_figures(own, of_null, float(weights.sum()), on_rows.has_best_levels())

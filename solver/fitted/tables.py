@@ -1,5 +1,6 @@
 """Questions to a frame of pandas, polars or Arrow, asked without importing any of them."""
 
+from collections.abc import Sequence
 from numbers import Number
 from typing import Any
 
@@ -61,9 +62,12 @@ def resolve(A: Any, value: Any, option: str) -> Any:
     return column(A, value, option) if is_name else value
 
 
-def has_gap(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """For each row, whether it holds None, NaN or pandas' NA."""
+def has_gap(values: NDArray[Any], na_values: Sequence[str] = ()) -> NDArray[np.bool_]:
+    """For each row, whether it holds None, NaN, pandas' NA or one of `na_values`."""
     cells = values.reshape(len(values), -1)
+    if na_values:
+        spellings = [*na_values, *(f"{each}.0" for each in na_values)]
+        return np.asarray(has_gap(cells) | np.isin(cells.astype(str), spellings).any(axis=1))
     if cells.dtype.kind == "O":
         is_present = np.vectorize(lambda v: v is not None and str(v == v) == "True", [bool])
         cells = np.where(is_present(cells), 0.0, np.nan)

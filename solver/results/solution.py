@@ -17,7 +17,7 @@ from ssnfit.solver.base.findings import (
     warnings_among,
 )
 from ssnfit.solver.base.labels import Names
-from ssnfit.solver.fitted.links import LINK_OF_LOSS
+from ssnfit.solver.fitted.links import loss_fields
 from ssnfit.solver.fitted.model import FittedModel
 from ssnfit.solver.fitted.origin import Origin
 from ssnfit.solver.fitted.plots import plot_path
@@ -128,8 +128,7 @@ class Solution(Predictor):
             remembered["target_names"] = [names[self.index]]
         shape = (1, self.n_features)
         return FittedModel(
-            loss=self.loss,
-            link=LINK_OF_LOSS[self.loss],
+            **loss_fields(self.loss, remembered["spec"]),
             coefficients=sparse.csr_array((self.values, self.indices, [0, self.nnz]), shape),
             intercepts=np.array([self.intercept]),
             n_inputs=unexpanded_size(self.n_features, self.polynomial_degree, self.fit_intercept),

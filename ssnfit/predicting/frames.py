@@ -12,14 +12,20 @@ from pydantic import ValidationError
 from scipy import sparse
 
 from ssnfit.app.readers import ReadError, ReadOptions, read_dataset, read_rows
-from ssnfit.predicting.rows import UNLIMITED, as_arrow_file, expected_by
+from ssnfit.predicting.rows import (
+    UNLIMITED,
+    as_arrow_file,
+    expected_by,
+    for_dropping,
+    without_filling,
+)
 from ssnfit.predicting.sql import select_statement
 from ssnfit.schema.validation import list_mistakes
 from ssnfit.solver import CV, FittedModel, InputError
 from ssnfit.solver.base.arrays import is_stored, refuse_masked
 from ssnfit.solver.base.labels import column_names, is_numbering, read_names
 from ssnfit.solver.fitted import tables
-from ssnfit.solver.fitted.new_rows import warn_caller
+from ssnfit.solver.fitted.new_rows import Reading, warn_caller
 from ssnfit.solver.fitted.origin import PER_ROW, Origin
 from ssnfit.store.dataset import Matrix, column_label
 from ssnfit.store.fit_input import groups_by_feature
@@ -29,6 +35,7 @@ from ssnfit.store.models import table_coding
 __all__ = ["code_fitted_rows", "code_new_rows", "select_statement"]
 
 _TARGET = "(target)"
+_NO_CODE = np.pi / 10  # added to the rows' numbers, so that none is among `na_values`
 
 
 def code_fitted_rows(
@@ -41,14 +48,15 @@ def code_fitted_rows(
     names = options.get("feature_names") if column_names(A) is None else column_names(A)
     table = as_arrow(A, names)
     per_row = {name: options[name] for name in PER_ROW if options.get(name) is not None}
-    lacks_outcome = np.zeros(len(table), bool)
-    for name, values in {"b": b, **per_row}.items():
-        lacks_outcome |= tables.has_gap(_for_each_row(values, name, len(table)))
-    table = table.append_column(_TARGET, pa.array(np.arange(len(table)), mask=lacks_outcome))
     with _as_input_errors():
         listed = {name: _as_texts(value) for name, value in reading.items() if name != "missing"}
         how = ReadOptions.model_validate({**reading, **listed, "target": [_TARGET]})
-        read = read_dataset(as_arrow_file(table), how, UNLIMITED)
+        lacks_outcome = np.zeros(len(table), bool)
+        for name, values in {"b": b, **per_row}.items():
+            cells = _for_each_row(values, name, len(table))
+            lacks_outcome |= tables.has_gap(cells, how.missing_spellings)
+        numbers = pa.array(np.arange(len(table)) + _NO_CODE, mask=lacks_outcome)
+        read = read_dataset(as_arrow_file(table.append_column(_TARGET, numbers)), how, UNLIMITED)
     labels, kept = Labels.of(read.dataset), read.dataset.y.astype(np.intp)
     options = options | {name: np.asarray(values)[kept] for name, values in per_row.items()}
     is_named = names is not None or labels.coding.categories or how.drop
@@ -62,13 +70,17 @@ def code_fitted_rows(
     return read.dataset.X, np.asarray(b)[kept], options, origin
 
 
-def code_new_rows(model: FittedModel, A: Any, missing: str | None) -> Matrix:
+def code_new_rows(model: FittedModel, A: Any, how: Reading) -> tuple[Matrix, np.ndarray | None]:
+    """The features, and the rows in which one was filled."""
+    drops = how.may_drop and how.missing == "drop"
+    expected = for_dropping(expected_by(model)) if drops else expected_by(model)
     with _as_input_errors():
-        how = ReadOptions.model_validate({} if missing is None else {"missing": missing})
-        rows = read_rows(_new_file(model, A), expected_by(model), how, UNLIMITED)
-    for warning in rows.warnings:
+        stated = {} if how.missing is None else {"missing": how.missing}
+        options = ReadOptions.model_validate({**stated, "match_levels": how.match_levels})
+        rows = read_rows(_new_file(model, A), expected, options, UNLIMITED)
+    for warning in without_filling(rows.warnings) if drops else rows.warnings:
         warn_caller(warning)
-    return rows.X
+    return rows.X, rows.gap_rows
 
 
 def as_arrow(A: Any, names: Sequence[Any] | None) -> pa.Table:

@@ -26,6 +26,7 @@ from ssnfit.app.readers.new_offsets import read_offset
 from ssnfit.app.readers.options import RowNames
 from ssnfit.predicting.output import Layout, column_names
 from ssnfit.solver import FittedModel
+from ssnfit.solver.base.findings import as_finding
 from ssnfit.solver.base.labels import is_numbering
 from ssnfit.solver.fitted.model import PredictionType
 from ssnfit.store.dataset import Dataset, Floats, Matrix, column_label
@@ -52,6 +53,16 @@ def expected_by(model: FittedModel, medians: Callable[[], Floats] | None = None)
     return Model(texts, stored_coding(model), model.n_inputs, fill_values)
 
 
+def for_dropping(model: Model) -> Model:
+    """New rows are never dropped by the readers. They are filled with zeros, and then left out."""
+    coding = model.coding.model_copy(update={"fills_gaps": True})
+    return replace(model, coding=coding, medians=lambda: np.zeros(model.n_features))
+
+
+def without_filling(warnings: list[str]) -> list[str]:
+    return [text for text in warnings if as_finding(text).code != "filled_gaps"]
+
+
 def layout_of(model: FittedModel, rows: NewRows, type: PredictionType = "mean") -> Layout:
     label, ids = (None, None) if rows.names is None else (rows.names.label, rows.names.values)
     return Layout(column_names(model, type), label, ids, rows.warnings)
@@ -74,7 +85,9 @@ def dataset_rows(
         which = "The model was fitted" if model.coding.exposure else "The dataset was uploaded"
         raise ReadError(f"{which} with an `exposure`. Both need one, or neither.", "exposure")
     bare = replace(model, coding=model.coding.model_copy(update={"offset": None, "exposure": None}))
-    how = ReadOptions.model_validate(options.model_dump(include={"missing"}, exclude_unset=True))
+    how = ReadOptions.model_validate(
+        options.model_dump(include={"missing", "match_levels"}, exclude_unset=True)
+    )
     is_alike = data.coding.baselines == model.coding.baselines and (
         data.feature_names is not None and data.feature_names == model.feature_names
     )

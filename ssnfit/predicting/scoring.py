@@ -19,13 +19,13 @@ from ssnfit.app.readers.arrays import Arrays
 from ssnfit.app.readers.columns import Columns, clean
 from ssnfit.app.readers.decisions import refusal
 from ssnfit.app.readers.errors import counted, quote_some
-from ssnfit.app.readers.new_rows import match_names
+from ssnfit.app.readers.new_rows import match_names, with_fitted_labels
 from ssnfit.app.readers.numerals import MISSING
 from ssnfit.app.readers.outcome import read_outcome
 from ssnfit.app.readers.roles import find_column, find_targets
 from ssnfit.app.readers.source import Source, open_source
 from ssnfit.app.readers.table import Table
-from ssnfit.predicting.rows import dataset_rows
+from ssnfit.predicting.rows import dataset_rows, for_dropping, without_filling
 from ssnfit.schema.scores import Score
 from ssnfit.solver import FittedModel
 from ssnfit.solver.base.arrays import as_floats, as_targets, as_weights
@@ -63,18 +63,20 @@ def score_source(
     target_index: int | None = None,
 ) -> Score:
     """`target_index` is the model's place, if it is one of several targets."""
-    if options.missing == "drop":  # the rows are filled, and then left out
-        expected = replace(expected, coding=expected.coding.model_copy(update={"fills_gaps": True}))
+    drops = options.missing == "drop" and not isinstance(source, Dataset)  # which has no gaps
+    expected = for_dropping(expected) if drops else expected
     if isinstance(source, Dataset):
         truth = _of_arrays(model, source)
         rows = dataset_rows(source, expected, options, limits, None)
     else:
         content = parse_rows(source, expected, options, limits)
+        content.mark_missing(expected.coding.na_values)
         if isinstance(content, Arrays) and content.y is None and isinstance(content.X, np.ndarray):
             content = content.as_table()
         if isinstance(content, Arrays):
             truth = _of_arrays(model, content)
         else:
+            content = with_fitted_labels(content, expected, options)
             options = _with_fitted_roles(model, content, options)
             truth = _of_table(model, content, source, options, limits)
         rows = content_to_rows(content, expected, options, limits)
@@ -84,8 +86,9 @@ def score_source(
         and target_index < truth.labels.shape[1] > 1
     ):
         truth = replace(truth, labels=truth.labels[:, target_index])
-    may_drop = options.missing != "refuse" or model.coding.fills_gaps
-    return _score(model, rows, truth, may_drop, drops_filled=options.missing == "drop")
+    is_stated = "missing" in options.model_fields_set
+    may_drop = options.missing != "refuse" if is_stated else model.coding.fills_gaps
+    return _score(model, rows, truth, may_drop, drops_filled=drops)
 
 
 def _score(
@@ -102,7 +105,9 @@ def _score(
             f"row {is_gap.argmax() + 1}. `missing=drop` leaves them out.",
             "missing",
         )
-    warnings = rows.warnings + truth.warnings
+    warnings = (without_filling(rows.warnings) if drops_filled else rows.warnings) + truth.warnings
+    if drops_filled and rows.gap_rows is not None:
+        is_gap[rows.gap_rows] = True
     if is_gap.all():
         raise ReadError("Every row has a missing value, so none can be scored.")
     kept = ~is_gap if is_gap.any() else slice(None)

@@ -27,7 +27,7 @@ from ssnfit.schema.results import (
     TargetsSummary,
 )
 from ssnfit.schema.spec import FitSpec
-from ssnfit.solver.fitted.links import LINK_OF_LOSS
+from ssnfit.solver.fitted.links import loss_fields
 from ssnfit.solver.results.tabulate import l1_ratios
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.dataset import Floats, Matrix
@@ -216,9 +216,9 @@ class FitResult:
             certificate = Point(**self.rows(index, index + 1)[0]).model_dump()
             if cv := self.cv:
                 certificate["cv_error"] = cv.mean_error[index]
+        stated = spec.model_dump(mode="json", exclude_defaults=True)
         return solver.FittedModel(
-            loss=spec.loss,
-            link=LINK_OF_LOSS[spec.loss],
+            **loss_fields(spec.loss, stated),
             coefficients=coef,
             intercepts=intercepts,
             n_inputs=labels.n_features,
@@ -230,7 +230,7 @@ class FitResult:
             fit_intercept=spec.fit_intercept,
             coding=table_coding(labels.coding),
             fill_values=labels.medians() if labels.medians else None,
-            spec=spec.model_dump(mode="json", exclude_defaults=True),
+            spec=stated,
             certificate=certificate,
         )
 

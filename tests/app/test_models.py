@@ -103,6 +103,20 @@ def test_every_way_to_send_rows_gets_scikit_learns_scores(client, url):
     ok(client.post(f"{url}/predict", json=unseen | FILL))
 
 
+def test_rows_with_gaps_are_filled_refused_or_left_out(client, url):
+    new = loans(27)
+    new.loc[0, "repaid"] = None
+
+    def score(rows, **query):
+        return client.post(f"{url}/score", params=query, content=rows.to_csv(index=False))
+
+    assert ok(score(new))["n_samples"] == 119
+    refused(score(new, missing="refuse"), 422, "missing")
+    dropped, complete = ok(score(new, missing="drop")), ok(score(new.dropna()))
+    (warning,) = dropped["warnings"]
+    assert dropped | {"warnings": []} == complete and f"{120 - len(new.dropna())} of 120" in warning
+
+
 def test_a_dataset_that_was_filled_with_other_medians_says_so(client, url):
     reply = ok(client.post(f"{url}/score", json={"dataset": stored(client, loans(25), **FILL)}))
     assert "'age' were filled at its upload" in reply["warnings"][0]

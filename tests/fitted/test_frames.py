@@ -15,7 +15,7 @@ from sklearn.linear_model import Ridge
 
 import ssnfit
 from ssnfit.app.cli.main import main
-from tests.fitted.elsewhere import CITY, people, same
+from tests.fitted.elsewhere import CITY, in_databases, in_javascript, people, same
 
 pytestmark = pytest.mark.filterwarnings("ignore:Filled")
 KINDS = {
@@ -93,6 +93,26 @@ def test_dropped_rows_take_their_weights_and_folds_with_them():
     )
     same(path.cv.mean_error, expected.cv.mean_error)
     assert any(f"Dropped {(~kept).sum()} of 120" in text for text in path.findings)
+
+
+def test_the_options_of_a_file_code_a_frame_and_hold_for_its_new_rows(tmp_path):
+    frame, y, _ = people(7, gaps=False)
+    y = np.where(frame.index == 8, 5, y)
+    frame.loc[3, "age"] = 5
+    options = {"na_values": [5], "baseline": {CITY: "Oslo"}, "categorical": "select"}
+    model = ssnfit.fit(frame, y, l1=0.01, missing="drop", **options)
+    assert f"{CITY}=Oslo" not in model.feature_names and "select=-2" in model.feature_names
+    complete = ~frame.index.isin([3, 8])
+    expected = model.predict(frame[complete])
+    with pytest.warns(UserWarning, match="Left out 2 rows"):
+        same(model.score(frame, y, missing="drop").r_squared, model.r_squared)
+    with pytest.warns(UserWarning, match="oslo"):
+        same(model.predict(frame[complete].replace("Oslo", "oslo"), match_levels=True), expected)
+    for found in in_databases(model.to_sql(), frame.astype({"select": float})):
+        same(found.prediction[complete], expected)
+        assert np.isnan(found.prediction[3])
+    model.save(tmp_path / "model.json")
+    same(in_javascript(tmp_path / "model.json", frame[complete], tmp_path), expected)
 
 
 def test_an_array_with_gaps_is_filled_with_the_fitted_medians():
