@@ -37,6 +37,7 @@ SHARED = {
     "stability": "The `Stability` of the model, if the fit had `stability`.",
     # Predicting
     "type": '`"mean"`, `"link"` for the linear predictor, or `"class"` for the likeliest class.',
+    "match_levels": "Whether a value such as `Male` is taken for the fitted `male`.",
     "keep": "Columns of the table to select beside the prediction.",
     "path": "The name of the file.",
     # The estimators
