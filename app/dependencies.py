@@ -1,8 +1,10 @@
 """What handlers ask for: the running service, the caller, ids and the time to wait."""
 
 import asyncio
+import contextlib
 import re
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, TypeVar, TypeVarTuple
 
@@ -19,7 +21,9 @@ Answer = TypeVar("Answer")
 
 _THREADS = 16  # they mostly wait for Redis or the disk; more would only fight over the GIL
 _THREADS_WITH_S3 = 64  # so that some are left when S3 hangs, and holds all that it may
-_LARGE_BODIES_AT_ONCE = 2  # each may take gigabytes to parse
+_LARGE_BODIES_AT_ONCE = 3  # each may take gigabytes to parse
+_LARGE_BODIES_OF_A_KEY = 2  # so that one key cannot keep the others waiting
+_ASYNC = re.compile(r"(?:^|,)\s*respond-async\s*(?:[,;]|$)", re.I | re.ASCII)
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d+(?:\.\d+)?)"?\s*(?:[,;]|$)', re.I | re.ASCII)
 
 
@@ -31,7 +35,10 @@ class Runtime:
         self.store = Store(settings)
         self.changes = self.store.change_feed()
         self.metrics = RequestMetrics(self.store)
-        self.large_bodies = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
+        self._large_bodies = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
+        self._large_bodies_of: defaultdict[str, asyncio.Semaphore] = defaultdict(
+            lambda: asyncio.Semaphore(_LARGE_BODIES_OF_A_KEY)
+        )
         self._threads = ThreadPoolExecutor(
             _THREADS_WITH_S3 if settings.s3_url else _THREADS, "request"
         )
@@ -39,6 +46,11 @@ class Runtime:
     async def run(self, work: Callable[[*Arguments], Answer], *arguments: *Arguments) -> Answer:
         """Do blocking work away from the event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
+
+    @contextlib.asynccontextmanager
+    async def turn_for_large_body(self, owner: str) -> AsyncIterator[None]:
+        async with self._large_bodies_of[owner], self._large_bodies:
+            yield
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -81,13 +93,23 @@ async def _dataset_id(dataset_id: Annotated[str, Path(description="The dataset's
     return require_id(dataset_id, "dataset")
 
 
+async def _prediction_id(
+    prediction_id: Annotated[str, Path(description="The end of `predict`'s `Location`.")],
+) -> str:
+    return require_id(prediction_id, "prediction")
+
+
+async def _respond_async(request: Request) -> bool:
+    return bool(_ASYNC.search(",".join(request.headers.getlist("prefer"))))
+
+
 async def _wait(
     request: Request,
     prefer: Annotated[
         str | None,
         Header(
             alias="Prefer",
-            description="`wait=N` holds the answer for up to N seconds, until the fit ends.",
+            description="`wait=N` holds the answer for up to N seconds, until the job ends.",
             examples=["wait=30"],
         ),
     ] = None,
@@ -102,4 +124,6 @@ Service = Annotated[Runtime, Depends(_runtime)]
 Owner = Annotated[str, Depends(_owner)]
 FitId = Annotated[str, Depends(_fit_id)]
 DatasetId = Annotated[str, Depends(_dataset_id)]
+PredictionId = Annotated[str, Depends(_prediction_id)]
+RespondAsync = Annotated[bool, Depends(_respond_async)]
 WaitSeconds = Annotated[float, Depends(_wait)]

@@ -24,9 +24,12 @@ from ssnfit.predicting.output import OutputFormat, predict_blocks, write_predict
 from ssnfit.predicting.rows import dataset_rows, layout_of
 from ssnfit.predicting.scoring import score_source
 from ssnfit.store.dataset import Dataset
+from ssnfit.store.prediction_input import Order, Rows
 from ssnfit.store.service import Store
+from ssnfit.store.sizing import estimate_prediction_seconds
 
 _BYTES_PER_NUMBER = 20  # as text
+_INLINE_SECONDS = 0.25  # what takes longer is left to a worker
 
 
 class Predict(BaseModel):
@@ -35,8 +38,11 @@ class Predict(BaseModel):
     fit_id: str
     options: PredictQuery
     accepted: OutputFormat = "json"
+    is_async: bool = False
+    request_id: str = ""
 
     def perform(self, store: Store, source: Source) -> Reply:
+        """The predictions, or the record of a job that will make them, which has an `id`."""
         given, options = named_dataset(store, self.owner, source, self.options)
         model = options.fitted(store, self.owner, self.fit_id)
         model.require_type(options.type)
@@ -46,18 +52,40 @@ class Predict(BaseModel):
             rows = dataset_rows(given, *how, options.id_column)
         else:
             rows = read_rows(given, *how, options.id_column)
+        format = options.output_format or self.accepted
+        layout = layout_of(model, rows, options.type)
         count = rows.X.shape[0] * len(model.intercepts)
-        if count * _BYTES_PER_NUMBER > limits.max_json_bytes:
-            raise Refusal(
-                413,
-                f"{count:,} predictions would pass {limits.max_json_bytes:,} bytes "
-                "(max_json_bytes). Send fewer rows at a time.",
-            )
-        format, file = options.output_format or self.accepted, io.BytesIO()
-        blocks = predict_blocks(model, rows.X, rows.offset, options.type)
-        write_predictions(file, format, blocks, layout_of(model, rows, options.type))
-        headers = prediction_headers(format, rows.X.shape[0], rows.warnings)
-        return Reply(file.getvalue(), headers=headers)
+        _check_size(count, format, store)
+        seconds = estimate_prediction_seconds(model, rows.X.shape[0], rows.X.size)
+        if seconds <= _INLINE_SECONDS and not self.is_async:
+            file, blocks = io.BytesIO(), predict_blocks(model, rows.X, rows.offset, options.type)
+            write_predictions(file, format, blocks, layout)
+            headers = prediction_headers(format, rows.X.shape[0], rows.warnings)
+            return Reply(file.getvalue(), headers=headers)
+        if self.is_async:  # otherwise nothing outlasts the request
+            store.quotas.require_room(self.owner, 8 * (rows.X.size + count))
+        order = Order(
+            fit=self.fit_id,
+            index=options.target_index if options.point is None else options.point,
+            type=options.type,
+            output_format=format,
+            id_column=layout.id_column,
+            warnings=list(map(str, layout.warnings)),
+        )
+        coded = Rows(rows.X, rows.offset, layout.ids)
+        job = store.predictions.submit(self.owner, order, coded, seconds, self.request_id)
+        return Reply(job.model_dump_json().encode(), job.id)
+
+
+def _check_size(count: int, format: OutputFormat, store: Store) -> None:
+    limit = "max_json_bytes" if format == "json" else "max_body_bytes"
+    if count * _BYTES_PER_NUMBER > (most := getattr(store.settings, limit)):
+        other = ", or ask for CSV or Parquet" if format == "json" else ""
+        raise Refusal(
+            413,
+            f"{count:,} predictions would pass {most:,} bytes ({limit}). "
+            f"Send fewer rows at a time{other}.",
+        )
 
 
 class ScoreRows(BaseModel):

@@ -1,4 +1,4 @@
-"""Runs a task that reads a body where it cannot stall other requests.
+"""Runs a task that reads a body, or writes a large one, where it cannot stall other requests.
 
 A thread is not always enough: parsing 100 MB of JSON holds the GIL for seconds. A large body gets
 a process of its own, which also returns its memory to the system and, if it takes too much, is
@@ -20,7 +20,9 @@ from pydantic import Field, TypeAdapter
 
 from ssnfit.app.bodies import Body, Source
 from ssnfit.app.dependencies import Runtime
+from ssnfit.app.fit_replies import ReadFit
 from ssnfit.app.intake import Predict, ScoreRows
+from ssnfit.app.predictions import names_a_dataset
 from ssnfit.app.problems import EXPECTED_ERRORS, Refusal, as_problem
 from ssnfit.app.readers import is_plainly_safe, needs_own_process
 from ssnfit.app.submission import Reply, Submit, Upload
@@ -28,7 +30,7 @@ from ssnfit.config.settings import MIB, Settings
 from ssnfit.store.blobs import disk_errors
 from ssnfit.store.service import Store
 
-Task = Annotated[Upload | Submit | Predict | ScoreRows, Field(discriminator="kind")]
+Task = Annotated[Upload | Submit | Predict | ScoreRows | ReadFit, Field(discriminator="kind")]
 
 # Starting a process costs about a second, so it is kept for bodies that take as long.
 _LARGE_BYTES = 256 * MIB
@@ -40,10 +42,22 @@ async def perform(task: Task, body: Body, runtime: Runtime) -> Reply:
     is_small = all(isinstance(file, bytes) and is_plainly_safe(file) for file in body.files)
     apart = not is_small and await runtime.run(_needs_process, body)
     is_large = apart or any(isinstance(file, Path) for file in body.files)
-    async with runtime.large_bodies if is_large else contextlib.nullcontext():
+    is_large |= isinstance(task, Predict | ScoreRows) and names_a_dataset(body.source)
+    async with runtime.turn_for_large_body(task.owner) if is_large else contextlib.nullcontext():
         if apart:
             return await _perform_apart(task, body.files, runtime.settings)
         return await runtime.run(_perform_here, task, runtime.store, body.files)
+
+
+async def read(task: ReadFit, runtime: Runtime) -> Reply:
+    def read_unless_bulky() -> Reply | None:
+        is_bulky = runtime.store.fits.is_bulky(task.owner, task.fit_id)
+        return None if is_bulky else task.perform(runtime.store)
+
+    if reply := await runtime.run(read_unless_bulky):
+        return reply
+    async with runtime.turn_for_large_body(task.owner):
+        return await _perform_apart(task, [], runtime.settings)
 
 
 def _needs_process(body: Body) -> bool:

@@ -14,7 +14,7 @@ from ssnfit.app.openapi import complete_schema, operation_id
 from ssnfit.app.problems import answer_errors_with_problems
 from ssnfit.app.proxy import BehindProxy
 from ssnfit.app.readers import read_dataset
-from ssnfit.app.routes import datasets, events, fits, health, results, usage
+from ssnfit.app.routes import datasets, events, fits, health, prediction_jobs, results, usage
 from ssnfit.app.site_guard import SiteGuard
 from ssnfit.config.settings import Settings
 
@@ -50,7 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
         separate_input_output_schemas=False,
     )
     app.state.runtime = runtime
-    for module in (fits, datasets, results, events, usage, health, pages):
+    for module in (fits, datasets, results, prediction_jobs, events, usage, health, pages):
         app.include_router(module.router)
     answer_errors_with_problems(app)
     app.add_middleware(BehindProxy, root_path=settings.root_path)

@@ -116,6 +116,10 @@ def named_dataset(
     return store.datasets.load(stored), options
 
 
+def names_a_dataset(source: Source) -> bool:
+    return isinstance(_small_object(source).get("dataset"), str)
+
+
 def _small_object(source: Source) -> dict[str, Any]:
     if not isinstance(source, bytes) or len(source) > _LONGEST_REFERENCE:
         return {}

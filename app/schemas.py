@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from ssnfit.app.readers import Reading, ReadOptions
 from ssnfit.schema.catalog import FitFilter, Name, NotedSpec
-from ssnfit.schema.records import Boundary, DatasetInfo, FitSummary, Page
+from ssnfit.schema.records import Boundary, DatasetInfo, FitSummary, Page, PredictionJob
 from ssnfit.schema.results import TargetFit
 from ssnfit.schema.spec import SparseMatrix
 from ssnfit.schema.validation import Record, Request
@@ -107,6 +107,10 @@ class Health(Record):
 class Readiness(Record):
     status: Literal["ready"] = "ready"
     workers: int
+
+
+class PredictionPage(Page[PredictionJob]):
+    pass
 
 
 class PageQuery(Request):

@@ -1,4 +1,4 @@
-"""Kills every part of a busy service, fills its Redis and fails it over. No fit may suffer.
+"""Kills every part of a busy service, fills its Redis and fails it over. No job may suffer.
 
     python -m benchmarks.chaos [--jobs 500] [--kills 56] [--seed 0]
 
@@ -32,6 +32,7 @@ from benchmarks.chaos_jobs import (
     counts_each_sample_once,
     make_datasets,
     make_job,
+    predicts_its_rows,
     worst_violation,
 )
 from benchmarks.live_service import Service, wait_for
@@ -52,6 +53,7 @@ class Report:
     second_rounds: int = 0
     counters: dict[str, float] = field(default_factory=dict)
     models_checked: int = 0
+    predictions_checked: int = 0
     worst_violation: float = 0.0
     failures: list[str] = field(default_factory=list)
 
@@ -85,6 +87,12 @@ class Client:
         body, headers = job.spec | {"dataset": dataset_id}, {"Idempotency-Key": str(job.number)}
         response = self.ask("POST", "/v1/fits", json=body, headers=headers)
         return str(response.raise_for_status().json()["id"])
+
+    def start_prediction(self, fit: dict[str, Any]) -> str:
+        """Of the fitted rows. Gives the place of the result."""
+        body, headers = {"dataset": fit["dataset"]}, {"Prefer": "respond-async"}
+        response = self.ask("POST", f"/v1/fits/{fit['id']}/predict", json=body, headers=headers)
+        return response.raise_for_status().headers["Location"]
 
     def count(self, *statuses: str) -> int:
         return sum(self.get("/v1/fits", status=status, limit=1)["total"] for status in statuses)
@@ -121,6 +129,7 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
         }
         accepted: list[Future[str]] = []
         first_seen: dict[str, Any] = {}
+        predictions: dict[str, str] = {}  # the place of each, by its fit
         for number, fault in enumerate(rng.sample(faults, len(faults))):
             batch = plan[len(accepted) : jobs * (number + 1) // len(faults)]
             accepted += [submitters.submit(client.submit, j, ids[j.data.name]) for j in batch]
@@ -129,6 +138,7 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
             time.sleep(pause)
             report.faults_with_work_pending += client.count("queued", "running") > 0
             client.watch_progress()
+            _predict_from_new_fits(client, first_seen, predictions)
             inflict(fault, service, replicated, luck)
             client.watch_progress()
             report.faults[fault] += 1
@@ -138,8 +148,30 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
         with contextlib.suppress(TimeoutError):  # the audit names those that are stuck
             wait_for(lambda: _is_drained(client), PATIENCE_SECONDS)
         _audit(client, plan, fit_ids, first_seen, report)
+        _predict_from_new_fits(client, first_seen, predictions)
+        _audit_predictions(client, dict(zip(fit_ids, plan, strict=True)), predictions, report)
         _audit_queues(service, report)
     return report
+
+
+def _predict_from_new_fits(client: Client, fits: dict[str, Any], places: dict[str, str]) -> None:
+    for fit_id, fit in fits.items():
+        if fit_id not in places and fit["result"]["model"]:
+            places[fit_id] = client.start_prediction(fit)
+
+
+def _audit_predictions(
+    client: Client, jobs: dict[str, Job], places: dict[str, str], report: Report
+) -> None:
+    patience = {"Prefer": "wait=25"}
+    for fit_id, place in places.items():
+        answer, job = client.ask("GET", place, headers=patience).json(), jobs[fit_id]
+        model = client.get(f"/v1/fits/{fit_id}")["result"]["model"]
+        if not predicts_its_rows(job, model, answer.get("predictions", [])):
+            report.failures.append(f"the prediction of fit {job.number} is {str(answer)[:200]}")
+        report.predictions_checked += 1
+    for twin in client.get("/v1/predictions", limit=1000)["items"]:  # a retry may have made one
+        client.ask("GET", f"/v1/predictions/{twin['id']}", headers=patience)
 
 
 def _is_drained(client: Client) -> bool:
@@ -205,7 +237,7 @@ def _audit_queues(service: Service, report: Report) -> None:
     splits = Counter(re.findall(r'"task split".*"fit_id": "(\w+)"', log))
     report.second_rounds = sum(count > 1 for count in splits.values())
     traces = ["rq:queue:*", "rq:wip:*", "rq:job:*"]
-    traces += ["ssnfit:task:*", "ssnfit:rounds:*", "ssnfit:outputs:*"]
+    traces += ["ssnfit:task:*", "ssnfit:rounds:*", "ssnfit:outputs:*", "ssnfit:parked:*"]
     with redis.Redis.from_url(service.redis_url) as admin:
         left = [key for pattern in traces for key in admin.scan_iter(pattern, 10_000)]
     if left:
@@ -241,7 +273,7 @@ def _print(report: Report) -> None:
     ):
         print(f"{meaning}: {report.counters[f'ssnfit_{counter}_total']:.0f}")
     print(f"fits with a second round of parts: {report.second_rounds}")
-    print(f"models checked: {report.models_checked}")
+    print(f"models checked: {report.models_checked}; predictions: {report.predictions_checked}")
     print(f"worst KKT violation: {report.worst_violation:.1e} (bound {KKT_BOUND:.0e})", flush=True)
 
 
@@ -255,10 +287,11 @@ def main() -> int:
         parser.error("--kills must be between 1 and --jobs")
     started, failures = time.monotonic(), []
     with tempfile.TemporaryDirectory() as folder:
-        for kinds, share in ((ON_ONE_MACHINE, 1), (WITH_A_REPLICA, 0.35)):
+        # The second run also caps the running jobs, so that faults find some of them parked.
+        for kinds, share, cap in ((ON_ONE_MACHINE, 1, ""), (WITH_A_REPLICA, 0.35, "1")):
             jobs, count = (math.ceil(share * number) for number in (args.jobs, args.kills))
             faults = list(itertools.islice(itertools.cycle(kinds), count))
-            report = run(Path(folder, kinds[0]), jobs, faults, args.seed)
+            report = run(Path(folder, kinds[0]), jobs, faults, args.seed, quota_running_jobs=cap)
             _print(report)
             failures += report.failures
     print(f"\nseed {args.seed}, {time.monotonic() - started:.0f} s")

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import expit
 
 KKT_BOUND = 1e-9  # the default tolerance, with room for this check's own rounding
-_KINDS = ("single", "path", "cv", "single", "stability", "path", "single", "targets", "path")
+_KINDS = (
+    *("single", "path", "cv", "classifier", "stability", "path"),
+    *("single", "targets", "cv classifier", "single", "path"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +43,29 @@ def make_datasets(seed: int) -> list[Data]:
         signal = X[:, :10] @ rng.normal(size=(10, *targets))
         return Data(name, X, (signal + rng.normal(size=signal.shape) + 5).round(3))
 
-    return [make("small", 40, 60), make("wide", 250, 1200), make("targets", 100, 800, 1300)]
+    small, wide = make("small", 40, 60), make("wide", 250, 1200)
+    classes = [Data(f"{data.name} classes", data.X, 1.0 * (data.y > 5)) for data in (small, wide)]
+    return [small, wide, make("targets", 100, 800, 1300), *classes]
 
 
 def make_job(number: int, datasets: Sequence[Data], rng: random.Random) -> Job:
-    """Single fits, paths, cross-validations, with stability too, and many-target fits."""
-    small, wide, targets = datasets
+    """Single fits, paths, cross-validations, with stability too, many targets, and classifiers."""
+    small, wide, targets, small_classes, wide_classes = datasets
     spec: dict[str, Any] = {"nonnegative": rng.random() < 0.3}
     kind = _KINDS[number % len(_KINDS)]
     if kind == "single":
         return Job(number, small, spec | {"l1": rng.uniform(1, 20), "l2": rng.uniform(0, 2)})
+    if kind == "classifier":
+        spec |= {"loss": "logistic", "l1": rng.uniform(0.2, 2), "l2": rng.uniform(0, 2)}
+        return Job(number, small_classes, spec)
     if kind == "targets":
         return Job(number, targets, spec | {"l1": rng.uniform(60, 90), "l2": rng.uniform(0, 2)})
     spec["l1_ratio"] = rng.uniform(0.5, 1)
     if kind == "path":  # so long a path is slower than its shape suggests
         return Job(number, wide, spec | {"path": {"points": 60, "min_ratio": 1e-5}})
     spec |= {"path": {"points": 60, "min_ratio": 0.005}, "cv": {"folds": 5, "seed": number}}
+    if kind == "cv classifier":
+        return Job(number, wide_classes, spec | {"loss": "logistic"})
     if kind == "stability":  # a second round of parts
         spec["stability"] = {"samples": 20, "seed": number}
     return Job(number, wide, spec)
@@ -82,7 +93,7 @@ def worst_violation(job: Job, rows: Sequence[Mapping[str, Any]], npz: bytes) -> 
     )
     if not _answers_the_request(job, l1, l2) or (job.spec["nonnegative"] and coef.min() < 0):
         return np.inf
-    residual = Y - X @ coef - intercept
+    residual = Y - _mean(job, X @ coef + intercept)
     pull = X.T @ residual - l2 * coef
     at_zero = (pull if job.spec["nonnegative"] else np.abs(pull)) - l1
     distance = np.where(coef == 0, np.maximum(at_zero, 0), np.abs(pull - l1 * np.sign(coef)))
@@ -90,6 +101,16 @@ def worst_violation(job: Job, rows: Sequence[Mapping[str, Any]], npz: bytes) -> 
     of_slopes = distance / np.linalg.norm(X, axis=0)[:, None] / target_norms
     of_intercepts = np.abs(residual.sum(axis=0)) / np.sqrt(len(Y)) / target_norms
     return float(np.max([of_slopes.max(), of_intercepts.max()]))
+
+
+def predicts_its_rows(job: Job, model: Mapping[str, Any], predictions: Sequence[float]) -> bool:
+    coef = model["coef"]
+    expected = _mean(job, job.data.X[:, coef["indices"]] @ coef["values"] + model["intercept"])
+    return len(predictions) == len(expected) and np.allclose(predictions, expected, 0, 1e-9)
+
+
+def _mean(job: Job, eta: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(expit(eta)) if job.spec.get("loss") == "logistic" else eta
 
 
 def _answers_the_request(job: Job, l1: NDArray[np.float64], l2: NDArray[np.float64]) -> bool:

@@ -8,18 +8,22 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import numpy as np
+from scipy.special import expit
 
 from benchmarks.data import gaussian
 
 WAIT = {"Prefer": "wait=120"}
 X, Y = gaussian(50, 20, n_true=5)
 SMALL_DATASET = {"X": X.tolist(), "y": Y.tolist()}
+CLASSES = 1.0 * (np.median(Y) < Y)
+SMALL_CLASSES = SMALL_DATASET | {"y": CLASSES.tolist()}
 LONG_FIT: dict[str, Any] = {"path": {"points": 100}, "cv": {"folds": 100}}  # on the large dataset
 
 
-def large_dataset() -> bytes:
+def large_dataset(classes: bool = False) -> bytes:
     rng = np.random.default_rng(0)
-    np.savez(file := io.BytesIO(), X=rng.normal(size=(1000, 4000)), y=rng.normal(size=1000))
+    rows, target = rng.normal(size=(1000, 4000)), rng.normal(size=1000)
+    np.savez(file := io.BytesIO(), X=rows, y=1.0 * (target > 0) if classes else target)
     return file.getvalue()
 
 
@@ -59,7 +63,8 @@ def is_optimal(fit: Any) -> bool:
     model, l1, l2 = fit["result"]["model"], fit["spec"]["l1"], fit["spec"]["l2"]
     x = np.zeros(X.shape[1])
     x[model["coef"]["indices"]] = model["coef"]["values"]
-    residual = X @ x + model["intercept"] - Y
+    eta = X @ x + model["intercept"]
+    residual = expit(eta) - CLASSES if fit["spec"].get("loss") == "logistic" else eta - Y
     step = x - l2 * x - X.T @ residual
     violation = x - (step - np.clip(step, -l1, l1))
     return bool(max(np.linalg.norm(violation), abs(residual.sum())) <= 1e-6)

@@ -177,9 +177,9 @@ def main() -> int:
         verdicts = many_clients(service, args.clients, args.jobs) if args.jobs else []
         for suffix in args.formats:
             verdicts += large_upload(service, Path(folder, f"upload.{suffix}"), args.upload_mb * MB)
-    if args.mixed:
+    for loss in ("squared", "logistic") if args.mixed else ():
         with tempfile.TemporaryDirectory() as folder:
-            verdicts += mixed_load(Path(folder), args.workers)
+            verdicts += mixed_load(Path(folder), args.workers, loss)
     return 0 if all(verdicts) else 1
 
 

@@ -14,6 +14,7 @@ from rq.suspension import resume, suspend
 
 from benchmarks.http_calls import (
     LONG_FIT,
+    SMALL_CLASSES,
     SMALL_DATASET,
     WAIT,
     Connection,
@@ -31,7 +32,8 @@ _numbers = itertools.count()
 
 
 class Key:
-    def __init__(self, service: Service, secret: str, data: bytes) -> None:
+    def __init__(self, service: Service, secret: str, data: bytes, loss: str) -> None:
+        self.loss = loss
         self._connection = Connection(service.url)
         self._authorization = {"Authorization": f"Bearer {secret}"}
         self.dataset = self.ask("POST", "/v1/datasets", data)["id"]
@@ -52,7 +54,9 @@ class Key:
         seconds = []
         for number in itertools.islice(_numbers, TIMED_FITS):
             began = time.perf_counter()
-            fit = self.ask("POST", "/v1/fits", small_fit(self.dataset, number), **WAIT)
+            fit = self.ask(
+                "POST", "/v1/fits", small_fit(self.dataset, number, loss=self.loss), **WAIT
+            )
             seconds.append(time.perf_counter() - began if is_optimal(fit) else np.inf)
             time.sleep(PAUSE_SECONDS)
         return seconds
@@ -61,20 +65,23 @@ class Key:
         self._connection.close()
 
 
-def mixed_load(folder: Path, workers: int) -> list[bool]:
-    small = json.dumps(SMALL_DATASET).encode()
-    data = {"long-fits": large_dataset(), "a-backlog": small, "timed-fits": small}
+def mixed_load(folder: Path, workers: int, loss: str) -> list[bool]:
+    classifies = loss == "logistic"
+    small = json.dumps(SMALL_CLASSES if classifies else SMALL_DATASET).encode()
+    data = {"long-fits": large_dataset(classifies), "a-backlog": small, "timed-fits": small}
     with contextlib.ExitStack() as stack:
         settings = {"api_keys": ",".join(data), "shutdown_seconds": 0, "kernels": "wait"}
         service = stack.enter_context(Service(folder, SSNFIT, workers=workers, **settings))
         long, backlog, timed = (
-            stack.enter_context(contextlib.closing(Key(service, *pair))) for pair in data.items()
+            stack.enter_context(contextlib.closing(Key(service, *pair, loss)))
+            for pair in data.items()
         )
         timed.time_small_fits()  # to warm up
         seconds = {"idle": timed.time_small_fits()}
 
+        long_fit = json.dumps(LONG_FIT | {"dataset": long.dataset, "loss": loss}).encode()
         for _ in range(LONG_FITS):
-            long.ask("POST", "/v1/fits", json.dumps(LONG_FIT | {"dataset": long.dataset}).encode())
+            long.ask("POST", "/v1/fits", long_fit)
         wait_for(long.progress)
         seconds[f"{LONG_FITS} long fits"] = timed.time_small_fits()
 
@@ -83,7 +90,7 @@ def mixed_load(folder: Path, workers: int) -> list[bool]:
             suspend(redis)
             time.sleep(2.5)
             for number in itertools.islice(_numbers, BACKLOG):
-                backlog.ask("POST", "/v1/fits", small_fit(backlog.dataset, number))
+                backlog.ask("POST", "/v1/fits", small_fit(backlog.dataset, number, loss=loss))
             resume(redis)
         wait_for(lambda: backlog.count("queued") < BACKLOG)
         progress = long.progress()
@@ -91,7 +98,7 @@ def mixed_load(folder: Path, workers: int) -> list[bool]:
         left, long_left = backlog.count("queued"), long.count("queued")
         progress = wait_for(lambda: long.progress() - progress)
 
-    print(f"\n{'a small fit, in ms':<22}{'median':>8}{'99%':>8}{'slowest':>9}{'ratio':>8}")
+    print(f"\n{f'a {loss} fit, in ms':<22}{'median':>8}{'99%':>8}{'slowest':>9}{'ratio':>8}")
     ratios = {name: median(each) / median(seconds["idle"]) for name, each in seconds.items()}
     for name, each in seconds.items():
         usual, slow, slowest = 1000 * np.percentile(each, [50, 99, 100])

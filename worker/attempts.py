@@ -10,7 +10,7 @@ from ssnfit.schema.records import FitError
 from ssnfit.store.database import patiently
 from ssnfit.store.errors import OUTAGES
 from ssnfit.store.service import Store
-from ssnfit.store.tasks import Attempt, Task
+from ssnfit.store.tasks import Attempt, PredictionTask, Task
 from ssnfit.worker.compute_handle import ComputeDied, ComputeHandle, OutOfMemory, Overran
 from ssnfit.worker.execution import out_of_memory
 from ssnfit.worker.messages import Advanced, Failed, Finished, Split
@@ -39,7 +39,9 @@ class AttemptRunner:
             return
         task, packed_spec = claimed
         self._fields = {"fit_id": task.fit_id, "request_id": task.request_id, "queue": queue}
-        if task.part is not None:
+        if isinstance(task, PredictionTask):
+            self._fields["prediction_id"] = self._attempt.task_id
+        elif task.part is not None:
             self._fields["part"] = task.part
         if not self._compute.is_alive:  # it died idle, which is not the task's doing
             self._persist(lambda: self._tasks.release(self._attempt))
@@ -68,7 +70,7 @@ class AttemptRunner:
         self._persist(lambda: self._tasks.move_to_main_queue(self._attempt))
         log.info("task moved to the main queue: it is not small", extra=self._fields)
 
-    def _follow(self, task: Task) -> None:
+    def _follow(self, task: Task | PredictionTask) -> None:
         deadline = time.monotonic() + task.seconds_left
         renew_at = time.monotonic() + RENEW_SECONDS
         done = 0
@@ -92,6 +94,11 @@ class AttemptRunner:
                 renew_at = time.monotonic() + RENEW_SECONDS
         self._compute.kill()
         detail = "The fit ran past its timeout_seconds. Raise that, or ask for less work."
+        if isinstance(task, PredictionTask):
+            detail = (
+                f"The prediction ran past its {task.seconds_left:,.0f} s (max_prediction_seconds, "
+                "or your key's quota_timeout_seconds). Send fewer rows at a time."
+            )
         self._record(Failed(code="timeout", detail=detail), b"")
 
     def _renew(self, done: int) -> bool:

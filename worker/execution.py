@@ -1,4 +1,4 @@
-"""Runs one task in the compute process: a whole fit, a part of one, or the joining of parts."""
+"""Runs one task in the compute process: a fit, a part of one, their joining, or a prediction."""
 
 import contextlib
 import logging
@@ -11,7 +11,7 @@ from ssnfit import solver
 from ssnfit.schema.records import ErrorCode
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.database import patiently
-from ssnfit.store.errors import Misconfigured, StorageFull, StoreError, Unreadable
+from ssnfit.store.errors import Misconfigured, NotFound, StorageFull, StoreError, Unreadable
 from ssnfit.store.fits import read_spec
 from ssnfit.store.headlines import figures_of
 from ssnfit.store.memory_advice import advise_on_memory
@@ -19,24 +19,27 @@ from ssnfit.store.result_format import encode_path
 from ssnfit.store.results import FitResult
 from ssnfit.store.service import Store
 from ssnfit.store.sizing import Units
-from ssnfit.store.tasks import Task
+from ssnfit.store.tasks import PredictionTask, Task
 from ssnfit.worker import part_outputs
 from ssnfit.worker.fan_out import count_parts, count_sample_parts, reads_alike, share
 from ssnfit.worker.fitting import Call
 from ssnfit.worker.joining import join_samples, join_targets
 from ssnfit.worker.messages import Failed, Finished, Outcome, Split
+from ssnfit.worker.predicting import run_prediction
 from ssnfit.worker.warm_cache import WarmCache, problem_key
 
 log = logging.getLogger(__name__)
 
 
 def execute(
-    store: Store, task: Task, packed_spec: bytes, report: Callable[[int], None]
+    store: Store, task: Task | PredictionTask, packed_spec: bytes, report: Callable[[int], None]
 ) -> tuple[Outcome, bytes]:
     """How the task ended, and its packed output. `report` is told the units of work done."""
     try:
+        if isinstance(task, PredictionTask):
+            return run_prediction(store, task, packed_spec, report)
         return _Execution(store, task, packed_spec, report).run()
-    except solver.InputError as error:
+    except (solver.InputError, NotFound) as error:
         return _failed("invalid", str(error))
     except (Misconfigured, StorageFull, Unreadable) as error:
         return _failed("storage", str(error))
@@ -49,7 +52,12 @@ def execute(
         )
 
 
-def out_of_memory(store: Store, task: Task, packed_spec: bytes, bound: str) -> Failed:
+def out_of_memory(
+    store: Store, task: Task | PredictionTask, packed_spec: bytes, bound: str
+) -> Failed:
+    if isinstance(task, PredictionTask):
+        detail = f"The prediction needed more memory than {bound}. Ask for one target at a time."
+        return Failed(code="out_of_memory", detail=detail)
     detail = f"The fit needed more memory than {bound}."
     with contextlib.suppress(StoreError):
         spec = read_spec(store.vault, packed_spec)

@@ -5,11 +5,11 @@ import contextlib
 from typing import Annotated
 
 from fastapi import Header, Query, Request, Response
-from pydantic_core import to_json
 
 from ssnfit.app.bodies import receive, receive_json
 from ssnfit.app.dependencies import FitId, Owner, Runtime, Service, WaitSeconds
-from ssnfit.app.isolation import perform
+from ssnfit.app.fit_replies import ReadFit
+from ssnfit.app.isolation import perform, read
 from ssnfit.app.problems import problems
 from ssnfit.app.routes.common import JSON, answer, json_body, keyed_router
 from ssnfit.app.routes.datasets import EXAMPLE
@@ -97,7 +97,7 @@ async def list_fits(
 @router.get("/{fit_id}", response_model=Fit, responses=problems(404))
 async def get_fit(service: Service, owner: Owner, fit_id: FitId, wait: WaitSeconds) -> Response:
     """The fit's status and, once it has succeeded, its result."""
-    reply = await service.run(_read, service, owner, fit_id)
+    reply = await read(ReadFit(owner=owner, fit_id=fit_id), service)
     reply = await _wait_for_end(service, owner, reply, wait)
     return Response(reply.body, 200, _applied(wait), JSON)
 
@@ -134,12 +134,7 @@ async def _wait_for_end(service: Runtime, owner: str, known: Reply, seconds: flo
         await service.changes.until_finished(known.id, seconds)
     except asyncio.CancelledError:
         return known  # the server is shutting down, and would otherwise answer 500
-    return await service.run(_read, service, owner, known.id)
-
-
-def _read(service: Runtime, owner: str, fit_id: str) -> Reply:
-    fit = service.store.fits.get(owner, fit_id)
-    return Reply(to_json(fit), fit.id, finished=fit.is_final)
+    return await read(ReadFit(owner=owner, fit_id=known.id), service)
 
 
 def _applied(wait: float) -> dict[str, str]:

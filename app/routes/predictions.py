@@ -5,14 +5,14 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 
 from ssnfit.app.bodies import receive
-from ssnfit.app.dependencies import FitId, Owner, Service
+from ssnfit.app.dependencies import FitId, Owner, RespondAsync, Service, WaitSeconds
 from ssnfit.app.intake import Predict, ScoreRows
 from ssnfit.app.isolation import perform
 from ssnfit.app.predictions import PredictQuery, ScoreQuery, accepted_format
 from ssnfit.app.problems import problems
 from ssnfit.app.routes.common import JSON, data_body, with_form_fields
+from ssnfit.app.routes.prediction_jobs import FILES, UNFINISHED, accept, see_through
 from ssnfit.app.schemas import Predictions
-from ssnfit.predicting.output import MEDIA_TYPES
 from ssnfit.schema.scores import Score
 
 _STORED_DATASET = {
@@ -20,10 +20,6 @@ _STORED_DATASET = {
     "title": "StoredDataset",
     "properties": {"dataset": {"type": "string", "description": "A stored dataset's id."}},
     "required": ["dataset"],
-}
-_FILES = {
-    MEDIA_TYPES["csv"]: {"schema": {"type": "string"}},
-    MEDIA_TYPES["parquet"]: {"schema": {"type": "string", "format": "binary"}},
 }
 
 router = APIRouter()
@@ -39,7 +35,7 @@ def _rows_body(example: dict[str, Any], csv_example: str) -> dict[str, Any]:
 @router.post(
     "/predict",
     response_model=Predictions,
-    responses={200: {"content": _FILES}, **problems(400, 413, 507)},
+    responses={200: {"content": FILES}, **UNFINISHED, **problems(400, 413, 429, 507)},
     openapi_extra=_rows_body({"X": [[40, 1.5], [58, 2.0]]}, "dose,age\n1.5,40\n"),
 )
 async def predict(
@@ -48,17 +44,32 @@ async def predict(
     owner: Owner,
     fit_id: FitId,
     options: Annotated[PredictQuery, Query()],
+    is_async: RespondAsync,
+    wait: WaitSeconds,
 ) -> Response:
     """Predict new rows, in any dataset format, or the rows of a stored dataset.
 
     Named columns are matched by name, and get the fit's coding of text and its expansion.
+    With `Prefer: respond-async` the answer is 202, and `Location` is where to fetch the result.
     """
     accepted = accepted_format(request.headers.get("accept", ""))
     async with receive(request, service, "max_body_bytes") as body:
         options = with_form_fields(options, body)
-        task = Predict(owner=owner, fit_id=fit_id, options=options, accepted=accepted)
+        task = Predict(
+            owner=owner,
+            fit_id=fit_id,
+            options=options,
+            accepted=accepted,
+            is_async=is_async,
+            request_id=request.state.request_id,
+        )
         reply = await perform(task, body, service)
-    return Response(reply.body, headers=reply.headers)
+    if not reply.id:
+        return Response(reply.body, headers=reply.headers)
+    request.state.log_fields["prediction_id"] = reply.id
+    if is_async:
+        return await accept(service, owner, reply, wait)
+    return await see_through(request, service, owner, reply.id)
 
 
 @router.post(

@@ -10,8 +10,10 @@ from fastapi import Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field, FiniteFloat
 
+from ssnfit.app import isolation
 from ssnfit.app.dependencies import FitId, Owner, Runtime, Service
 from ssnfit.app.exports import csv_chunks, model_csv_chunks, write_npz
+from ssnfit.app.fit_replies import ReadFit
 from ssnfit.app.pictures import NO_PICTURE, ImageFormat, write_image_npz, write_png
 from ssnfit.app.predictions import ExportQuery, dataset_medians
 from ssnfit.app.problems import Refusal, problems
@@ -53,7 +55,8 @@ router.responses |= problems(404, 409)
 @router.get("/points/{index}", response_model=PointDetail)
 async def get_point(service: Service, owner: Owner, fit_id: FitId, index: Index) -> Response:
     """One point of the path, with its coefficients and the trace of its Newton iterations."""
-    return await answer(service, lambda: service.store.fits.result(owner, fit_id).point(index))
+    task = ReadFit(owner=owner, fit_id=fit_id, part="point", index=index)
+    return Response((await isolation.read(task, service)).body, media_type=JSON)
 
 
 @router.get("/targets", response_model=TargetPage)
@@ -81,7 +84,8 @@ async def list_targets(
 @router.get("/targets/{index}", response_model=TargetFit)
 async def get_target(service: Service, owner: Owner, fit_id: FitId, index: Index) -> Response:
     """One target's model and certificate."""
-    return await answer(service, lambda: service.store.fits.result(owner, fit_id).target(index))
+    task = ReadFit(owner=owner, fit_id=fit_id, part="target", index=index)
+    return Response((await isolation.read(task, service)).body, media_type=JSON)
 
 
 @router.get(

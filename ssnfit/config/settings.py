@@ -68,6 +68,7 @@ class Settings(BaseSettings):
     # Retention; 0 keeps for ever
     fit_retention_days: NonNegativeFloat = 30  # from the end of the fit, unless it is kept
     dataset_retention_days: NonNegativeFloat = 30  # from its last upload or fit
+    prediction_retention_days: NonNegativeFloat = 1  # from the end of one that ran on a worker
     blob_grace_seconds: NonNegativeFloat = 60  # lets downloads end before their blob is collected
 
     # Workers
@@ -101,6 +102,7 @@ class Settings(BaseSettings):
     max_expanded_features: PositiveInt = 50_000_000  # columns after polynomial expansion
     max_path_points: PositiveInt = 1000  # ten times the usual path
     max_job_memory_bytes: PositiveInt = 16 * GIB  # set it to what a worker can spare
+    max_prediction_seconds: PositiveFloat = 600  # on a worker
     max_queue_depth: PositiveInt = 10_000  # waiting fits
     max_wait_seconds: PositiveFloat = 300  # caps `Prefer: wait`
 

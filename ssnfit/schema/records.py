@@ -69,10 +69,9 @@ class FitError(Record):
     detail: str
 
 
-class FitSummary(Record):
+class Job(Record):
     id: str
     status: Status
-    dataset: str
     progress: Progress
     ahead: int | None = Field(
         default=None,
@@ -84,6 +83,23 @@ class FitSummary(Record):
     started_at: datetime | None
     finished_at: datetime | None
     error: FitError | None
+
+    @property
+    def is_final(self) -> bool:
+        return self.status in FINAL_STATUSES
+
+
+class PredictionJob(Job):
+    """A prediction that runs on a worker. Its progress is in rows."""
+
+    fit: str
+    output_format: Literal["json", "csv", "parquet"]
+    warnings: list[str]
+    expires_at: datetime | None = Field(description="Null until it has ended.")
+
+
+class FitSummary(Job):
+    dataset: str
     name: str | None = None
     tags: list[str] = Field(default_factory=list)
     keep: bool = False
@@ -100,10 +116,6 @@ class FitSummary(Record):
     held_out_measure: str | None = Field(default=None, description="What that is the mean of.")
     nnz: int | None = Field(default=None, description="The model's nonzero coefficients.")
     converged: bool | None = Field(default=None, description="As in the result.")
-
-    @property
-    def is_final(self) -> bool:
-        return self.status in FINAL_STATUSES
 
 
 class Fit(FitSummary):

@@ -19,12 +19,14 @@ from ssnfit.store.redis_faults import as_outage
 TIMEOUT_SECONDS = 5  # longer than any blocking read that the workers make
 RETRY_SECONDS = 0.25
 MAX_CONNECTIONS = 64
-RECORD_FORMAT = 1  # written into every dataset and fit record
+# A record has the oldest format that reads it rightly, as a blob has.
+RECORD_FORMAT = 1  # of datasets and fits
+PREDICTION_FORMAT = 3
 
 # In order of definition: each file uses what the earlier ones declare.
 _LUA_FILES = (
     *("common", "blobs", "usage", "datasets", "queues"),
-    *("fits", "catalog", "tasks", "warm_starts"),
+    *("fits", "catalog", "predictions", "tasks", "warm_starts"),
 )
 LUA = "\n".join(
     [

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ssnfit.config.settings import DAY, Settings
+from ssnfit.config.settings import DAY, MIB, Settings
 from ssnfit.schema.catalog import FitFilter, FitNotes
 from ssnfit.schema.records import Fit, FitError, FitSummary, Page, Progress
 from ssnfit.schema.spec import FitSpec
@@ -32,6 +32,8 @@ from ssnfit.store.sizing import Units, estimate_seconds
 from ssnfit.store.vault import Vault, blob_of
 
 Fields = dict[str, bytes]
+_BULKY_BYTES = 4 * MIB  # stored; as JSON, about a tenth of a second's work
+_BULKY_NONZEROS = 250_000
 _NEVER = 1e10  # the year 2286; Pydantic takes a much later time for milliseconds
 
 
@@ -48,7 +50,6 @@ class Fits:
         self._vault = vault
         self._datasets = datasets
         self._quotas = quotas
-        self._retention_seconds = settings.fit_retention_days * DAY
         self._settings = settings
 
     def submit(
@@ -121,6 +122,14 @@ class Fits:
             advice = "" if fit.is_final else " Wait until it has succeeded."
             raise WrongState(f"The fit has no result: its status is {fit.status}.{advice}")
         return self._result(fields, read_spec(self._vault, fields["spec"]))
+
+    def is_bulky(self, owner: str, fit_id: str) -> bool:
+        """Whether its spec, or one of its models, makes a reply that is slow to build."""
+        spec_bytes, result_bytes = self._database.call("get_blob_sizes", owner=owner, id=fit_id)
+        if spec_bytes > _BULKY_BYTES or result_bytes <= _BULKY_BYTES:
+            return bool(spec_bytes > _BULKY_BYTES)
+        is_listed = self.dataset(owner, fit_id).info.convolution is None
+        return is_listed and self.result(owner, fit_id).column("nnz").max() > _BULKY_NONZEROS
 
     def dataset(self, owner: str, fit_id: str) -> StoredDataset:
         """The fit's own copy of the record. Once the fit has ended, only its labels are sure."""
@@ -226,18 +235,17 @@ class Fits:
         return FitResult(self._vault.unpack(fields["result"]), spec, labels)
 
     def _summary(self, fields: Fields) -> dict[str, Any]:
+        require_version(int(fields["format"]), RECORD_FORMAT)
         since = fields.get("released_at") or fields.get("finished_at")
-        expires = since is not None and self._retention_seconds and "keep" not in fields
         return {
             **job_fields(fields),
             "dataset": fields["dataset"].decode(),
-            "error": FitError.model_validate_json(fields["error"]) if "error" in fields else None,
             "name": fields.get("name", b"").decode() or None,
             "tags": json.loads(fields.get("tags", b"[]")),
             "keep": "keep" in fields,
-            "expires_at": min(float(since or 0) + self._retention_seconds, _NEVER)
-            if expires
-            else None,
+            "expires_at": None
+            if "keep" in fields
+            else expiry(since, self._settings.fit_retention_days),
             **json.loads(fields.get("subject", b"{}")),
             **json.loads(fields.get("figures", b"{}")),
         }
@@ -260,7 +268,6 @@ def _no_such_fit(fit_id: str) -> NotFound:
 
 def job_fields(fields: Fields) -> dict[str, Any]:
     """What the record of any job says of its course."""
-    require_version(int(fields["format"]), RECORD_FORMAT)
     times = ("created_at", "started_at", "finished_at")
     return {
         **{name: fields[name].decode() for name in ("id", "status")},
@@ -268,7 +275,12 @@ def job_fields(fields: Fields) -> dict[str, Any]:
         "progress": Progress(done=int(fields["done"]), total=int(fields["total"])),
         "ahead": int(fields["ahead"]) if "ahead" in fields else None,
         "retries": int(fields["retries"]),
+        "error": FitError.model_validate_json(fields["error"]) if "error" in fields else None,
     }
+
+
+def expiry(since: bytes | None, days: float) -> float | None:
+    return min(float(since) + days * DAY, _NEVER) if since and days else None
 
 
 def _dataset_of(fields: Fields) -> StoredDataset:

@@ -7,6 +7,7 @@ from ssnfit.store.datasets import Datasets
 from ssnfit.store.errors import Unavailable
 from ssnfit.store.fits import Fits
 from ssnfit.store.metrics import Metrics
+from ssnfit.store.predictions import Predictions
 from ssnfit.store.quotas import Quotas
 from ssnfit.store.tasks import Tasks
 from ssnfit.store.vault import Vault
@@ -25,6 +26,7 @@ class Store:
         self.quotas = quotas = Quotas(self.database, settings)
         self.datasets = Datasets(self.database, self.vault, quotas)
         self.fits = Fits(self.database, self.vault, self.datasets, quotas, settings)
+        self.predictions = Predictions(self.database, self.vault, quotas, settings)
         self.tasks = Tasks(self.database, settings)
         self.warm_starts = WarmStarts(self.database, settings)
 
@@ -42,6 +44,7 @@ class Store:
         self.vault.blobs.sweep_scratch()
         for command, days in (
             ("expire_fits", self.settings.fit_retention_days),
+            ("expire_predictions", self.settings.prediction_retention_days),
             ("expire_datasets", self.settings.dataset_retention_days),
         ):
             while days and self.database.call(command, seconds=days * DAY):

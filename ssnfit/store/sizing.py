@@ -1,4 +1,4 @@
-"""A guess at a fit's work, from its shape."""
+"""A guess at a job's work, from its shape."""
 
 from typing import NamedTuple, Self
 
@@ -14,6 +14,7 @@ _TO_SCREEN_AN_ENTRY = 4e-10
 _TO_MULTIPLY = 3e-11  # two entries, within a product of matrices or a factorization
 _TO_REPORT_A_POINT = 5e-5
 _TO_SOLVE_A_POINT_APART = 2e-4  # outside the loop that runs a whole plain path
+_TO_WRITE_A_VALUE = 1e-6
 _LARGEST_USUAL_SUPPORT = 1000
 
 # In points of a plain path, each of which starts from its neighbour.
@@ -89,6 +90,15 @@ def estimate_seconds(info: DatasetInfo, spec: FitSpec, points: int) -> float:
     )
     units = Units.of(info, spec, points)._replace(run=points)
     return once + each * (units.models + units.samples * _A_HALF_SAMPLE)
+
+
+def estimate_prediction_seconds(model: solver.FittedModel, rows: int, entries: int) -> float:
+    """For rows with so many stored entries in all."""
+    coef, degree = model.coefficients, model.polynomial_degree
+    factors = degree * min(coef.nnz, coef.shape[1]) if degree > 1 else 0
+    products = coef.nnz * min(1, entries / (rows * model.n_inputs))
+    each = _TO_LOAD_AN_ENTRY * factors + _TO_MULTIPLY * products + _TO_WRITE_A_VALUE * coef.shape[0]
+    return float(_TO_LOAD_AN_ENTRY * entries + each * rows)
 
 
 def _size_as_solved(info: DatasetInfo, spec: FitSpec) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Fits, as a worker sees them: tasks to claim, keep leased, and end in one of six ways."""
+"""Fits and predictions, as a worker sees them: tasks to claim, keep leased, and end."""
 
 import json
 import uuid
@@ -9,9 +9,10 @@ from ssnfit.config.settings import Settings, quotas_by_name
 from ssnfit.schema.records import FitError
 from ssnfit.schema.validation import Record
 from ssnfit.store.bundle import require_version
-from ssnfit.store.database import RECORD_FORMAT, Database, as_fields
+from ssnfit.store.database import PREDICTION_FORMAT, RECORD_FORMAT, Database, as_fields
 from ssnfit.store.datasets import StoredDataset
 from ssnfit.store.errors import Unreadable
+from ssnfit.store.prediction_input import Order
 from ssnfit.store.queue import job_arguments
 from ssnfit.store.vault import blob_of
 
@@ -27,18 +28,25 @@ class Attempt(Record):
         return cls(task_id=task_id, token=uuid.uuid4().hex)
 
 
-class Task(Record):
-    """A whole fit, one part of a split fit, or (with parts but no part) the joining of them."""
-
+class _Claimed(Record):
     fit_id: str
     request_id: str
     owner: str
+    seconds_left: float
+
+
+class PredictionTask(_Claimed):
+    order: Order
+
+
+class Task(_Claimed):
+    """A whole fit, one part of a split fit, or (with parts but no part) the joining of them."""
+
     dataset: StoredDataset
     points: int
     parts: int | None  # the numbers given out so far
     part: int | None
     draft: int | None  # the number of the output that holds the model, before a round that needs it
-    seconds_left: float
     live_workers: int
 
     @property
@@ -56,8 +64,8 @@ class Tasks:
         self._max_attempts = settings.max_attempts
         self._caps = json.dumps(quotas_by_name(settings.quota_running_jobs))
 
-    def claim(self, attempt: Attempt, worker: str) -> tuple[Task, bytes] | None:
-        """The task and its packed spec; None if it has ended, is another's, or must wait."""
+    def claim(self, attempt: Attempt, worker: str) -> tuple[Task | PredictionTask, bytes] | None:
+        """The task with its packed spec or rows. None if it is over, another's, or parked."""
         claimed = self._call(
             "claim_task", attempt, worker=worker, lease=self._lease, caps=self._caps
         )
@@ -65,17 +73,21 @@ class Tasks:
             return None
         record, part, seconds_left, live_workers = claimed
         fields = as_fields(record)
+        common: dict[str, Any] = {name: fields[name].decode() for name in ("request_id", "owner")}
+        common["seconds_left"] = float(seconds_left)
+        if "order" in fields:
+            require_version(int(fields["format"]), PREDICTION_FORMAT)
+            order = Order.model_validate_json(fields["order"])
+            return PredictionTask(**common, fit_id=order.fit, order=order), fields["spec"]
         require_version(int(fields["format"]), RECORD_FORMAT)
         task = Task(
+            **common,
             fit_id=fields["id"].decode(),
-            request_id=fields["request_id"].decode(),
-            owner=fields["owner"].decode(),
             dataset=StoredDataset.model_validate_json(fields["dataset_record"]),
             points=int(fields["points"]),
             parts=int(fields["parts"]) if "parts" in fields else None,
             part=None if part is None else int(part),
             draft=int(fields["draft"]) if "draft" in fields else None,
-            seconds_left=float(seconds_left),
             live_workers=live_workers,
         )
         return task, fields["spec"]

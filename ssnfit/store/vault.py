@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Iterable
 
 from ssnfit.config.settings import Settings
 from ssnfit.store.blobs import FolderBlobs
@@ -24,7 +25,11 @@ class Vault:
 
     def put(self, bundle: Bundle) -> str:
         """Store a bundle durably. It is collected unless a record comes to hold it."""
-        with self.blobs.staged(bundle.chunks()) as (blob, staged):
+        return self.put_file(bundle.chunks())
+
+    def put_file(self, chunks: Iterable[bytes | memoryview]) -> str:
+        """The same for bytes that users download as they are."""
+        with self.blobs.staged(chunks) as (blob, staged):
             deadline = time.monotonic() + TIMEOUT_SECONDS
             while not self._database.call(
                 "announce_blob", blob=blob, bytes=staged.stat().st_size, seconds=UPLOAD_SECONDS
@@ -43,7 +48,7 @@ class Vault:
         limit = self._settings.inline_bytes
         if bundle.array_bytes <= limit and len(inline := bundle.to_bytes()) <= limit:
             return inline
-        return _REFERENCE + self.put(bundle).encode()
+        return reference_to(self.put(bundle))
 
     def unpack(self, packed: bytes) -> Bundle:
         blob = blob_of(packed)
@@ -62,6 +67,10 @@ class Vault:
             return False
         self._database.call("forget_blob", blob=blob)
         return True
+
+
+def reference_to(blob: str) -> bytes:
+    return _REFERENCE + blob.encode()
 
 
 def blob_of(packed: bytes) -> str | None:

@@ -37,7 +37,7 @@ def test_every_route_with_data_needs_a_key(keyed, header):
     guarded = operations(keyed.client, ("/v1", "/metrics"))
     assert len(guarded) >= 16
     for method, path in guarded:
-        url = path.format(fit_id="a", dataset_id="a", index=0, table="points")
+        url = path.format(fit_id="a", dataset_id="a", prediction_id="a", index=0, table="points")
         headers = {"Authorization": header} if header else {}
         response = keyed.client.request(method, url, headers=headers)
         refused(response, 401, "Bearer")

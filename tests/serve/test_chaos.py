@@ -15,6 +15,7 @@ def test_no_fit_suffers_from_a_fault_of_each_kind(tmp_path):
     report = chaos.run(tmp_path, jobs=10, faults=ON_ONE_MACHINE, seed=1, lease_seconds=2)
     assert report.failures == []
     assert set(report.faults) == set(ON_ONE_MACHINE) and report.models_checked > 10
+    assert report.predictions_checked > 0
 
 
 @pytest.mark.parametrize("fault", [None, "coefficient", "zeros", "intercept", "strength", "nan"])

@@ -1,6 +1,7 @@
 """Data folders written by earlier releases, which every later one must open.
 
-Never edit or rewrite one. When a format changes, add a folder with
+Never edit or rewrite the folder of a release. That of an unreleased format is written, as often
+as `fill` grows, by
 
     python -m tests.store.test_stored_formats tests/store/formats/NAME
 """
@@ -18,11 +19,13 @@ from sklearn.linear_model import ElasticNet
 
 from benchmarks.live_service import RedisServer
 from ssnfit.config.settings import Settings
+from ssnfit.schema.catalog import FitNotes
 from ssnfit.schema.records import FitError
-from ssnfit.store.bundle import Bundle
+from ssnfit.store.bundle import VERSION, Bundle
 from ssnfit.store.dataset import Blur, Coding, Dataset
 from ssnfit.store.idempotency import Idempotency
 from ssnfit.store.labels import Labels
+from ssnfit.store.prediction_input import Order, Rows
 from ssnfit.store.service import Store
 from tests.store.samples import OWNER, claim_next, make_dataset, submit
 from tests.worker.in_process import drain, submit_checked
@@ -38,6 +41,9 @@ def observe(store):
     for info in store.datasets.page(OWNER).items:
         data = store.datasets.load(store.datasets.get(OWNER, info.id))
         seen["datasets"][info.id] = info.model_dump(mode="json") | {"hash": data.content_id()}
+        seen["datasets"][info.id]["reading"] = store.datasets.reading(
+            store.datasets.get(OWNER, info.id)
+        )
     for listed in store.fits.page(OWNER).items:
         fit = seen["fits"][listed.id] = store.fits.get(OWNER, listed.id).model_dump(mode="json")
         if listed.status == "succeeded":
@@ -48,6 +54,11 @@ def observe(store):
             offset = None if result.labels.offset is None else np.ones(len(rows))
             fit["predictions"] = result.predict(rows, offset=offset).tolist()
             fit["coding"] = result.labels.coding.model_dump(mode="json")
+    seen["predictions"] = {
+        job.id: job.model_dump(mode="json")
+        | {"file": store.predictions.open(OWNER, job.id).read().decode() if job.is_final else None}
+        for job in store.predictions.page(OWNER).items
+    }
     return seen | {"replayed": store.fits.replay(OWNER, KEY).id}
 
 
@@ -77,7 +88,13 @@ def test_a_stored_folder_reads_the_same_and_its_unfinished_fits_run(folder, open
         store = open_store(redis_url=server.url, data_dir=data_dir)
         assert_includes(observe(store), expected)
         store.tasks.reconcile()
-        assert drain(store) == 2
+        predictions = expected.get("predictions", {})
+        unfinished = [job["id"] for job in predictions.values() if job["file"] is None]
+        assert drain(store) == 2 + len(unfinished)
+        for job_id in unfinished:  # each repeats one that had finished
+            made = store.predictions.open(OWNER, job_id).read().decode()
+            (stored,) = filter(None, (job["file"] for job in predictions.values()))
+            assert_includes(json.loads(made), json.loads(stored))
         for fit_id, fit in expected["fits"].items():
             if fit["finished_at"] is None:
                 data = store.datasets.load(store.datasets.get(OWNER, fit["dataset"]))
@@ -113,6 +130,29 @@ def fill(store):
     submit_checked(store, words, loss="logistic", l1=[0.5, 0.1], l2=0.1, **choices)
     image = Dataset(Blur(np.array([[1.0, 2]]), (2, 3), "wrap"), np.arange(6.0))
     submit_checked(store, image, l2=[1, 0.1, 0.01], select={"rule": "gcv"}, fit_intercept=False)
+    reading = {"format": "csv", "target": ["claims"]}
+    coding = Coding(
+        categories={"sex": ["m"]}, baselines={"sex": "f"}, exposure="years", fold_column="town"
+    )
+    claims = replace(
+        named,
+        X=np.asfortranarray(np.column_stack([named.X[:, 0], np.arange(12) % 2])),
+        y=np.arange(12.0) % 5,
+        feature_names=["age", "sex=m"],
+        coding=coding,
+        offset=np.log(np.linspace(0.5, 2, 12)),
+        fold_groups=np.arange(12) // 3,
+    )
+    store.datasets.put(OWNER, claims, "Claims ü", reading)
+    kept = submit_checked(store, claims, loss="poisson", l1=[1, 0.1], l2=0.1, cv={"folds": 2})
+    store.fits.update(OWNER, kept, FitNotes(name="Rates", tags=["a", "b"], keep=True))
+    drain(store)
+
+    def predict():
+        rows = Rows(np.tile(claims.X, (10, 1)), np.zeros(120), [f"é{row}" for row in range(120)])
+        store.predictions.submit(OWNER, Order(fit=kept, id_column="who"), rows, 0)
+
+    predict()
     drain(store)
     store.datasets.delete(OWNER, several.content_id())
     store.fits.cancel(OWNER, submit(store, sparse))
@@ -123,12 +163,15 @@ def fill(store):
     store.database.call("check_quota", owner=OWNER, quota=0, bytes=0)  # starts to count its bytes
     running, *_ = claim_next(store)
     store.database.redis.zadd("ssnfit:leases", {running.task_id: 0})
+    predict()
 
 
 def write_folder(folder):
+    assert folder.name == str(VERSION), "only the newest format can be written"
     with tempfile.TemporaryDirectory() as work, RedisServer(Path(work) / "redis") as server:
         store = Store(Settings(redis_url=server.url, data_dir=work, s3_url=None, inline_bytes=1500))
         fill(store)
+        shutil.rmtree(folder, ignore_errors=True)
         shutil.copytree(
             work, folder, ignore=shutil.ignore_patterns("server.*", "socket", "scratch")
         )

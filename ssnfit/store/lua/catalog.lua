@@ -20,8 +20,8 @@ end
 local function read_summary(id) return with_place(read_fields(id, SUMMARY), id, place_of) end
 
 local places -- read once at most, where a search for each fit could hold Redis up
-local function read_listed(id)
-  return with_place(read_fields(id, SUMMARY), id, function()
+local function read_listed(id, names)
+  return with_place(read_fields(id, names or SUMMARY), id, function()
     places = places or read_places()
     return places[id]
   end)
@@ -67,4 +67,9 @@ function commands.update_fit()
     redis.call('ZADD', key('fits_finished'), now, id)
   end
   return read_summary(id)
+end
+
+function commands.get_blob_sizes()
+  if not is_owned(args.id) then return {0, 0} end
+  return {blob_bytes(field(args.id, 'spec_blob')), blob_bytes(field(args.id, 'result_blob'))}
 end

@@ -72,6 +72,11 @@ local function conclude(id, status, name, value)
   redis.call('HSET', fit, 'finished_at', now)
   if name then redis.call('HSET', fit, name, value) end
   drop_tasks(id)
+  if not is_fit(id) then -- its rows have served their purpose
+    local bytes_before = fit_bytes(id)
+    redis.call('HDEL', fit, 'spec', 'spec_blob')
+    charge(field(id, 'owner'), fit_bytes(id) - bytes_before)
+  end
   release_except(fit, field(id, 'labels'), field(id, 'spec_blob'))
   if not field(id, 'keep') then redis.call('ZADD', key(kind_of(id) .. 's_finished'), now, id) end
   count_for(id, 'finished:' .. status)

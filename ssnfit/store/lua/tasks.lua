@@ -148,12 +148,11 @@ function commands.finish_task()
       enqueue_first(id)
     end
   else
-    local bytes_before = fit_bytes(id)
     redis.call('HSET', fit, 'done', field(id, 'total'))
     if args.blob then redis.call('HSET', fit, 'result_blob', args.blob) end
     write_notes(id)
     conclude(id, 'succeeded', 'result', args.output)
-    charge(field(id, 'owner'), fit_bytes(id) - bytes_before)
+    charge(field(id, 'owner'), #args.output + blob_bytes(args.blob))
     if is_fit(id) then observe('solve_seconds', tonumber(args.seconds)) end
     if args.cache then count('cache:' .. args.cache) end
   end
