@@ -24,6 +24,11 @@ from ssnfit.store.queue import SMALL_QUEUE, queue_for
 from ssnfit.store.sizing import estimate_seconds
 
 _LEAST_IMAGES = 8  # arrays of an image's size that any solve holds
+_BYTES_PER_NONZERO = 12
+_MAY_KEEP_FEWER = {  # coefficients or points than plain ridge
+    *("l1", "l1_fraction", "nonnegative", "lower", "upper"),
+    *("constraints", "max_nonzeros", "select", "cv"),
+}
 
 
 @dataclass(frozen=True)
@@ -88,22 +93,19 @@ def admit(
 
 
 def least_memory(spec: FitSpec, size: DataSize, points: int, *, unstored: bool = False) -> int:
-    """Bytes that it takes whatever the data are. The dataset is mapped, and does not count."""
-    if size.convolution:
-        return 8 * _LEAST_IMAGES * size.features
+    """Bytes that it cannot do without. The dataset is mapped, and does not count."""
     columns = solver.expanded_size(size.features, spec.polynomial_degree, spec.fit_intercept)
-    numbers, is_dense = size.rows + columns, size.sparse_entries is None
+    numbers = _LEAST_IMAGES * columns if size.convolution else size.rows + columns
+    is_dense = size.convolution or size.sparse_entries is None
     if is_dense and spec.polynomial_degree > 1 and not unstored:
         numbers += size.rows * columns
-    thinning = (spec.l1, spec.l1_fraction, spec.lower, spec.upper, spec.max_nonzeros, spec.select)
-    if (
-        is_dense
-        and spec.l2 is not None
-        and not spec.nonnegative
-        and thinning.count(None) == len(thinning)
-    ):
-        numbers += columns * max(points, size.targets)  # ridge keeps every coefficient
-    return 8 * numbers
+    kept = columns * max(points, size.targets) if is_dense and _keeps_every_coefficient(spec) else 0
+    return 8 * numbers + _BYTES_PER_NONZERO * kept
+
+
+def _keeps_every_coefficient(spec: FitSpec) -> bool:
+    stated = spec.model_dump(include=_MAY_KEEP_FEWER, exclude_defaults=True)
+    return not stated and (spec.l2 is not None or spec.l1_ratio == 0)
 
 
 def estimate_memory(spec: FitSpec, size: DataSize, points: int, *, unstored: bool = False) -> int:

@@ -44,7 +44,10 @@ def make_datasets(seed: int) -> list[Data]:
         return Data(name, X, (signal + rng.normal(size=signal.shape) + 5).round(3))
 
     small, wide = make("small", 40, 60), make("wide", 250, 1200)
-    classes = [Data(f"{data.name} classes", data.X, 1.0 * (data.y > 5)) for data in (small, wide)]
+    classes = [
+        Data(f"{data.name} classes", data.X, np.where(data.y > 5, 1.0, 0.0))
+        for data in (small, wide)
+    ]
     return [small, wide, make("targets", 100, 800, 1300), *classes]
 
 

@@ -59,8 +59,6 @@ if TYPE_CHECKING:
         stability: StabilitySpec | None
         criteria: bool
         leave_one_out: bool
-        lower: Any
-        upper: Any
         tol: float
         warm_start: bool
         timeout_seconds: float

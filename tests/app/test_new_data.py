@@ -103,7 +103,7 @@ def test_a_megapixel_is_admitted_within_a_gigabyte_and_its_long_path_is_not(star
     data = store(client, as_npz(kernel=np.ones((15, 15)), y=np.ones((1024, 1024), np.uint8)))["id"]
     ok(submit(client, data, l2=0.01, nonnegative=True, tikhonov="gradient"), 202)
     ok(submit(client, data, l1_ratio=0, select={"rule": "noise", "sd": 0.1}), 202)
-    refused(submit(client, data, l1_ratio=0), 422, "max_job_memory_bytes", "each keeps an image")
+    refused(submit(client, data, l1_ratio=0), 422, "max_job_memory_bytes", "fewer points")
 
 
 def test_each_ratio_counts_towards_the_limit_on_points(client):

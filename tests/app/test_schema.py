@@ -91,7 +91,10 @@ def test_schemathesis_finds_no_500_and_nothing_outside_the_schema(client, schema
         solve(client, datasets[0], cv={}, path={"points": 3}, stability={}, image_shape=[1, 2]),
         solve(client, datasets[1], l1=1),
     ]
+    later = {"json": {"X": [[1, 2]]}, "headers": {"Prefer": "respond-async"}}
+    predictions = [ok(client.post(f"{location(fit)}/predict", **later), 202) for fit in fits]
     known = {
+        "prediction_id": [job["id"] for job in predictions],
         "fit_id": [fit["id"] for fit in [*fits, cancelled]],
         "dataset_id": [fit["dataset"] for fit in fits],
         "index": [0, 1],
