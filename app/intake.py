@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from ssnfit.app.bodies import Source
+from ssnfit.app.bodies import Body, Source
 from ssnfit.app.predictions import (
     PredictQuery,
     ScoreQuery,
@@ -30,6 +30,7 @@ from ssnfit.store.sizing import estimate_prediction_seconds
 
 _BYTES_PER_NUMBER = 20  # as text
 _INLINE_SECONDS = 0.25  # what takes longer is left to a worker
+_SLOW_SCORE_SECONDS = 2  # worth starting a process for
 
 
 class Predict(BaseModel):
@@ -93,6 +94,15 @@ class ScoreRows(BaseModel):
     owner: str
     fit_id: str
     options: ScoreQuery
+
+    def is_slow(self, store: Store, body: Body) -> bool:
+        """A file is not read yet, so it is taken to have an entry for every two bytes."""
+        given, options = named_dataset(store, self.owner, body.source, self.options)
+        model = options.fitted(store, self.owner, self.fit_id)
+        rows, entries = body.size // (2 * model.n_inputs) + 1, body.size // 2
+        if isinstance(given, Dataset):
+            rows, entries = given.n_samples, given.nbytes // 8
+        return estimate_prediction_seconds(model, rows, entries) > _SLOW_SCORE_SECONDS
 
     def perform(self, store: Store, source: Source) -> Reply:
         given, options = named_dataset(store, self.owner, source, self.options)

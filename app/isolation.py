@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field, TypeAdapter
+from starlette.requests import ClientDisconnect, Request
 
 from ssnfit.app.bodies import Body, Source
 from ssnfit.app.dependencies import Runtime
@@ -47,6 +48,29 @@ async def perform(task: Task, body: Body, runtime: Runtime) -> Reply:
         if apart:
             return await _perform_apart(task, body.files, runtime.settings)
         return await runtime.run(_perform_here, task, runtime.store, body.files)
+
+
+async def perform_while_wanted(task: Task, body: Body, runtime: Runtime, request: Request) -> Reply:
+    """In a process that ends when the client leaves, or at the time limit of a prediction."""
+    seconds = runtime.store.predictions.time_limit(task.owner)
+    async with runtime.turn_for_large_body(task.owner):
+        work = asyncio.create_task(_perform_apart(task, body.files, runtime.settings))
+        leaving = asyncio.ensure_future(request.receive())  # all that can follow the body
+        try:
+            await asyncio.wait(
+                [work, leaving], timeout=seconds, return_when=asyncio.FIRST_COMPLETED
+            )
+            if work.done():
+                return work.result()
+            if leaving.done():
+                raise ClientDisconnect
+            raise Refusal(
+                413,
+                f"This ran past its {seconds:,.0f} s (max_prediction_seconds). Send fewer rows.",
+            )
+        finally:
+            work.cancel()
+            leaving.cancel()
 
 
 async def read(task: ReadFit, runtime: Runtime) -> Reply:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from ssnfit.app.bodies import receive
 from ssnfit.app.dependencies import FitId, Owner, RespondAsync, Service, WaitSeconds
 from ssnfit.app.intake import Predict, ScoreRows
-from ssnfit.app.isolation import perform
+from ssnfit.app.isolation import perform, perform_while_wanted
 from ssnfit.app.predictions import PredictQuery, ScoreQuery, accepted_format
 from ssnfit.app.problems import problems
 from ssnfit.app.routes.common import JSON, data_body, with_form_fields
@@ -90,5 +90,8 @@ async def score(
     """Score the model on rows that come with their target, or on a stored dataset."""
     async with receive(request, service, "max_body_bytes") as body:
         task = ScoreRows(owner=owner, fit_id=fit_id, options=with_form_fields(options, body))
-        reply = await perform(task, body, service)
+        if await service.run(task.is_slow, service.store, body):
+            reply = await perform_while_wanted(task, body, service, request)
+        else:
+            reply = await perform(task, body, service)
     return Response(reply.body, media_type=JSON)

@@ -5,6 +5,7 @@ import math
 
 from ssnfit.schema.records import DatasetInfo
 from ssnfit.schema.spec import FitSpec
+from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.store.results import FitResult
 
 
@@ -20,7 +21,7 @@ def figures_of(result: FitResult) -> str:
     figures = {"converged": result.bundle.meta["converged"]}
     if index is None:
         error = float(result.column("cv_error").mean())
-        measure = "squared_error" if result.spec.loss == "squared" else "deviance"
+        measure = getattr(result.spec.cv, "measure", None) or loss_named(result.spec.loss).measure
     else:
         figures["nnz"] = int(result.column("nnz")[index])
         error, measure = (cv.mean_error[index], cv.measure) if cv else (math.nan, "")

@@ -31,7 +31,6 @@ class Predictions:
         """Queue one, durably. It takes its turn among the owner's fits."""
         self._vault.blobs.require_space_for_records()
         packed_rows = self._vault.pack(rows.to_bundle())
-        longest = self._settings.max_prediction_seconds
         outcome, record = self._call(
             "submit_prediction",
             owner,
@@ -41,7 +40,7 @@ class Predictions:
             spec=packed_rows,
             spec_blob=blob_of(packed_rows),
             total=rows.X.shape[0],
-            timeout=min(longest, self._quotas.timeout_seconds(owner) or longest),
+            timeout=self.time_limit(owner),
             request_id=request_id,
             queue=queue_for(estimated_seconds, self._settings),
             **self._quotas.job_arguments(owner),
@@ -49,6 +48,10 @@ class Predictions:
         )
         self._quotas.raise_if_refused(owner, outcome)
         return self._job(as_fields(record))
+
+    def time_limit(self, owner: str) -> float:
+        longest = self._settings.max_prediction_seconds
+        return min(longest, self._quotas.timeout_seconds(owner) or longest)
 
     def get(self, owner: str, prediction_id: str) -> PredictionJob:
         return self._job(self._fields(owner, prediction_id))

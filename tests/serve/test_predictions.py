@@ -86,27 +86,45 @@ def test_a_failure_on_the_worker_reads_as_it_would_at_once(site, line):
     site.client.delete(f"/v1/predictions/{jobs(site.client)[0]['id']}")
 
 
-def test_the_work_stops_when_its_clients_leave_and_holds_up_no_upload(site):
-    X, y = regression(602, 30, 40)
-    cubic = f"{location(solve(site.client, as_json(X, y), l2=1, polynomial_degree=3))}/predict"
-    rows = as_npz(X=np.ones((20_000, 40), np.float32))
-    head = (
-        f"POST {cubic} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {KEYS['ann']}\r\n"
-        f"Content-Length: {len(rows)}\r\n\r\n"
+@pytest.fixture(scope="module")
+def cubic(site):
+    return location(
+        solve(site.client, as_json(*regression(602, 30, 40)), l2=1, polynomial_degree=3)
     )
+
+
+def send(site, path, rows):
+    """As ann, who leaves when the connection is closed."""
+    body = as_npz(X=np.ones((rows, 40), np.float32), y=np.ones(rows))
+    connection = socket.create_connection((site.client.base_url.host, site.client.base_url.port))
+    head = (
+        f"POST {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {KEYS['ann']}\r\n"
+        f"Content-Length: {len(body)}\r\n\r\n"
+    )
+    connection.sendall(head.encode() + body)
+    return connection
+
+
+def test_the_work_stops_when_its_clients_leave_and_holds_up_no_upload(site, cubic):
     solve(site.client, **FITS["compute"])
     (process := site.process("compute")).suspend()
-    url = site.client.base_url
-    with (
-        socket.create_connection((url.host, url.port)) as first,
-        socket.create_connection((url.host, url.port)) as second,
-    ):
-        for connection in (first, second):
-            connection.sendall(head.encode() + rows)
+    with send(site, f"{cubic}/predict", 20_000), send(site, f"{cubic}/predict", 20_000):
         wait_for(lambda: sorted(j["status"] for j in jobs(site.client)) == ["queued", "running"])
         upload = as_npz(X=np.ones((8000, 40)), y=np.arange(8000))
         ok(site.clients["bob"].post("/v1/datasets", content=upload), 201)
     wait_for(lambda: not jobs(site.client) and not is_running(process))
+
+
+def test_a_slow_score_stops_with_its_client_too_and_answers_one_that_stays(site, cubic):
+    with send(site, f"{cubic}/score", 20_000):
+        (process,) = wait_for(site.process("api").children)
+        wait_for(lambda: "ssnfit.app.isolation" in process.cmdline())
+        process.suspend()
+    wait_for(lambda: not is_running(process))
+    X, y = regression(604, 5000, 40)
+    predictions = ok(site.client.post(f"{cubic}/predict", content=as_npz(X=X)))["predictions"]
+    score = ok(site.client.post(f"{cubic}/score", content=as_npz(X=X, y=y)))
+    assert score["mae"] == pytest.approx(np.abs(y - predictions).mean())
 
 
 def test_a_prediction_has_a_time_limit_and_a_retention(start_service):
