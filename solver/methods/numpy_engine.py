@@ -1,7 +1,6 @@
 """Points by the NumPy methods. They serve any operator and penalty, and need no compiler."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +9,8 @@ from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.measurement import examine, measure
 from ssnfit.solver.certificate.points import FIRST_TARGET, Points, Starts, join
-from ssnfit.solver.certificate.rules import LOOSEST_TOL, OUT_OF_STEPS, SOLVED, has_converged
+from ssnfit.solver.certificate.rules import LOOSEST_TOL, OUT_OF_STEPS, has_converged
 from ssnfit.solver.methods import working_set
-from ssnfit.solver.methods.refinement import refine
 from ssnfit.solver.model.instance import Instance, Run
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
@@ -49,11 +47,6 @@ class NumpyEngine:
             x, status = working_set.solve(instance, x, run, good_start)
 
             figures = self._judge(instance, x, run, status)
-            if status == SOLVED and not (spec.is_separable or has_converged(figures, spec.tol)):
-                # No exact method follows, so the last digits that a proof lacks are taken here.
-                x, status = working_set.solve(instance, x, run, run.aim)
-                x, _ = refine(instance, x, replace(run, aim=0.0))
-                figures = self._judge(instance, x, run, status)
             figures[c.STATUS], figures[c.USED_PROXIMAL] = (
                 status,
                 run.used_proximal,

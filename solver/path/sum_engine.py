@@ -1,4 +1,4 @@
-"""Points with a fixed sum: by Newton's method, and by the exact one if that proves nothing."""
+"""Points with a fixed sum, by Newton's method."""
 
 import time
 from dataclasses import replace
@@ -23,8 +23,6 @@ from ssnfit.solver.methods import working_set
 from ssnfit.solver.methods.dictionary import simplex as simplex_faces
 from ssnfit.solver.methods.dssn import dssn
 from ssnfit.solver.methods.engine import Engine, are_kernels_ready
-from ssnfit.solver.methods.exact.active_set import TooLarge
-from ssnfit.solver.methods.exact.sum_active_set import sum_active_set
 from ssnfit.solver.methods.numpy_engine import new_run
 from ssnfit.solver.methods.refinement import refine
 from ssnfit.solver.model.instance import Instance, Run
@@ -109,13 +107,6 @@ class SumEngine:
         if figures is None:
             x, figures = self._by_newton(instance, x, run)
         figures[c.INTERCEPT] = problem.loss.target_means[target] - problem.loss.mean[pool] @ x
-        if pool.size == problem.n_features and self._needs_exact_method(figures):
-            try:
-                x, figures = self._exactly(instance, target, x, run)
-            except TooLarge:
-                figures[c.STATUS] = figures[c.STATUS] or c.TOO_LARGE
-            except Unsolvable:
-                pass
         if spec.criteria and problem.tikhonov is None and np.isnan(figures[c.HAT_TRACE]):
             figures[c.HAT_TRACE] = ridged_hat_trace(instance, x)
         figures[c.USED_PROXIMAL] = run.used_proximal
@@ -144,30 +135,6 @@ class SumEngine:
         figures = measure_sum(problem, x, residual, n_rows, examiner, self.problem.spec.tol)
         figures[c.STATUS] = status
         return x, figures
-
-    def _needs_exact_method(self, figures: Floats) -> bool:
-        """On the terms of `proof`. Compressed rows are first given up by `SingleTarget`."""
-        spec, status = self.problem.spec, figures[c.STATUS]
-        if spec.groups is not None or self.problem.loss.raw_targets is None:
-            return False
-        ends_early = status == c.OUT_OF_STEPS and spec.max_iterations < _USUAL_ITERATIONS
-        has_failed = status != c.SOLVED and spec.method == "pssn"
-        return not (ends_early or has_failed or c.has_converged(figures, spec.tol))
-
-    def _exactly(
-        self, instance: Instance, target: int, x: Floats, run: Run
-    ) -> tuple[Floats, Floats]:
-        problem, loss = self.problem, self.problem.loss
-        assert loss.raw_targets is not None
-        exact = sum_active_set(instance, problem.padded(loss.raw_targets[target]), x, run)
-        figures = measure_sum(instance, exact.x, exact.residual, problem.n_rows, None, 0.0)
-        if figures[c.SUBOPTIMALITY] == np.inf:  # the sum is not met
-            raise Unsolvable
-        figures[[c.SUBOPTIMALITY, c.COEFFICIENT_ERROR]] = 0.0  # but for rounding x
-        left = 0.5 * np.sum((exact.residual - exact.dual) ** 2)
-        figures[c.DUALITY_GAP] = min(left, figures[c.DUALITY_GAP])
-        figures[c.INTERCEPT] = exact.intercept + (loss.operator.centre - loss.mean) @ exact.x
-        return exact.x, figures
 
 
 def fit_alone(problem: Instance, value: float) -> Floats:

@@ -1,150 +1,225 @@
-"""Hostile seeded problems, and their minima in 150-digit arithmetic."""
+"""The documented problem in 300-digit arithmetic, as a judge of what `converged` promises."""
 
-import mpmath
+import gmpy2
 import numpy as np
-from scipy import sparse
+from scipy import linalg
 
 from tests.solver.reference import Statement
+from tests.solver.stated_losses import LOSSES
 
-mp = mpmath.mp.clone()
-mp.dps = 150
+gmpy2.get_context().precision = 1000
 EPS = np.finfo(float).eps
-to_mp = np.vectorize(mp.mpf, otypes=[object])
+precise, sqrt = np.frompyfunc(gmpy2.mpfr, 1, 1), np.frompyfunc(gmpy2.sqrt, 1, 1)
 
 
-def hostile_problem(seed):
-    """(A, b, options, the condition number before columns are scaled and rows weighted)."""
-    rng = np.random.default_rng([seed, 9])
-
-    def sometimes(chance=0.3):
-        return bool(rng.random() < chance)
-
-    rows, columns = [(12, 5), (7, 7), (5, 11), (20, 8), (2, 3)][rng.integers(5)]
-    rank, condition = min(rows, columns), 10 ** rng.uniform(0, 12)
-    left, right = (np.linalg.qr(rng.standard_normal((n, rank)))[0] for n in (rows, columns))
-    spectrum = np.geomspace(1, 1 / condition, rank)
-    if sometimes():
-        spectrum[:-1] = 1.0
-    A = left * spectrum @ right.T
-    if sometimes(0.1):
-        A[:, 1] = A[:, 0]
-    if sometimes(0.15):
-        A += 10 ** rng.uniform(0, 4)
-    truth = rng.standard_normal(columns) * (rng.random(columns) < 0.7)
-    b = A @ truth + rng.choice([0, 1e-10, 1e-5, 1e-2, 1]) * rng.standard_normal(rows)
-    b = (b if b.any() else b + 1) * 10 ** rng.uniform(-6, 6)
-    units = 10 ** rng.uniform(-8, 8, columns if sometimes(0.5) else 1) * np.ones(columns)
-    A, size = A * units, abs(b).max() / units
-
-    options = {name: sometimes(0.4) for name in ("fit_intercept", "standardize", "nonnegative")}
-    if sometimes(0.1) and columns <= 5:
-        A, size, options["polynomial_degree"] = A[:, :2], None, 2
-        columns = 6 - options["fit_intercept"]
-    if sometimes(0.4):
-        weights = 10 ** rng.uniform(-6, 6, rows)
-        if sometimes(0.5):
-            weights = np.where(np.arange(rows) < rng.integers(1, 3), 1e12, 1.0)
-        options["weights"] = weights * ((rng.random(rows) > 0.05) | (np.arange(rows) < 2))
-    if sometimes():
-        options["penalty_factors"] = 10 ** rng.uniform(-3, 3, columns) * (rng.random(columns) > 0.2)
-    if sometimes(0.2) and size is not None:
-        options["lower"] = size * rng.choice([-np.inf, -0.3, 0.0, 0.1], columns)
-    if sometimes(0.2) and size is not None:
-        options["upper"] = size * rng.choice([np.inf, 0.1, 0.6], columns)
-    if sometimes(0.2):
-        own = rng.standard_normal((2, columns))
-        options["tikhonov"] = ["difference1", "difference2", own][rng.integers(3)]
-    if sometimes(0.3):
-        options["linear_solver"] = str(rng.choice(["rows", "active", "cg"]))
-    if sometimes(0.15):
-        options["tol"] = 1e-4
-
-    statement = Statement(A, b, **options)
-    largest = abs(statement.design.T @ statement.target).max()
-    typical = np.median(np.sum(statement.design**2, axis=0))
-    options["l1"] = float(largest * 10 ** rng.uniform(-16, 1)) * sometimes(0.6)
-    options["l2"] = float(typical * 10 ** rng.uniform(-26, 10)) * sometimes(0.6)
-    is_curved = options["l2"] and "tikhonov" not in options and statement.factors.all()
-    options["method"] = str(rng.choice(["auto", "auto", "ssnal", "dssn" if is_curved else "auto"]))
-    return (sparse.csc_array(A) if sometimes() else A), b, options, condition
+class Undecided(AssertionError):
+    """The reference found no minimum to compare with."""
 
 
 class ExactProblem:
-    """The documented objective as ½‖Mz − y‖² + Σ t|z| within bounds, for z = (x, intercept)."""
+    """loss(Mz + offset) + ½‖Γz‖² + Σ t|z| + Σ ‖weight ∘ z[members]‖ within bounds, with any sum.
+
+    z holds the coefficients and then the intercept, for each of the loss's outputs in turn.
+    """
 
     def __init__(self, A, b, options):
-        stated = Statement(A, b, **options)
-        self.extra = int(stated.fit_intercept)
-        data, weights = to_mp(stated.A), to_mp(stated.weights)
-        scale = to_mp(np.ones(data.shape[1]))
+        stated, self.loss = Statement(A, b, **options), LOSSES[options.get("loss", "squared")]
+        (m, n), outputs, self.options = stated.A.shape, self.loss.outputs(b), options
+        self.extra, self.b, self.weights = stated.fit_intercept, precise(b), precise(stated.weights)
+        data, weights, scale = precise(stated.A), self.weights, precise(np.ones(n))
         if options.get("standardize"):
-            centred = data - self.extra * (weights @ data) / weights.sum()
-            scale = np.array([mp.sqrt(each) or 1 for each in weights @ centred**2 / weights.sum()])
-        root = np.array([mp.sqrt(weight) for weight in weights])
-        gamma = to_mp(stated.gamma.toarray()) * scale * mp.sqrt(options["l2"])
-        ones = np.append(root, [0] * len(gamma))[:, None]
-        self.M = np.hstack([np.vstack([data * root[:, None], gamma])] + [ones] * self.extra)
-        self.y = np.append(root * to_mp(stated.b), [0] * len(gamma))
-        self.t = np.append(options["l1"] * to_mp(stated.factors) * scale, [0] * self.extra)
-        self.lower = np.append(stated.lower, [-np.inf] * self.extra)
-        self.upper = np.append(stated.upper, [np.inf] * self.extra)
+            centred = data - int(self.extra) * (weights @ data) / weights.sum()
+            scale = np.array([each or 1 for each in sqrt(weights @ centred**2 / weights.sum())])
 
-    def objective(self, z):
-        return np.sum((self.M @ z - self.y) ** 2) / 2 + self.t @ abs(z)
+        def blocks(matrix, intercept):
+            column = np.full((len(matrix), int(self.extra)), intercept)
+            return np.kron(np.eye(outputs, dtype=int), precise(np.hstack([matrix, column])))
 
-    def minimise(self, start):
-        """By an active-set method. A pull of 1e-80 towards the start settles any ties."""
-        gram = self.M.T @ self.M
-        faint = (gram.diagonal() + mp.mpf("1e-100")) * mp.mpf("1e-80")
-        H, q = gram + np.diag(faint), self.M.T @ self.y + faint * start
-        z, sign = start.copy(), np.sign(start).astype(float)
-        free = (z > self.lower) & (z < self.upper) & ((z != 0) | (self.t == 0))
-        for _ in range(1000):
-            at = np.flatnonzero(free)
-            step = _solve(H[np.ix_(at, at)], (q - H @ z - self.t * sign)[at])
-            kinked = self.t[at] > 0
-            low = np.where(kinked & (sign[at] > 0), np.maximum(self.lower[at], 0), self.lower[at])
-            high = np.where(kinked & (sign[at] < 0), np.minimum(self.upper[at], 0), self.upper[at])
-            ends = [mp.mpf(high[k] if d > 0 else low[k]) for k, d in enumerate(step)]
-            reach = [(ends[k] - z[at[k]]) / d if d else mp.inf for k, d in enumerate(step)]
-            z[at] += min([1, *reach]) * step
-            if min(reach, default=1) < 1:
-                first = int(np.argmin(reach))
-                z[at[first]], free[at[first]] = ends[first], False
-                continue
-            slope = q - H @ z
-            rises = (slope - np.where(z < 0, -self.t, self.t)) * (z < self.upper)
-            falls = (np.where(z > 0, self.t, -self.t) - slope) * (z > self.lower)
-            gains = (np.maximum(rises, falls) - (abs(H) @ abs(z)) * mp.mpf("1e-110")) * ~free
-            if gains.max() <= 0:
-                return z, free
-            best = int(np.argmax(gains))
-            free[best] = True
-            sign[best] = np.sign(float(z[best]) or float(rises[best] - falls[best]))
-        raise AssertionError("the reference did not finish")
+        def tiled(values, intercept):
+            return np.tile(np.append(values, [intercept] * self.extra), outputs)
+
+        self.M = blocks(data, 1)
+        self.offset = np.tile(options.get("offset", np.zeros(m)), outputs)
+        self.gamma = blocks(precise(stated.gamma.toarray()) * scale * gmpy2.sqrt(options["l2"]), 0)
+        self.ridge = self.gamma.T @ self.gamma
+        self.lower, self.upper = tiled(stated.lower, -np.inf), tiled(stated.upper, np.inf)
+        self.t, self.groups = tiled(options["l1"] * precise(stated.factors) * scale, 0), []
+        labels = tiled(options.get("groups", np.arange(n)), -1)
+        labels += (n + 1) * np.repeat(np.arange(outputs), n + self.extra)
+        for label in np.unique(labels):
+            members, size = np.flatnonzero((labels == label) & (self.t > 0)), sum(labels == label)
+            if size > 1 and members.size:
+                self.groups.append((members, self.t[members] * gmpy2.sqrt(int(size))))
+                self.t[members] = 0
+        self.in_sum = tiled(np.full(n, int("sum_to" in options)), 0).astype(object)
+        # Bounds may reach the sum only to rounding.
+        ends = (precise(bound[self.in_sum > 0]).sum() for bound in (self.lower, self.upper))
+        self.total = sorted([options.get("sum_to", 0), *ends])[1]
 
     def judge(self, model):
         """The model's excess objective and coefficient error, each over what is allowed."""
-        ours = to_mp(np.append(model.coef, [model.intercept] * self.extra))
-        best, free = self.minimise(ours)
-        least, M, z = self.objective(best), self.M.astype(float), best.astype(float)
-        misfit = float(mp.sqrt(np.sum((self.M @ best - self.y) ** 2)))
-        rounding = 16 * EPS * np.linalg.norm(abs(M) @ abs(z) + abs(self.y.astype(float)))
-        allowed = 1e-6 * least + rounding * (rounding + misfit)
-        excess = float((self.objective(ours) - least) / allowed) if allowed else 0.0
+        intercepts = np.reshape(model.intercept, (-1, 1))[:, : int(self.extra)]
+        ours = precise(np.hstack([np.atleast_2d(model.coef), intercepts]).ravel())
+        rounded = ours.astype(float)
+        is_within = np.all((self.lower <= rounded) & (rounded <= self.upper))
+        if not is_within or abs(self._miss(ours)) > 8 * EPS * (self.in_sum @ abs(ours)):
+            return np.inf, np.inf
+        best, free, multiplier = self._minimise(ours)
+        least = self._objective(best)
+        gap = float(self._objective(ours) + multiplier * self._miss(ours) - least)
 
-        # The first-order error of QR on the columns that either answer uses, scaled to length 1.
-        norms = np.linalg.norm(M, axis=0)
-        used = (free | (ours != best)) & (norms > 0)
-        if not used.any() or used.sum() > np.count_nonzero(M.any(axis=1)):
-            return excess, 0.0
-        weakest = np.linalg.svd(M[:, used] / norms[used], compute_uv=False)[-1]
-        if weakest < 1e-14:
-            return excess, 0.0
-        length = np.linalg.norm(norms * z) + np.linalg.norm(self.y.astype(float))
-        by_qr = EPS * (length / weakest + misfit / weakest**2)
+        # At the minimum any loss is a weighted least squares, with this matrix and residual.
+        _, slope, curvature = self._loss_at(best)
+        hessian, roughness = self._hessian(curvature), self.gamma @ best
+        diagonal = curvature if curvature.ndim == 1 else curvature.diagonal()
+        root = sqrt(diagonal).astype(float)
+        residual = np.append(slope.astype(float) / np.where(root, root, np.inf), roughness)
+        M = np.vstack([self.M.astype(float) * root[:, None], self.gamma.astype(float)])
+        residual, z, norms = residual.astype(float), best.astype(float), np.linalg.norm(M, axis=0)
+        misfit, target = np.linalg.norm(residual), M @ z - residual
+        rounding = 16 * EPS * np.linalg.norm(abs(M) @ abs(z) + abs(target))
+        objective = float(least) - self.loss.least(self.b.astype(float), self.weights.astype(float))
+        allowed = 1e-6 * objective + rounding * (rounding + misfit)
+        excess = gap / allowed if allowed else 0.0
+
+        length = np.linalg.norm(norms * z) + np.linalg.norm(target)
         error = np.linalg.norm(norms * (ours - best).astype(float))
-        return excess, error / (1e-9 * length + 30 * by_qr)
+        if error <= 1e-9 * length:
+            return excess, 0.0
+        # Between near twins QR may leave any error, but not the choice of the worse one.
+        hessian += self._group_terms(best)[1]
+        is_ours = self._is_free(ours)
+        backward = 64 * EPS * misfit * error + rounding**2 + (1e-9 * length) ** 2
+        wrong_face = gap / backward if self._weakest(hessian, norms, is_ours) > 1e-12 else 0.0
+        weakest = self._weakest(hessian, norms, free | (ours != best))
+        by_qr = EPS * (length / weakest + misfit / weakest**2) if weakest > 1e-14 else np.inf
+        return excess, max(wrong_face, error / (1e-9 * length + 30 * by_qr))
+
+    def _minimise(self, z):
+        """By Newton's method on faces, until z is optimal to 55 digits. A sum is a heavy row."""
+        value, slope, curvature = self._loss_at(z)
+        diagonal = self._hessian(curvature).diagonal()
+        diagonal = diagonal + 1e-60 * (diagonal.max() or 1)
+        size = gmpy2.sqrt(diagonal @ z**2 + abs(value) + self.weights @ self.b**2)
+        firmest = max([self.t.max(), *(weight.max() for _, weight in self.groups)])
+        self.heavy = 1e30 * (diagonal.max() + firmest * sqrt(diagonal.max()) / size)
+        noise, free, sign = 1e-55 * sqrt(diagonal) * size, self._is_free(z), _signs(z)
+        for _ in range(1000):
+            _, slope, curvature = self._loss_at(z)
+            (pull, bend), multiplier = self._group_terms(z), self.heavy * self._miss(z)
+            slope = -(self.M.T @ slope + self.ridge @ z + pull + multiplier * self.in_sum)
+            hessian = self._hessian(curvature) + bend + np.diag(1e-80 * diagonal)
+            hessian += self.heavy * np.outer(self.in_sum, self.in_sum)
+            left, step = (slope - self.t * sign) * free, precise(np.zeros(z.size))
+            if (abs(left) <= noise).all():
+                entering, way, rate = self._steepest_edge(z, slope, free, noise)
+                if not rate:
+                    return z, free, multiplier
+                step[entering] = way * rate / (way @ hessian[np.ix_(entering, entering)] @ way)
+                sign[entering] = _signs(np.where(z[entering] != 0, z[entering], way))
+                left[entering] = (slope - self.t * sign)[entering]
+                gain = rate * max(abs(step)) / max(abs(way))
+            else:
+                step[free] = _solve(hessian[np.ix_(free, free)], left[free])
+                gain = left @ step
+            z = self._advance(z, step, gain, sign)
+            free = self._is_free(z)
+        raise Undecided("the reference did not finish")
+
+    def _steepest_edge(self, z, slope, free, noise):
+        """The coefficients that should enter, their direction, and its rate of gain or 0."""
+        rises = np.where(z < self.upper, slope - np.where(z < 0, -self.t, self.t), 0)
+        falls = np.where(z > self.lower, np.where(z > 0, self.t, -self.t) - slope, 0)
+        violation = (np.maximum(rises, 0) - np.maximum(falls, 0)) * ~free
+        edges = []
+        for members, weight in self.groups:
+            if not z[members].any():
+                pulls, violation[members] = violation[members] / weight, 0
+                if (pull := _norm(pulls)) > 1:
+                    edges.append((members, pulls / pull / weight, pull - 1))
+        edges += [
+            ([j], precise(_signs(violation[[j]])), abs(violation[j]))
+            for j in np.flatnonzero(violation)
+        ]
+        strengths = [rate / (noise[members] @ abs(way)) for members, way, rate in edges]
+        return edges[np.argmax(strengths)] if max(strengths, default=0) > 1 else (None, None, 0)
+
+    def _advance(self, z, step, gain, sign):
+        """As far as bounds, kinks and Armijo's rule allow. A group that turns over may leave."""
+        low = np.where((self.t > 0) & (sign > 0), np.maximum(self.lower, 0), self.lower)
+        high = np.where((self.t > 0) & (sign < 0), np.minimum(self.upper, 0), self.upper)
+        ends = precise(np.where(step > 0, high, low))
+        reach = np.array(
+            [(end - at) / d if d else np.inf for end, at, d in zip(ends, z, step, strict=True)]
+        )
+        length, leaving, before = min(precise(1), *reach), None, self._merit(z)
+        for members, weight in self.groups:
+            y, move = weight * z[members], weight * step[members]
+            if y @ y + length * (y @ move) < 0:
+                length, leaving = -(y @ y) / (y @ move), members
+        if leaving is not None:
+            trial = z + length * step
+            trial[leaving] = precise(0)
+            if self._merit(trial) < before:
+                return trial
+        for _ in range(1000):
+            trial = np.where(reach <= length, ends, z + length * step)
+            if self._merit(trial) <= before - 1e-4 * length * gain:
+                return trial
+            length /= 2
+        raise Undecided("the reference found no descent")
+
+    def _loss_at(self, z):
+        return self.loss.exactly(self.M @ z + self.offset, self.b, self.weights, self.options)
+
+    def _hessian(self, curvature):
+        weighted = self.M.T * curvature if curvature.ndim == 1 else self.M.T @ curvature
+        return weighted @ self.M + self.ridge
+
+    def _group_terms(self, z):
+        """The gradient and the Hessian of the groups that are not at zero."""
+        gradient, hessian = precise(np.zeros(z.size)), precise(np.zeros((z.size, z.size)))
+        for members, weight in self.groups:
+            if length := _norm(weight * z[members]):
+                slope = gradient[members] = weight**2 * z[members] / length
+                bend = np.diag(weight**2) - np.outer(slope, slope)
+                hessian[np.ix_(members, members)] = bend / length
+        return gradient, hessian
+
+    def _objective(self, z):
+        norms = sum(_norm(weight * z[members]) for members, weight in self.groups)
+        return self._loss_at(z)[0] + z @ self.ridge @ z / 2 + self.t @ abs(z) + norms
+
+    def _merit(self, z):
+        return self._objective(z) + self.heavy * self._miss(z) ** 2 / 2
+
+    def _miss(self, z):
+        return self.in_sum @ z - self.total
+
+    def _is_free(self, z):
+        free = (z > self.lower) & (z < self.upper) & ((z != 0) | (self.t == 0))
+        for members, _ in self.groups:
+            free[members] &= bool(z[members].any())
+        return free
+
+    def _weakest(self, hessian, norms, used):
+        """The least singular value of these columns at length 1, over moves that keep any sum."""
+        used = used & (norms > 0)
+        if not used.any():
+            return 1.0
+        scaled = hessian[np.ix_(used, used)] / norms[used] / norms[used, None]
+        row = self.in_sum[used] / precise(norms[used])
+        scaled += np.outer(row, row) / (row @ row or 1) + np.diag([1e-60] * len(row))
+        inverse = _solve(scaled, precise(np.eye(len(row)))).astype(float)
+        return linalg.norm(inverse, 2) ** -0.5
+
+
+def _norm(vector):
+    return gmpy2.sqrt(vector @ vector)
+
+
+def _signs(vector):
+    return 1 * (vector > 0) - 1 * (vector < 0)
 
 
 def _solve(matrix, rhs):
@@ -154,4 +229,4 @@ def _solve(matrix, rhs):
         table[k] = table[k] / table[k, k]
         others = np.arange(len(rhs)) != k
         table[others, k:] -= np.outer(table[others, k], table[k, k:])
-    return table[:, -1]
+    return table[:, len(rhs) :].reshape(rhs.shape)

@@ -1,20 +1,13 @@
-"""Problems with a fixed sum or a cap, and their answers by CVXPY, mpmath and brute force."""
+"""Problems with a fixed sum or a cap, and their answers by CVXPY and brute force."""
 
-import copy
 import math
 from itertools import combinations
 
 import numpy as np
 
-from tests.solver.exact import EPS, ExactProblem, hostile_problem, mp, to_mp
+from tests.solver.exact import EPS
+from tests.solver.hostile import hostile_problem, reachable_sum
 from tests.solver.reference import Statement, random_problem
-
-
-def reachable_sum(rng, stated, size=1.0):
-    """0 or 1 where the bounds allow, and otherwise the sum of some point within them."""
-    inside = np.clip(size * rng.standard_normal(stated.sd.size), stated.lower, stated.upper)
-    total = float(rng.choice([0.0, 1.0, inside.sum()]))
-    return total if stated.lower.sum() <= total <= stated.upper.sum() else math.fsum(inside)
 
 
 def random_sum_problem(seed):
@@ -91,18 +84,3 @@ def objectives_by_brute_force(fit, n, size):
         except InputError:
             continue
     return found
-
-
-class ExactSum(ExactProblem):
-    """In 150 digits, a row 1e12 times heavier than any column is as good as a constraint."""
-
-    def __init__(self, A, b, options):
-        super().__init__(A, b, options)
-        self.total = options["sum_to"]
-
-    def minimise(self, start):
-        heavy, size = copy.copy(self), abs(start[: start.size - self.extra]).max() or 1
-        weight = mp.mpf("1e12") * (abs(self.M).max() + mp.sqrt(self.t.max() / size))
-        row = to_mp(1.0 * (np.arange(start.size) < start.size - self.extra)) * weight
-        heavy.M, heavy.y = np.vstack([self.M, row]), np.append(self.y, weight * self.total)
-        return ExactProblem.minimise(heavy, start)

@@ -10,7 +10,8 @@ from ssnfit.solver.inputs.spec import read_spec
 from ssnfit.solver.methods.dictionary.engine import Dictionary
 from ssnfit.solver.model.least_squares import describe
 from ssnfit.solver.model.problem import Problem
-from tests.solver.exact import ExactProblem, hostile_problem
+from tests.solver.exact import ExactProblem
+from tests.solver.hostile import hostile_problem
 from tests.solver.reference import Statement, regression
 
 NONNEGATIVE = {"nonnegative": True, "fit_intercept": False}

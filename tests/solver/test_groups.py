@@ -1,17 +1,17 @@
-"""Groups, against CVXPY, against Newton's method in 60 digits, and with the other options."""
+"""Groups, against CVXPY, against high precision, and with the other options."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
-import mpmath
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 import ssnfit
+from tests.solver.exact import ExactProblem
 from tests.solver.group_problems import bounds, by_cvxpy, draw, objective
 
 RNG = np.random.default_rng(0)
@@ -42,37 +42,16 @@ def test_random_problems_agree_with_cvxpy(seed, monkeypatch):
     assert models[0].degrees_of_freedom == pytest.approx(models[1].degrees_of_freedom, abs=1e-4)
 
 
-def in_sixty_digits(X, b, l1, start):
-    """Newton's method on groups of 3 that are all active."""
-    with mpmath.workdps(60):
-        X, x, threshold = mpmath.matrix(X), mpmath.matrix(start), l1 * mpmath.sqrt(3)
-        gram, correlation = X.T * X, X.T * mpmath.matrix(b)
-        for _ in range(6):
-            hessian, slope = gram.copy(), correlation - gram * x
-            for at in (slice(first, first + 3) for first in range(0, len(x), 3)):
-                length = mpmath.norm(x[at, 0])
-                unit = x[at, 0] / length
-                slope[at, 0] -= threshold * unit
-                hessian[at, at] += threshold / length * (mpmath.eye(3) - unit * unit.T)
-            x += mpmath.lu_solve(hessian, slope)
-        assert mpmath.norm(slope) < 1e-30
-        return np.array(x.tolist(), float).ravel()
-
-
 @pytest.mark.parametrize(("spread", "nearness"), [(0, 1), (3, 1), (0, 1e-3), (3, 1e-3), (0, 1e-9)])
-def test_coefficients_are_right_or_flagged(spread, nearness, either_engine):
+def test_coefficients_are_right(spread, nearness, either_engine):
     """Scales 1e6 apart within each group, and a second group that is nearly the first."""
     X = np.hstack([A[:, :3], A[:, :3] + nearness * A[:, 3:6]])
     b = X @ np.array([1, 2, -1, 2, 1, -3]) + nearness * 1e-3 * A[:, 6]
     X = X * np.tile(10.0 ** np.array([spread, 0, -spread]), 2)
-    l1 = 1e-5 * nearness**2
-    model = ssnfit.fit(X, b, groups=LABELS[:6], l1=l1, fit_intercept=False)
-    if nearness < 1e-6:
-        assert not model.converged and model.warnings
-        return
+    options = {"groups": LABELS[:6], "l1": 1e-5 * nearness**2, "l2": 0.0, "fit_intercept": False}
+    model = ssnfit.fit(X, b, **options)
     assert model.converged and model.nnz == 6
-    norms, exact = np.linalg.norm(X, axis=0), in_sixty_digits(X, b, l1, model.coef)
-    assert np.linalg.norm(norms * (model.coef - exact)) <= 1e-9 * np.linalg.norm(norms * exact)
+    assert max(ExactProblem(X, b, options).judge(model)) <= 1
 
 
 def test_orthonormal_columns_have_a_closed_form(either_engine):

@@ -9,7 +9,10 @@ from scipy import linalg, optimize, sparse
 
 import solver
 from ssnfit.solver.methods.exact import active_set
-from tests.solver.exact import EPS, ExactProblem, hostile_problem
+from ssnfit.solver.model.penalties.separable import Separable
+from ssnfit.solver.model.problem import Problem
+from tests.solver.exact import EPS, ExactProblem
+from tests.solver.hostile import hostile_problem
 from tests.solver.reference import regression
 
 pytestmark = pytest.mark.usefixtures("either_engine")
@@ -198,3 +201,24 @@ def test_what_is_too_large_to_prove_says_so(monkeypatch):
     model = solver.fit(np.array([[1e6, 1e5]]), [1.0], l2=1e-6, fit_intercept=False)
     assert not model.converged
     assert "Raise l1 or l2" in model.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"nonnegative": True}, {"sum_to": 1}, {"tikhonov": "difference2", "l2": 1e-12}],
+    ids=str,
+)
+def test_vandermonde_columns_in_groups(more):
+    t = np.linspace(0, 1, 60)
+    A, b = np.vander(t, 13, increasing=True)[:, 1:], np.sin(5 * t) + 0.01 * normal(60, 1)[:, 0]
+    options = {"groups": np.arange(12) // 3, "l1": 1e-9, "l2": 0.0} | more
+    assert max(ExactProblem(A, b, options).judge(proved(A, b, **options))) <= 1
+
+
+def test_the_exact_method_leaves_a_penalty_that_it_does_not_know(monkeypatch):
+    class Unknown(Separable):
+        pass
+
+    known = Problem.penalty
+    monkeypatch.setattr(Problem, "penalty", lambda *given: Unknown(**vars(known(*given))))
+    assert not solver.fit(np.array([[1e6, 1e5]]), [1.0], l2=1e-6, fit_intercept=False).converged

@@ -12,7 +12,8 @@ from ssnfit.solver.certificate import rules as certificate
 from ssnfit.solver.certificate.measurement import measure
 from ssnfit.solver.certificate.ridge_measurement import RidgeMeasurement
 from ssnfit.solver.methods import ridge
-from tests.solver.exact import ExactProblem, hostile_problem
+from tests.solver.exact import ExactProblem
+from tests.solver.hostile import hostile_problem
 from tests.solver.reference import Statement, dense, regression
 
 HOSTILE_CASES = int(os.environ.get("SSNFIT_TEST_SEEDS", 40))

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from ssnfit import solver
+from tests.solver.exact import ExactProblem
 from tests.solver.reference import Statement, regression
 from tests.solver.sum_reference import (
-    ExactSum,
     assert_feasible,
     assert_optimal,
     hostile_sum_problem,
@@ -32,7 +32,7 @@ def test_hostile_data_is_solved_as_the_certificate_says(seed, either_engine):
     model = solver.fit(A, b, **options)
     assert_feasible(Statement(A, b, **options), model.coef, options["sum_to"])
     assert model.converged or (condition > 1e10 and model.warnings)
-    assert not model.converged or max(ExactSum(A, b, options).judge(model)) <= 1
+    assert not model.converged or max(ExactProblem(A, b, options).judge(model)) <= 1
 
 
 @pytest.mark.parametrize("method", ["dssn", "pssn", "ssnal"])

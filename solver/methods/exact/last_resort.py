@@ -9,9 +9,11 @@ from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.measurement import measure
 from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.sum_measurement import measure_sum
 from ssnfit.solver.linear.system import Unsolvable
 from ssnfit.solver.methods.exact.active_set import TooLarge, active_set
 from ssnfit.solver.methods.numpy_engine import new_run
+from ssnfit.solver.model.penalties.fixed_sum import FixedSum
 from ssnfit.solver.model.problem import Problem
 
 _USUAL_ITERATIONS = 200  # a caller who allows fewer wants an early end
@@ -22,13 +24,11 @@ def prove(
 ) -> Points:
     """Points that stay unproved are left as they were, with the reason as their status.
 
-    The method knows the separable penalty alone. Other penalties' engines have the last word.
+    The method knows bounds, ℓ1, groups and a sum. Under another penalty the engine's word is last.
     """
     spec, figures = problem.spec, points.figures.T
     wanted = ~points.converged(spec.tol)
-    if spec.groups is not None:
-        wanted &= l1 == 0  # and then the groups have no term
-    if not np.count_nonzero(wanted) or spec.sum_to is not None:
+    if not np.count_nonzero(wanted):
         return points
     if spec.max_iterations < _USUAL_ITERATIONS:
         wanted &= (figures[c.STATUS] != c.OUT_OF_STEPS) | (figures[c.KKT_RELATIVE] <= spec.tol)
@@ -63,7 +63,12 @@ def _solve(problem: Problem, point: Points, l1: float, l2: float, target: int) -
             figures[0, c.STATUS] = c.TOO_LARGE
         return replace(point, figures=figures)
 
-    figures = measure(instance, exact.x, exact.residual, problem.n_rows)
+    if not isinstance(instance.penalty, FixedSum):
+        figures = measure(instance, exact.x, exact.residual, problem.n_rows)
+    elif instance.penalty.is_met(exact.x):
+        figures = measure_sum(instance, exact.x, exact.residual, problem.n_rows, None, 0.0)
+    else:
+        return point
     figures[c.SUBOPTIMALITY] = figures[c.COEFFICIENT_ERROR] = 0.0  # but for rounding x
     gap = 0.5 * np.sum((exact.residual - exact.dual) ** 2)
     figures[c.DUALITY_GAP] = min(figures[c.DUALITY_GAP], gap)

@@ -97,7 +97,7 @@ def hat_by_qr(
     curvature = columns.pad(ridge)
     for face in solve_face(columns, (target,), columns.pad(x), columns.pad(linear), curvature):
         if face.is_exact:
-            complements = face.factor.complements()[:n_samples]
+            complements = face.factor.qr.complements()[:n_samples]
             trace = float(np.sum(1 - complements)) - columns.lead
             # Whether a row alone determines some coefficient does not depend on any weight.
             weights = columns.root_weights[:, None]

@@ -1,0 +1,68 @@
+"""Fit hostile problems of every loss and penalty, and judge each `converged` in high precision.
+
+    python -m tests.solver.fuzz 10000
+
+Each failure is printed as the call that makes its problem.
+"""
+
+import argparse
+import sys
+import traceback
+from collections import Counter
+from itertools import product
+
+import ssnfit
+from tests.solver.exact import ExactProblem, Undecided
+from tests.solver.hostile import PENALTIES, hostile_case
+from tests.solver.stated_losses import LOSSES
+
+KINDS = list(product(LOSSES, PENALTIES))
+HONEST = ("converged", "unconverged", "refused")
+OUTCOMES = (*HONEST, "false", "undecided", "crashed")
+
+
+def outcome_of(seed, loss, penalty):
+    """One of OUTCOMES, and what there is to say about it."""
+    A, b, options = hostile_case(seed, loss, penalty)
+    try:
+        model = ssnfit.fit(A, b, **options)
+    except ssnfit.InputError as error:
+        return "refused", str(error)
+    except Exception:
+        return "crashed", traceback.format_exc()
+    if not model.converged:
+        return ("unconverged", model.warnings[0]) if model.warnings else ("false", "no warning")
+    try:
+        excess, error = ExactProblem(A, b, options).judge(model)
+    except Undecided as doubt:
+        return "undecided", str(doubt)
+    said = f"objective {excess:.3g} and coefficients {error:.3g} times what is allowed"
+    return "converged" if excess <= 1 and error <= 1 else "false", said
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", type=int, help="how many, shared among the losses and penalties")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--loss", choices=LOSSES)
+    parser.add_argument("--penalty", choices=PENALTIES)
+    parser.add_argument("--verbose", action="store_true", help="also list what did not converge")
+    given = parser.parse_args()
+    kinds = [k for k in KINDS if given.loss in (None, k[0]) and given.penalty in (None, k[1])]
+    counts = {kind: Counter() for kind in kinds}
+    ssnfit.warm_up()
+    for case in range(given.cases):
+        seed, kind = given.first + case // len(kinds), kinds[case % len(kinds)]
+        outcome, said = outcome_of(seed, *kind)
+        counts[kind][outcome] += 1
+        if outcome not in (HONEST[:1] if given.verbose else HONEST):
+            print(f"hostile_case{seed, *kind}: {outcome}: {said}", flush=True)
+    total = sum(counts.values(), Counter())
+    print(" " * 28, *(f"{outcome:>11}" for outcome in OUTCOMES))
+    for kind, count in [*counts.items(), (["all"], total)]:
+        print(f"{', '.join(kind):28}", *(f"{count[outcome]:11}" for outcome in OUTCOMES))
+    return int(any(outcome not in HONEST for outcome in total))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
