@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.base.limits import LARGEST_EXACT_TRACE, LARGEST_FACTOR
 from ssnfit.solver.base.rounding import LEAST_WEIGHT
 from ssnfit.solver.certificate.points import Points, Start
@@ -36,11 +37,18 @@ from ssnfit.solver.results.criteria.ridge_hat import leave_one_out_squares
 CRITERIA = ("degrees_of_freedom", "aic", "bic", "ebic", "loo_error")
 _EBIC_GAMMA = 0.5
 _CLEAR_OF_ROUNDING = 1e6  # a residual this far above its rounding has six digits
-_ESTIMATED = "degrees_of_freedom is an estimate (to about 2%): the active set is large."
+_ESTIMATED = Finding(
+    "degrees_of_freedom is an estimate (to about 2%): the active set is large.",
+    "estimated_figure",
+    is_notice=True,
+)
 _TOO_LARGE = "loo_error is left out: the active set and the rows are both too many to factor."
 _UNDEFINED = "loo_error is left out: some row alone determines a coefficient. Add a ridge term."
 _LOST = "Degrees of freedom and criteria are left out: rounding would decide them. Raise l2."
-_EXACT_FIT = "aic, bic and ebic are left out: the residual is so small that rounding decides them."
+_EXACT_FIT = Finding(
+    "aic, bic and ebic are left out: the residual is so small that rounding decides them.",
+    "figure_left_out",
+)
 _Found = tuple[float, float, tuple[str, ...]]  # the trace of H, the leave-one-out error, warnings
 
 
