@@ -269,7 +269,7 @@ class _Search:
         before = self.free.copy(), self.sign.copy()
         is_admitted = (way != 0) | self.separable.is_free(self.x)[entering]
         self._admit(entering[is_admitted], way[is_admitted])
-        if np.isfinite(self._step_along(direction, rate / curvature, curvature)):
+        if np.isfinite(self._step_along(direction, float(rate / curvature), float(curvature))):
             return True
         self.free, self.sign = before
         return False
