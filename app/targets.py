@@ -24,9 +24,10 @@ def check_target(spec: FitSpec, labels: Labels, load: Callable[[], Floats]) -> N
 
 def _require_loss_for_words(spec: FitSpec, other: str, event: str) -> None:
     """Least squares on words is seldom meant, so it is not done by default."""
-    if spec.loss == "poisson" or "loss" not in spec.model_fields_set:
+    if loss_named(spec.loss).link == "log" or "loss" not in spec.model_fields_set:
         raise solver.InputError(
             "loss",
             f"the target is the words {other} and {event}: `loss=logistic` fits the probability "
-            f"of {event}, and `loss=squared` fits them as 0 and 1",
+            f"of {event}, and `loss=squared` fits them as 0 and 1. These options settle "
+            "this: `loss=logistic`",
         )

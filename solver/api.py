@@ -15,6 +15,8 @@ from ssnfit.solver.base.exposure import with_exposure_in_offset
 from ssnfit.solver.base.jit import compiler
 from ssnfit.solver.base.labels import column_names, warn_of_row_order
 from ssnfit.solver.base.threads import single_threaded_blas
+from ssnfit.solver.diagnostics.review import reviewed, with_diagnosis
+from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
 from ssnfit.solver.inputs.spec import read_spec
@@ -39,17 +41,24 @@ def fit(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Solution:
     path, this returns its last point, or the one that `cv` or `select` chooses. Bad input raises
     InputError.
     """
-    return model_of(_fit_path(time.perf_counter(), *_read(A, b, options, many=False)))
+    path = _fit_path(time.perf_counter(), A, options, *_read(A, b, options, many=False))
+    return with_diagnosis(model_of(path), path)
 
 
 def fit_path(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Path:
     """Every point of a path, each started from the one before. The options are those of `fit`."""
-    return _fit_path(time.perf_counter(), *_read(A, b, options, many=False))
+    return _fit_path(time.perf_counter(), A, options, *_read(A, b, options, many=False))
 
 
-def _fit_path(began: float, matrix: AnyMatrix, target: Floats, spec: Spec) -> Path:
+def _fit_path(
+    began: float, A: Any, options: Mapping[str, Any], matrix: AnyMatrix, target: Floats, spec: Spec
+) -> Path:
     with single_threaded_blas(spec.threads) as threads:
-        return choose_model(fitter_for(matrix, target, spec, threads), began)
+        path = choose_model(fitter_for(matrix, target, spec, threads), began)
+        if options.get("checks") is not None and not options["checks"]:
+            return path
+        unexpanded = matrix if spec.polynomial_degree == 1 else as_matrix(A)
+        return reviewed(Subject.of(path, unexpanded, target, spec, options))
 
 
 def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> TargetFits:

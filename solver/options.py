@@ -57,6 +57,10 @@ class Options(SharedOptions, total=False):
         LinearSolver | None,
         Option(Choice(get_args(LinearSolver)), "Forces one Newton solve.", default="auto"),
     ]
+    checks: Annotated[
+        bool | None,
+        Option(Switch(), "Check the model for leaks, codes for missing and so on.", default=True),
+    ]
     working_sets: Annotated[
         bool | None, Option(Switch(), "Run Newton on the likely columns first.", default=True)
     ]

@@ -4,12 +4,15 @@ import contextlib
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self, cast
 
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
+from ssnfit.solver.diagnostics.review import reviewed
+from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.store.bundle import Bundle
-from ssnfit.store.dataset import Dataset, Floats
+from ssnfit.store.dataset import Dataset, Floats, column_label
 from ssnfit.store.fit_input import solver_input
 from ssnfit.store.labels import Labels
 from ssnfit.store.result_format import encode_path, encode_targets
@@ -25,6 +28,8 @@ class Call:
     A: Any
     b: Floats
     options: solver.Options
+    data: Dataset
+    states_loss: bool
 
     @classmethod
     def of(cls, data: Dataset, spec: FitSpec) -> Self:
@@ -32,7 +37,7 @@ class Call:
         if spec.cv is not None and not spec.states_strengths:
             # Named outright, the grid is the same whether or not the folds run apart.
             options["path"] = solver.Grid(**dict(spec.path or {}), for_cv=True)
-        return cls(A, b, options)
+        return cls(A, b, options, data, "loss" in spec.model_fields_set)
 
     def but(self, **changes: Any) -> Self:
         return replace(self, options=cast("solver.Options", {**self.options, **changes}))
@@ -42,12 +47,34 @@ class Call:
 
         Stability is that of the point that they choose, so it cannot be asked for with them.
         """
+        # The checks come last, when the model is chosen, and get the names that the dataset knows.
+        return reviewed(self._subject(self.but(checks=False)._path(scores)))
+
+    def _path(self, scores: Sequence[solver.FoldScore] = ()) -> solver.Path:
         if (cv := self.options.get("cv")) and scores and all(each.strengths for each in scores):
             assert self.options.get("stability") is None
-            path = self.but(cv=None).path()
+            path = self.but(cv=None)._path()
             with contextlib.suppress(solver.InputError):
                 return solver.combine_folds(path, scores, cv)
         return solver.fit_path(self.A, self.b, **self.options)
+
+    def _subject(self, path: solver.Path) -> Subject:
+        data, coding = self.data, self.data.coding
+        return Subject(
+            path,
+            self.A,
+            self.b,
+            self.options,
+            weights=data.weights,
+            offset=data.offset,
+            has_exposure=coding.exposure is not None,
+            states_loss=self.states_loss,
+            names=data.feature_names,
+            unnamed=partial(column_label, left_out=coding.left_out),
+            target_name=coding.target or "y",
+            offset_name=coding.offset or "offset",
+            class_names=coding.classes,
+        )
 
     def score(self, fold: int) -> solver.FoldScore:
         return solver.score_fold(self.A, self.b, fold, **self.options)

@@ -17,6 +17,7 @@ _QUERY = re.compile(rf"`((?:{'|'.join([*_FLAGS, 'id_column'])})(?:=[^`\s]*)?)`")
 # The solver names its options bare. Those that are also plain words, like `loss`, stay as words.
 _BARE = {name: name for name in _FLAGS if "_" in name and name not in READING_FLAGS}
 _BARE |= spec_flags.NESTED_FLAGS
+_NEEDED_LOSS = re.compile(r"will need `(loss=\w+)`")
 _QUOTED = r"""(?<!\w)'[^']*'|"[^"]*"|`[^`]*`"""
 _OPTION = re.compile(rf"{_QUOTED}|(?<![\w.=/-])({'|'.join(map(re.escape, _BARE))})(?![\w=]|\.\w)")
 
@@ -26,7 +27,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def with_flags(message: str) -> str:
+def with_flags(message: str, adds_loss: bool = False) -> str:
+    """`adds_loss` puts a loss that the message calls for among the options that it ends with."""
+    if adds_loss and (loss := _NEEDED_LOSS.search(message)) and "These options settle" in message:
+        message = f"{message.removesuffix('`')}&{loss[1]}`"
     message = _OPTION.sub(lambda m: _dashed(_BARE[m[1]]) if m[1] else m[0], message)
     return printable(_QUERY.sub(lambda query: _as_flags(query[1]), message))
 

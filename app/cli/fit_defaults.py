@@ -47,16 +47,6 @@ def with_defaults(spec: FitSpec, data: DataSummary) -> FitSpec:
     return spec.model_copy(update=added)
 
 
-def suggestions(spec: FitSpec, data: DataSummary) -> list[str]:
-    if data.classes is None or data.convolution or "loss" in spec.model_fields_set:
-        return []
-    low, high = (value if isinstance(value, str) else f"{value:g}" for value in data.classes)
-    return [
-        f"The target has only two values, {low} and {high}, and was fitted by least squares. "
-        f"--loss logistic fits the probability of {high}."
-    ]
-
-
 def _is_sparse_unpenalized(spec: FitSpec) -> bool:
     """Whether the constraints select features by themselves."""
     return spec.max_nonzeros is not None or (spec.sum_to is not None and spec.nonnegative)

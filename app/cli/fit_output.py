@@ -7,6 +7,7 @@ from rich.cells import cell_len
 
 from ssnfit.app.cli.advice import printable
 from ssnfit.app.cli.fit_request import Outcome
+from ssnfit.app.cli.fit_terms import Terms
 from ssnfit.app.vocabulary import RULES, class_name, describe_shape, measure_of, quality_of
 from ssnfit.schema.results import (
     CrossValidation,
@@ -39,22 +40,22 @@ def as_json(outcome: Outcome) -> str:
 
 
 def as_text(outcome: Outcome, top: int) -> str:
-    result, spec = outcome.result, outcome.spec
+    result, spec, terms = outcome.result, outcome.spec, Terms(outcome.data, outcome.spec)
     facts = [("Data", _describe_data(outcome)), *_describe_problem(result, spec)]
     if result.model is None:
         facts += _describe_targets(outcome.targets, spec)
-        tables = [_targets(outcome.targets, spec, top)]
+        tables = [_targets(outcome.targets, terms, top)]
     else:
         facts += _describe_model(result.model, result, spec)
         is_image = result.image is not None and len(result.image.shape) > 1
         is_listed = not is_image and not isinstance(result.model.coef, OmittedCoef)
-        tables = [_coefficients(result.model, spec.fit_intercept, top)] * is_listed
+        tables = [_coefficients(result.model, terms, top)] if is_listed else []
         if result.cv is None and result.selection is None and len(result.points) > 1:
             tables.insert(
                 0, _path(result.points, spec.loss, top) + "\n\nThe last point:" * is_listed
             )
         if result.stability is not None:
-            tables.append(_stability(result.stability, top))
+            tables.append(_stability(result.stability, terms, top))
     if result.image is not None:
         shape = describe_shape(result.image.shape)
         facts.append(("Image", f"{shape}, which --save-image FILE writes as PNG or npz"))
@@ -79,6 +80,10 @@ def _describe_data(outcome: Outcome) -> str:
         parts.append(f"weighted by {reading.weights}")
     if reading.offset:
         parts.append(f"offset {reading.offset}")
+    if reading.exposure:
+        parts.append(f"exposure {reading.exposure}")
+    if reading.fold_column:
+        parts.append(f"folds by {reading.fold_column}")
     how = [reading.format, *(["decimal comma"] if reading.decimal == "," else [])]
     how += ["no header"] if reading.header is False else []
     how += ["transposed"] if reading.transposed else []
@@ -154,17 +159,12 @@ def _scope(points: Sequence[Point]) -> str:
     return " on the chosen support, with no claim of a global optimum" * is_partial
 
 
-def _largest_first(model: Model) -> list[tuple[str, float]]:
-    names = model.coef.names or [f"x[{index}]" for index in model.coef.indices]
-    return sorted(zip(names, model.coef.values, strict=True), key=lambda pair: -abs(pair[1]))
-
-
-def _coefficients(model: Model, has_intercept: bool, top: int) -> str:
-    rows = [("(intercept)", model.intercept)] if has_intercept else []
-    rows += _largest_first(model)[: top or None]
+def _coefficients(model: Model, terms: Terms, top: int) -> str:
+    ranked = terms.largest_first(model)
+    rows = [("(intercept)", model.intercept)] * terms.spec.fit_intercept + ranked[: top or None]
     values = _align_points([f"{value:.6g}" for _, value in rows])
     cells = [[name, value] for (name, _), value in zip(rows, values, strict=True)]
-    return _table(["feature", "coefficient"], cells, "<<") + _more(model.nnz, top, "smaller")
+    return _table(["feature", "coefficient"], cells, "<<") + _more(len(ranked), top, "smaller")
 
 
 def _path(points: Sequence[Point], loss: str, top: int) -> str:
@@ -177,15 +177,16 @@ def _path(points: Sequence[Point], loss: str, top: int) -> str:
     return _table(heads, rows, ">>>>>>")
 
 
-def _stability(stability: Stability, top: int) -> str:
-    names = stability.names or [f"x[{index}]" for index in stability.indices]
+def _stability(stability: Stability, terms: Terms, top: int) -> str:
+    names = terms.names(stability.indices)
     pairs = list(zip(names, stability.frequency, strict=True))[: top or None]
     heads = ["feature", f"selected in {stability.samples:,} half-samples"]
     rows = [[name, f"{frequency:6.1%}"] for name, frequency in pairs]
     return _table(heads, rows, "<<") + _more(len(names), top, "rarer")
 
 
-def _targets(targets: Sequence[TargetFit], spec: FitSpec, top: int) -> str:
+def _targets(targets: Sequence[TargetFit], terms: Terms, top: int) -> str:
+    spec = terms.spec
     own = {"l1": "l1", "l2": "l2"} if spec.cv or spec.select else {}
     own |= {"held out": "cv_error"} if spec.cv else {}
     rows = [
@@ -194,7 +195,7 @@ def _targets(targets: Sequence[TargetFit], spec: FitSpec, top: int) -> str:
             *(f"{getattr(target, field):.4g}" for field in (*own.values(), "intercept")),
             str(target.nnz),
             *_quality(target, spec.loss),
-            ", ".join(f"{name} {value:.3g}" for name, value in _largest_first(target)[:3]),
+            ", ".join(f"{name} {value:.3g}" for name, value in terms.largest_first(target)[:3]),
         ]
         for target in targets[: top or None]
     ]

@@ -75,7 +75,8 @@ def read_workbook(book: Workbook, options: ReadOptions, expected: Expected) -> T
     table.warnings += layout_warnings(layout, head, skipped)
     table.warnings += repeat_warning([f"row {at}" for at in sorted(repeats) if at < body[-1][0]])
     table.padded = padded_columns(head[layout.first_data :], layout.width)
-    if others:
+    # Excel used to start every workbook with two empty sheets more.
+    if others := others if len(others) > 2 else list(filter(book.grid, others)):
         table.warnings.append(
             f"Read sheet {quote(sheet)}. Set `sheet` to read another: {quote_some(others)}."
         )

@@ -28,10 +28,14 @@ _RARE = 4  # rows or fewer
 MANY_RARE = 20
 
 
+def has_name_of_identifier(name: str) -> bool:
+    return bool(ID_NAME.fullmatch(name) or _DATE_NAME.fullmatch(name))
+
+
 def is_identifier(name: str, values: Floats, is_first: bool) -> bool:
     """Whole numbers that all differ, with the name or the steady rise of a counter."""
     rows = len(values)
-    if ID_NAME.fullmatch(name) or _DATE_NAME.fullmatch(name):
+    if has_name_of_identifier(name):
         return _are_whole(values) and len(np.unique(values)) == rows
     # As the first column a counter may have holes, where rows were filtered out.
     least_rows, widest = (5, 2 * rows) if is_first else (10, rows - 1)

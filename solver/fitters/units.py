@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.model.problem import Problem
 
 _UNEQUAL = 1e3  # the largest column's spread over the smallest's
@@ -47,7 +48,7 @@ def _warn_of_mixture(problem: Problem, l1: Floats) -> dict[str, Sequence[bool]]:
         "times a typical feature's, as penalized. Rescale the target, or use cv with no strength, "
         "l1_ratio or path.min_ratio, which allows for its unit."
     )
-    return {warning: (l1 > 0).tolist()}
+    return {Finding(warning, "ratio_units"): (l1 > 0).tolist()}
 
 
 def warn_of_columns(problem: Problem, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
@@ -73,4 +74,4 @@ def warn_of_columns(problem: Problem, l1: Floats, l2: Floats) -> dict[str, Seque
         "out those in small units however well they predict. Set standardize, unless the units "
         "are meant to count."
     )
-    return {warning: (shut_out(least) & ~shut_out(most)).tolist()}
+    return {Finding(warning, "unequal_units"): (shut_out(least) & ~shut_out(most)).tolist()}
