@@ -1,8 +1,10 @@
 """The words that the report and the command line share."""
 
+import sys
 from typing import NamedTuple
 
 from ssnfit.schema.results import CrossValidation
+from ssnfit.solver.model.losses.registry import LOSSES
 
 RULES = {
     "gcv": "generalized cross-validation",
@@ -14,6 +16,35 @@ RULES = {
     "noise": "the noise level",
     "misfit": "the misfit rule",
 }
+SCORES = {
+    "auc": "AUC",
+    "error_rate": "Error rate",
+    "concordance": "Concordance",
+    "rmse": "RMS error",
+    "mae": "Mean absolute error",
+    "r_squared": "R²",
+    "coverage": "Coverage",
+    "mean_deviance": "Mean deviance",
+    "deviance_explained": "Deviance explained",
+}
+_USES = {"squared": "For a quantity.", "logistic": "For yes or no.", "poisson": "For counts."}
+_SCALES = {"poisson": "rate"}
+_MEASURES = {"squared_error": "mean squared error", "deviance": "mean deviance", "auc": "AUC"}
+
+
+class LossWords(NamedTuple):
+    label: str
+    use: str
+    scale: str  # what exp η is, if η is a logarithm
+    most_classes: int  # of its target; 0 if the loss does not classify
+
+
+def words_of(loss: str) -> LossWords:
+    """From the loss's own link, so that a new loss needs no entry here."""
+    kind = LOSSES[loss]
+    most_classes = {"logit": 2, "softmax": sys.maxsize}.get(kind.link, 0)
+    scale = {"logit": "odds", "log": "mean"}.get(kind.link, "")
+    return LossWords(loss.capitalize(), _USES.get(loss, ""), _SCALES.get(loss, scale), most_classes)
 
 
 class Quality(NamedTuple):
@@ -31,7 +62,11 @@ def quality_of(loss: str) -> Quality:
 
 
 def measure_of(cv: CrossValidation) -> str:
-    return "mean deviance" if cv.measure == "deviance" else "mean squared error"
+    return name_measure(cv.measure)
+
+
+def name_measure(measure: str) -> str:
+    return _MEASURES.get(measure, measure.replace("_", " "))
 
 
 def class_name(value: str | float) -> str:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ssnfit.app.pages.axes import Axis
 
 _LABEL_GAP = 6.5  # a line of text, as a percentage of the plot's height
+_LONGEST_LABEL = 20  # styles/charts.css leaves room for this many letters
 NAMED_LINES = 8  # styles/charts.css has this many colours
 
 
@@ -75,7 +76,13 @@ class Chart:
         self.dots += [Mark(kind, across, down, text) for across, down in self._places([x], [y])]
 
     def label_ends(self, labels: list[tuple[str, float, str]]) -> None:
-        """Names lines at the right edge, given as (kind, y, text), moved apart until legible."""
+        """Names lines at the right edge, given as (kind, y, text), moved apart until legible.
+
+        If a name is too long for that, they all go in the legend, where none needs cutting.
+        """
+        if any(len(text) > _LONGEST_LABEL for _, _, text in labels):
+            self.legend |= {kind: text for kind, _, text in labels}
+            return
         labels = sorted(labels, key=lambda label: -label[1])
         wanted = 100 - self.y.place([y for _, y, _ in labels])
         gaps = _LABEL_GAP * np.arange(len(labels))

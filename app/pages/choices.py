@@ -113,7 +113,7 @@ def frequencies(result: FitResult) -> Frequencies | None:
     percentages = 100 * result.bundle.arrays["frequency"]
     in_model = np.isin(listed.indices, row_of(result.coefficients(), result.model_index)[0])
     rows = [
-        Ranked(name, value, 0, round(value, 2), "positive" if is_used else "unused")
+        Ranked(name, value, round(value, 2), "positive" if is_used else "unused")
         for name, value, is_used in zip(
             feature_names(result, listed.indices), percentages.tolist(), in_model, strict=False
         )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ssnfit import solver
-from ssnfit.store.dataset import Floats
+from ssnfit.store.dataset import Floats, column_label
 from ssnfit.store.results import FitResult
 
 Integers = NDArray[np.integer[Any]]
@@ -17,13 +17,12 @@ Integers = NDArray[np.integer[Any]]
 
 @dataclass(frozen=True)
 class Ranked:
-    """A row of a table with a bar, whose ends are percentages of the bar's cell."""
+    """A row of a table with a bar, whose width is a percentage of its cell."""
 
     name: str
     value: float
-    left: float
     width: float
-    kind: str  # its CSS class
+    kind: str = "positive"  # its CSS class
 
 
 @dataclass(frozen=True)
@@ -37,13 +36,14 @@ class Traced:
 
 
 def feature_names(result: FitResult, columns: Sequence[int]) -> list[str]:
-    """Features without names are called x0, x1, … after their index."""
-    spec, names = result.spec, result.names(columns)
+    """A feature without a name is called after its column in the file."""
+    spec, labels, names = result.spec, result.labels, result.names(columns)
     if names is not None:
         return names
+    left_out = labels.coding.left_out
     if spec.polynomial_degree == 1:
-        return [f"x{column}" for column in columns]
-    plain = [f"x{column}" for column in range(result.labels.n_features)]
+        return [column_label(column, left_out) for column in columns]
+    plain = [column_label(feature, left_out) for feature in range(labels.n_features)]
     return solver.expanded_names(plain, spec.polynomial_degree, spec.fit_intercept, columns)
 
 
@@ -54,18 +54,13 @@ def largest(values: Floats, most: int) -> Integers:
     return places[np.lexsort((places, sizes[places]))]
 
 
-def rank(result: FitResult, columns: Integers, values: Floats, most: int) -> list[Ranked]:
-    places = largest(values, most)
-    if not len(places):
-        return []
-    shown = values[places]
-    shares = shown / abs(shown[0])
-    low, high = shares.min(initial=0), shares.max(initial=0)
-    lefts = (100 * (np.minimum(shares, 0) - low) / (high - low)).round(2)
-    widths = (100 * np.abs(shares) / (high - low)).round(2)
-    names = feature_names(result, columns[places].tolist())
-    kinds = np.where(shown < 0, "negative", "positive").tolist()
-    return list(map(Ranked, names, shown.tolist(), lefts.tolist(), widths.tolist(), kinds))
+def rank(result: FitResult, columns: Integers, counts: Floats, most: int) -> list[Ranked]:
+    places = largest(counts, most)
+    names, shown = feature_names(result, columns[places].tolist()), counts[places].tolist()
+    return [
+        Ranked(name, count, round(100 * count / shown[0], 2))
+        for name, count in zip(names, shown, strict=True)
+    ]
 
 
 def row_of(coefficients: sparse.csr_array, row: int) -> tuple[Integers, Floats]:
@@ -73,8 +68,9 @@ def row_of(coefficients: sparse.csr_array, row: int) -> tuple[Integers, Floats]:
     return coefficients.indices[entries], coefficients.data[entries]
 
 
-def trace_largest(coefficients: sparse.csr_array, rows: Integers, shown: int, most: int) -> Traced:
+def trace_largest(coefficients: sparse.csr_array, shown: int, most: int) -> Traced:
     """Follows the largest at the shown point, then those that grow largest anywhere else."""
+    rows = range(coefficients.shape[0])
     peaks: dict[int, float] = {}
     for row in rows:
         columns, values = row_of(coefficients, row)
@@ -88,10 +84,10 @@ def trace_largest(coefficients: sparse.csr_array, rows: Integers, shown: int, mo
 
     place_of = {column: place for place, column in enumerate(chosen)}
     table, low, high = np.zeros((len(rows), len(chosen))), np.zeros(len(rows)), np.zeros(len(rows))
-    for point, row in enumerate(rows):
+    for row in rows:
         columns, values = row_of(coefficients, row)
         is_chosen = np.isin(columns, chosen)
-        table[point, [place_of[column] for column in columns[is_chosen]]] = values[is_chosen]
+        table[row, [place_of[column] for column in columns[is_chosen]]] = values[is_chosen]
         others = values[~is_chosen]
-        low[point], high[point] = others.min(initial=0), others.max(initial=0)
+        low[row], high[row] = others.min(initial=0), others.max(initial=0)
     return Traced(chosen, table, low, high)

@@ -1,31 +1,90 @@
-"""The form's controls for reading a file: one for each option that an error can ask for."""
+"""The form's controls, made from the tables of options, so that a new option needs no work here."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
+from ssnfit import option_kinds as kinds
+from ssnfit.app import vocabulary
 from ssnfit.app.readers import SHARED_OPTIONS, ReadOptions
+from ssnfit.options import REQUEST_OPTIONS
+
+# home.html gives these a place of their own.
+_IN_SIGHT = {"target", "loss", "standardize", "fit_intercept", "nonnegative", "alpha", "cv.rule"}
+_FOLDS = {
+    "model": "Sums, caps, bounds, groups and other terms",
+    "strengths": "Strengths and paths of your own",
+    "selection": "Folds, rules and stability",
+    "solving": "The solver",
+}
 
 
 @dataclass(frozen=True)
-class ReadingField:
-    name: str
+class Control:
+    name: str  # of a nested option, as in `cv.folds`
     description: str
-    choices: list[str]  # empty for free text
-    is_shared: bool  # with the file to predict
+    # How static/values.js reads it. A `value` may be a number, a word, a list or a mapping.
+    kind: Literal["text", "list", "value", "whole", "real", "switch"] = "text"
+    choices: tuple[str, ...] = ()  # a text has no others, while for a value they are hints
+    default: Any = None
 
 
 @functools.cache
-def reading_fields() -> list[ReadingField]:
-    return [
-        ReadingField(
-            name, schema["description"].replace("`", ""), _choices(schema), name in SHARED_OPTIONS
+def reading_controls() -> list[Control]:
+    fields = ReadOptions.model_json_schema()["properties"]
+    return [_reading_control(name, fields[name]) for name in fields if name not in _IN_SIGHT]
+
+
+def new_rows_controls() -> list[Control]:
+    """How to read a file to predict or to score."""
+    return [control for control in reading_controls() if control.name in SHARED_OPTIONS]
+
+
+@functools.cache
+def folded_controls() -> dict[str, list[Control]]:
+    """The rarer options of a fit, by the title of their fold."""
+    folds: dict[str, list[Control]] = {title: [] for title in _FOLDS.values()}
+    for name, option in REQUEST_OPTIONS.items():
+        controls = (each for each in _controls(name, option) if each.name not in _IN_SIGHT)
+        folds.setdefault(_FOLDS.get(option.section, option.section.capitalize()), []).extend(
+            controls
         )
-        for name, schema in ReadOptions.model_json_schema()["properties"].items()
-        if name != "target"  # it has a place of its own
-    ]
+    return folds
 
 
-def _choices(schema: dict[str, Any]) -> list[str]:
+def most_classes() -> dict[str, int]:
+    """Every loss, the default first, with the most classes that its target may have."""
+    (control,) = _controls("loss", REQUEST_OPTIONS["loss"])
+    return {loss: vocabulary.words_of(loss).most_classes for loss in control.choices}
+
+
+def _reading_control(name: str, schema: dict[str, Any]) -> Control:
     kind = schema.get("anyOf", [schema])[0]
-    return ["true", "false"] if kind.get("type") == "boolean" else kind.get("enum", [])
+    choices = ("true", "false") if kind.get("type") == "boolean" else tuple(kind.get("enum", ()))
+    is_list = kind.get("type") == "array"
+    return Control(name, schema["description"], "list" if is_list else "text", choices)
+
+
+def _controls(name: str, option: kinds.Option) -> Iterator[Control]:
+    control = Control(name, option.help, "value", default=option.default_in_request)
+    match option.kind:
+        case kinds.Nested(record=record, switch=has_switch):
+            if has_switch and name != "cv":  # which the choice of strength turns on
+                yield replace(control, kind="switch")
+            for field, inner in kinds.in_requests(kinds.options_of(record)).items():
+                yield from _controls(f"{name}.{field}", inner)
+        case kinds.Switch():
+            yield replace(control, kind="switch")
+        case kinds.Whole():
+            yield replace(control, kind="whole")
+        case kinds.Real():
+            yield replace(control, kind="real")
+        case kinds.Choice(words=words):
+            yield replace(control, kind="text", choices=words)
+        case kinds.Shape() | kinds.RowLabels():
+            yield replace(control, kind="list")
+        case kinds.ColumnLabels(words=words) | kinds.Matrix(names=words):
+            yield replace(control, choices=words)
+        case _:
+            yield control

@@ -5,8 +5,9 @@ import numpy as np
 from ssnfit.app.pages.axes import Axis, linear_axis
 from ssnfit.app.pages.chart import NAMED_LINES, Chart, series_kind
 from ssnfit.app.pages.choices import axis_to_suit, strength_axis, thinned
-from ssnfit.app.pages.coefficients import Integers, feature_names, trace_largest
+from ssnfit.app.pages.coefficients import Integers, trace_largest
 from ssnfit.app.pages.newton_chart import residual_chart
+from ssnfit.app.pages.terms import Terms
 from ssnfit.app.pages.wording import checked_on, counted, number, share
 from ssnfit.app.vocabulary import measure_of, quality_of
 from ssnfit.schema.results import CrossValidation
@@ -34,10 +35,14 @@ class PathCharts:
         self._rows = first + thinned(length, *(row - first for row in marked if row in self._run))
         self._x = self._strengths[self._rows]
 
-    def coefficients(self) -> Chart:
-        traced = trace_largest(self._result.coefficients(), self._rows, self._shown, _MOST_LINES)
+    def coefficients(self, terms: Terms) -> Chart:
+        drawn = terms.coefficients[self._rows]
+        used, places = np.unique(drawn.indices, return_inverse=True)
+        drawn.data = drawn.data * terms.spreads(used)[places]
+        traced = trace_largest(drawn, int(np.searchsorted(self._rows, self._shown)), _MOST_LINES)
         extremes = [traced.values.ravel(), traced.others_low, traced.others_high]
-        axis = linear_axis("coefficient", np.concatenate(extremes))
+        label = "coefficient" if terms.moments is None else "coefficient × standard deviation"
+        axis = linear_axis(label, np.concatenate(extremes))
         chart = Chart("Coefficient paths", self._axis, axis)
         if traced.others_low.any() or traced.others_high.any():
             chart.band(self._x, traced.others_low, traced.others_high)
@@ -45,7 +50,7 @@ class PathCharts:
         elif not traced.columns:
             chart.caption = "Every coefficient is zero at every point."
 
-        names = feature_names(self._result, traced.columns)
+        names = terms.names(traced.columns)
         kinds = [series_kind(rank) for rank in range(len(names))]
         for place in reversed(range(len(names))):  # the named lines go on top
             chart.line(kinds[place], self._x, traced.values[:, place], names[place])

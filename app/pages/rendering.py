@@ -14,7 +14,7 @@ from ssnfit.app.pages import wording
 # Inline, so that a saved report needs no other file. The policy admits it by its hash.
 _STYLE = "".join(
     (files("ssnfit.app.pages") / "styles" / name).read_text("utf-8")
-    for name in ("page.css", "form.css", "report.css", "charts.css")
+    for name in ("page.css", "form.css", "report.css", "list.css", "charts.css")
 )
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 _HEADERS = {
@@ -39,13 +39,21 @@ _templates.globals["style"] = Markup(_STYLE)
 _templates.filters |= {
     "number": wording.number,
     "counted": wording.counted,
+    "day": wording.day,
+    "ratio": wording.ratio,
     "duration": wording.duration,
     "shorten": wording.shorten,
+    "breakable": wording.breakable,
+    "with_code": wording.with_code,
+    "loss_words": vocabulary.words_of,
+    "measure": vocabulary.name_measure,
     "class_name": vocabulary.class_name,
     "shape": vocabulary.describe_shape,
     "rule": vocabulary.RULES.get,
 }
 
 
-def render(template: str, **context: object) -> HTMLResponse:
-    return HTMLResponse(_templates.get_template(template).render(context), headers=_HEADERS)
+def render(template: str, root: str = "./", **context: object) -> HTMLResponse:
+    """`root` leads from the page to the service's root."""
+    page = _templates.get_template(template).render(context, root=root)
+    return HTMLResponse(page, headers=_HEADERS)

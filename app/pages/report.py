@@ -1,18 +1,20 @@
 """Gathers what a fit's report shows."""
 
 import contextlib
+from typing import Any
 
 from fastapi.responses import HTMLResponse
 
 from ssnfit.app import vocabulary
-from ssnfit.app.pages import choices, targets, wording
-from ssnfit.app.pages.chart import Chart
-from ssnfit.app.pages.coefficients import rank, row_of
+from ssnfit.app.pages import choices, form, reading, targets, wording
+from ssnfit.app.pages.effects import rank_effects
 from ssnfit.app.pages.newton_chart import newton_chart
 from ssnfit.app.pages.path_charts import PathCharts
 from ssnfit.app.pages.rendering import render
 from ssnfit.app.pages.restoration import Restoration, restoration
+from ssnfit.app.pages.scorecard import Scorecard, of_fitted_rows
 from ssnfit.app.pages.statement import state_problem
+from ssnfit.app.pages.terms import Terms
 from ssnfit.app.routes.common import ModelQuery
 from ssnfit.schema.results import PointDetail
 from ssnfit.store.datasets import StoredDataset
@@ -20,7 +22,7 @@ from ssnfit.store.errors import NotFound
 from ssnfit.store.results import FitResult
 from ssnfit.store.service import Store
 
-_LISTED = 100
+_MOST_SCORED_BYTES = 2**28
 
 
 def render_report(store: Store, owner: str, fit_id: str, query: ModelQuery) -> HTMLResponse:
@@ -28,7 +30,8 @@ def render_report(store: Store, owner: str, fit_id: str, query: ModelQuery) -> H
     stored = None
     with contextlib.suppress(NotFound):  # a fit outlives its dataset
         stored = store.datasets.get(owner, fit.dataset)
-    common: dict[str, object] = {
+    common: dict[str, Any] = {
+        "root": "../../../",
         "fit": fit,
         "dataset": stored and stored.info,
         "options": wording.chosen_options(fit.spec),
@@ -40,23 +43,33 @@ def render_report(store: Store, owner: str, fit_id: str, query: ModelQuery) -> H
     has_targets, index = result.model_index is None, query.row_of(result)
     model = result.target(index) if has_targets else result.point(index)
     is_blur = result.labels.image_shape is not None
+    own, terms = store.fits.dataset(owner, fit_id), Terms(result)
+    as_read = store.datasets.reading(own)
     common |= {
         "statement": state_problem(result, index),
         "quality": vocabulary.quality_of(fit.spec.loss),
         "n_columns": result.n_columns,
         "is_blur": is_blur,
         "model": model,
-        "largest": [] if is_blur else rank(result, *row_of(result.coefficients(), index), _LISTED),
+        "shown": {"target_index" if has_targets else "point": index},
+        "effects": None if is_blur else rank_effects(result, terms, index),
+        "n_samples": own.info.n_samples,
+        "reading": reading.describe(as_read),
+        "new_rows": {
+            "controls": form.new_rows_controls(),
+            "query": [*([] if has_targets else [("point", index)]), *reading.for_new_rows(as_read)],
+        },
         "restoration": _restoration(store, stored, result, index),
     }
     if not isinstance(model, PointDetail):
         on_supports = bool(result.column("certificate_scope").any())
-        overview = targets.overview(result)
+        overview = targets.overview(result, terms)
         return render("report/targets.html", **common, overview=overview, on_supports=on_supports)
     return render(
         "report/points.html",
         **common,
-        **_charts(result, model),
+        **_charts(result, terms, model),
+        fitted_rows=_on_fitted_rows(store, stored, result, index),
         on_supports=model.certificate_scope == "support",
         l1_ratio=wording.share(model.l1_ratio),
         ratios=choices.best_at_each_ratio(result) if result.n_ratios > 1 else [],
@@ -73,7 +86,18 @@ def _restoration(
     return restoration(result, index, data)
 
 
-def _charts(result: FitResult, point: PointDetail) -> dict[str, list[Chart]]:
+def _on_fitted_rows(
+    store: Store, stored: StoredDataset | None, result: FitResult, index: int
+) -> Scorecard | None:
+    """For a classifier, while its dataset is there and can be read in a moment."""
+    if stored is None or stored.info.convolution or stored.info.size_bytes > _MOST_SCORED_BYTES:
+        return None
+    if not vocabulary.words_of(result.spec.loss).most_classes:
+        return None
+    return of_fitted_rows(result.fitted(index), store.datasets.load(stored))
+
+
+def _charts(result: FitResult, terms: Terms, point: PointDetail) -> dict[str, Any]:
     # A good start often leaves a single step, which makes no curve.
     newton = [newton_chart(point, result.spec.tol)] if len(point.trace) > 1 else []
     cv, selection = result.cv, result.selection
@@ -84,7 +108,7 @@ def _charts(result: FitResult, point: PointDetail) -> dict[str, list[Chart]]:
         return {"path_charts": choice, "solver_charts": newton}
 
     path = PathCharts(result, point.index)
-    charts = [] if result.labels.image_shape else [path.coefficients()]
+    charts = [] if result.labels.image_shape else [path.coefficients(terms)]
     if cv:
         charts += [path.held_out_error(cv), *([path.classification(cv)] if cv.error_rate else [])]
     elif not selection:

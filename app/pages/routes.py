@@ -10,11 +10,16 @@ from fastapi.routing import APIRoute
 from fastapi.staticfiles import StaticFiles
 
 from ssnfit.app.dependencies import FitId, Owner, Service
-from ssnfit.app.pages.form import reading_fields
+from ssnfit.app.pages import form
 from ssnfit.app.pages.rendering import render
 from ssnfit.app.pages.report import render_report
+from ssnfit.app.pages.scorecard import scorecard
+from ssnfit.app.predictions import ScoreQuery
 from ssnfit.app.problems import EXPECTED_ERRORS, as_problem, problem_response, problems
+from ssnfit.app.routes import predictions
 from ssnfit.app.routes.common import ModelQuery
+from ssnfit.app.schemas import FitPageQuery
+from ssnfit.schema.scores import Score
 
 _READ = ["GET", "HEAD"]
 _files = StaticFiles(packages=[("ssnfit.app.pages", "static"), ("fastapi_offline", "static")])
@@ -37,7 +42,9 @@ class BrowserRoute(APIRoute):
                 if "text/html" not in request.headers.get("accept", ""):
                     raise
                 problem = as_problem(error)
-                page = render("report/problem.html", problem=problem)
+                page = render(
+                    "problem.html", "../" * (self.path.count("/") - 1) or "./", problem=problem
+                )
                 page.status_code = problem.status
                 for name, value in problem_response(problem, None).headers.items():
                     page.headers.setdefault(name, value)
@@ -73,7 +80,49 @@ async def get_report(
 
 @router.api_route("/", methods=_READ, include_in_schema=False)
 async def home(service: Service) -> Response:
-    return render("home.html", keyed=bool(service.settings.api_keys), fields=reading_fields())
+    return render(
+        "home.html",
+        keyed=bool(service.settings.api_keys),
+        reading=form.reading_controls(),
+        shared=[control.name for control in form.new_rows_controls()],
+        most_classes=form.most_classes(),
+        folds=form.folded_controls(),
+    )
+
+
+@router.api_route("/fits", methods=_READ, include_in_schema=False)
+async def list_fits(
+    request: Request, service: Service, owner: Owner, query: Annotated[FitPageQuery, Query()]
+) -> Response:
+    def draw() -> Response:
+        page = service.store.fits.page(owner, query.limit, query.position, query)
+        return render(
+            "fits.html",
+            page=page,
+            query=query,
+            is_filtered=bool(query.model_dump(exclude={"limit", "cursor"}, exclude_defaults=True)),
+            older=request.url.include_query_params(cursor=page.next_cursor).query,
+        )
+
+    return await service.run(draw)
+
+
+@router.post("/fits/{fit_id}/scorecard", include_in_schema=False)
+async def draw_score(
+    request: Request,
+    service: Service,
+    owner: Owner,
+    fit_id: FitId,
+    options: Annotated[ScoreQuery, Query()],
+) -> Response:
+    """The API's score of a file, as a part of the report."""
+    reply = await predictions.score(request, service, owner, fit_id, options)
+
+    def draw() -> Response:
+        score = Score.model_validate_json(bytes(reply.body))
+        return render("report/scorecard.html", scored=scorecard(score))
+
+    return await service.run(draw)
 
 
 @router.api_route("/docs", methods=_READ, include_in_schema=False)

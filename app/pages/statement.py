@@ -4,13 +4,9 @@ from dataclasses import dataclass
 
 from ssnfit.app.pages.wording import counted, number
 from ssnfit.schema.spec import FitSpec
+from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.store.results import FitResult
 
-_LOSSES = {
-    "squared": "½ (ηᵢ − bᵢ)²",
-    "logistic": "(log(1 + exp ηᵢ) − bᵢηᵢ)",
-    "poisson": "(exp ηᵢ − bᵢηᵢ)",
-}
 _TIKHONOV = {
     "difference1": "Γ takes the differences of neighbouring coefficients.",
     "difference2": "Γ takes the second differences of neighbouring coefficients.",
@@ -31,7 +27,7 @@ def state_problem(result: FitResult, shown: int) -> Statement:
     spec, labels = result.spec, result.labels
     strengths = (result.column(name).reshape(result.n_ratios, -1) for name in ("l1", "l2"))
     has_l1, has_l2 = (bool(runs[shown // runs.shape[1]].any()) for runs in strengths)
-    terms = [f"Σ {'' if labels.weights is None else 'wᵢ '}{_LOSSES[spec.loss]}"]
+    terms = [f"Σ {'' if labels.weights is None else 'wᵢ '}{LOSSES[spec.loss].formula}"]
     if has_l2:
         terms.append(f"(l2/2) ‖{'' if spec.tikhonov is None else 'Γ'}x‖²")
     if has_l1:
@@ -57,8 +53,7 @@ def _title(spec: FitSpec, has_l1: bool, has_l2: bool) -> str:
     kinds = {
         "relaxed": spec.relax,
         "nonnegative": spec.nonnegative and not is_simplex,
-        "logistic": spec.loss == "logistic",
-        "Poisson": spec.loss == "poisson",
+        LOSSES[spec.loss].title: spec.loss != "squared",
         "group": has_l1 and spec.groups is not None,
     }
     name = " ".join([*(kind for kind, applies in kinds.items() if applies), name])

@@ -8,6 +8,7 @@ from ssnfit.app.pages.axes import linear_axis
 from ssnfit.app.pages.chart import Chart
 from ssnfit.app.pages.choices import rule_chart
 from ssnfit.app.pages.coefficients import Ranked, rank
+from ssnfit.app.pages.terms import Terms
 from ssnfit.app.pages.wording import counted, number
 from ssnfit.app.vocabulary import quality_of
 from ssnfit.schema.results import TargetFit
@@ -25,7 +26,7 @@ class Overview:
     weakest: list[TargetFit]
 
 
-def overview(result: FitResult) -> Overview:
+def overview(result: FitResult, terms: Terms) -> Overview:
     quality, spec = quality_of(result.spec.loss), result.spec
     explained = result.column(quality.field)
     charts = [
@@ -36,7 +37,7 @@ def overview(result: FitResult) -> Overview:
         charts.append(_strengths(result))
     if curve := result.selection:
         charts.append(rule_chart(curve, of_target=True))
-    columns, uses = np.unique(result.coefficients().indices, return_counts=True)
+    columns, uses = np.unique(terms.coefficients.indices, return_counts=True)
     # The targets that did not converge, then those that are least explained.
     weakest = np.lexsort((explained, result.column("converged")))[:_LISTED]
     return Overview(

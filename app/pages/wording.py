@@ -2,7 +2,12 @@
 
 import json
 import math
+import re
+import sys
+from datetime import datetime
 from typing import Any
+
+from markupsafe import Markup
 
 from ssnfit.schema.spec import FitSpec
 
@@ -34,6 +39,18 @@ def counted(count: float, noun: str) -> str:
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
+def day(moment: datetime) -> str:
+    return f"{moment.day} {moment:%b %Y}"
+
+
+def ratio(logarithm: float) -> str:
+    """The exponential, with digits enough to show how far it is from 1."""
+    if logarithm > math.log(sys.float_info.max):
+        return "∞"
+    zeros = int(-math.log10(abs(logarithm))) if 0 < abs(logarithm) < 1 else 0
+    return number(math.exp(logarithm), min(3 + zeros, 6))
+
+
 def duration(seconds: float) -> str:
     for unit, size in (("h", 3600), ("min", 60), ("s", 1)):
         if seconds >= size:
@@ -47,6 +64,17 @@ def shorten(name: str, most: int) -> str:
         return name
     head = most // 2
     return f"{name[:head]}…{name[head + 1 - most :]}"
+
+
+def breakable(name: str) -> Markup:
+    """Escaped, with a place to wrap after each joint, as in `region=northeast` or `LotArea`."""
+    return Markup("<wbr>").join(re.split(r"(?<=\w[=*_./])(?=\D)|(?<=[a-z])(?=[A-Z])", name))
+
+
+def with_code(message: str) -> Markup:
+    """Escaped, with the parts in backticks as code."""
+    parts = enumerate(re.split("`([^`]+)`", message))
+    return Markup().join(Markup("<code>%s</code>") % part if k % 2 else part for k, part in parts)
 
 
 def checked_on(certificate_scope: str) -> str:

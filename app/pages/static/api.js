@@ -8,6 +8,12 @@ export const savedKey = () => sessionStorage.getItem(KEY) ?? "";
 export const saveKey = (key) => sessionStorage.setItem(KEY, key.trim());
 export const address = (path) => new URL(path, ROOT);
 
+/** Not crypto.randomUUID, which a page served over plain HTTP lacks. */
+export function randomName() {
+  const random = crypto.getRandomValues(new Uint32Array(4));
+  return Array.from(random, (part) => part.toString(16).padStart(8, "0")).join("");
+}
+
 /** A refusal. `status` is 0 if there was no answer. */
 export class Problem extends Error {
   constructor(status, body = {}) {
@@ -17,6 +23,7 @@ export class Problem extends Error {
     this.parameter = body.parameter;
     this.columns = body.columns;
     this.decisions = body.decisions ?? [];
+    this.fields = (body.errors ?? []).map(({ field }) => field);
   }
 }
 
@@ -27,7 +34,7 @@ function authorization() {
 }
 
 /** The response, whatever its status. */
-export function send(url, { headers, ...options } = {}) {
+function send(url, { headers, ...options } = {}) {
   return fetch(url, { ...options, headers: { ...headers, ...authorization() } }).catch(() => {
     throw new Problem(0);
   });
@@ -40,12 +47,21 @@ export async function request(url, options) {
   return response;
 }
 
-/** Posts a file. Unlike fetch, XMLHttpRequest tells how much has been sent. */
-export function upload(file, query, signal, onProgress, path = "v1/datasets") {
+/** A page of the service, fetched with the key. It may be the page of an error. */
+export async function fetchPage(url, signal) {
+  const response = await send(url, { headers: { Accept: "text/html" }, cache: "no-store", signal });
+  if (response.status === 401) throw new Problem(401);
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (!page.querySelector("main")) throw new Problem(response.status); // a proxy's own error page
+  return page;
+}
+
+/** Posts a dataset. Unlike fetch, XMLHttpRequest tells how much has been sent. */
+export function upload(file, query, signal, onProgress) {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
     const xhr = new XMLHttpRequest();
-    xhr.open("POST", address(`${path}?${query}`));
+    xhr.open("POST", address(`v1/datasets?${query}`));
     xhr.responseType = "json";
     for (const header of Object.entries(authorization())) xhr.setRequestHeader(...header);
     xhr.upload.onprogress = (event) => onProgress(event.loaded / event.total);
@@ -59,8 +75,8 @@ export function upload(file, query, signal, onProgress, path = "v1/datasets") {
 }
 
 /** Yields each server-sent event. EventSource would do, but it cannot send a header. */
-export async function* events(url) {
-  const response = await request(url);
+export async function* events(url, signal) {
+  const response = await request(url, { signal });
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let pending = "";
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {

@@ -1,27 +1,51 @@
-// The form's first half: uploads the file, and has it read again whenever an option changes.
+// The form's first part: uploads the file, and has it read again whenever an option changes.
+//
+// It tells the other parts by events: `reading` when a read starts, `dataset` when one succeeds,
+// and `replaced` when a file takes another's place.
 
-import { address, request, upload } from "./api.js";
+import { address, randomName, request, upload } from "./api.js";
+import { offerColumns, setTicked, shownAsTicked, ticked } from "./columns.js";
 import { offer } from "./decisions.js";
-import { counted, element, find, notices, say } from "./dom.js";
+import { blame, counted, element, find, findAll, notices, reset, say } from "./dom.js";
 
 const MOST_LISTED = 1000; // with more columns, typing a name is quicker than a list
+const LONGEST_NAME = 200;
 const ARRAY_FORMATS = ["npz", "npy", "libsvm", "mtx", "mat"];
-const COLUMN_LISTS = ["drop", "categorical"];
+const MOST_CLASSES = Math.max(...JSON.parse(find("#loss").dataset.mostClasses).map(([, most]) => most));
 const DELIMITERS = { ",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces" };
 
 const list = find("#target-list select");
 const typed = find("#target-text input");
-const options = [...document.querySelectorAll("#options [name]")];
+const options = findAll("#options [name]");
+const optionNamed = (name) => options.find((option) => option.name === name);
 let running = new AbortController();
 let stored = Promise.resolve(null);
 let heldAs = null; // the name under which the service holds the present files
+let hasFile = false;
 
 /** The dataset as it now stands, or null. After a failure it tries once more. */
 export const currentDataset = async () => (await stored) ?? read();
 
-export function readNewFile() {
-  for (const option of options) option.value = "";
-  find("#y-file").value = "";
+/** The reading options that also hold for a file to predict. */
+export function sharedOptions({ reading }) {
+  const shared = find("#options").dataset.shared.split(" ").map(optionNamed);
+  const query = new URLSearchParams(shared.flatMap(({ name, value }) => (value ? [[name, value]] : [])));
+  // Without a header these are positions, which differ in a file that lacks the target.
+  for (const name of reading.header === false ? [] : reading.dropped_columns) {
+    if (!/^-?\d+$/.test(name)) query.append("drop", name);
+  }
+  return query;
+}
+
+/** What was set for one file does not carry over to the next. What was set ahead of it stays. */
+function readNewFile() {
+  if (hasFile) {
+    reset(options.filter((option) => !option.ariaInvalid));
+    find("#y-file").value = "";
+    dispatchEvent(new Event("replaced"));
+  }
+  setTicked([]);
+  offerColumns([]);
   return readNewTargets();
 }
 
@@ -37,6 +61,8 @@ function readNewTargets() {
 export function read() {
   running.abort();
   running = new AbortController();
+  hasFile ||= find("#file").files.length > 0;
+  dispatchEvent(new Event("reading"));
   return (stored = store(running.signal));
 }
 
@@ -47,6 +73,7 @@ async function store(signal) {
   bar.hidden = !file;
   if (!file) return null;
   try {
+    if (!file.size) throw new Error("This file is empty.");
     // Learn of a wrong key before sending a large file.
     if (find("#key")) await request(address("v1/datasets?limit=1"));
     const dataset = await send(file, signal, (share) => {
@@ -77,8 +104,7 @@ async function send(file, signal, onProgress) {
   const both = new FormData();
   both.append("file", file);
   if (y) both.append("y", y);
-  const random = crypto.getRandomValues(new Uint32Array(4));
-  heldAs = Array.from(random, (part) => part.toString(16).padStart(8, "0")).join("");
+  heldAs = randomName();
   return upload(y ? both : file, query(heldAs), signal, onProgress);
 }
 
@@ -87,12 +113,14 @@ function clearMessages() {
   find("#reading").replaceChildren();
   say(find("#data-error"));
   offer(find("#decisions"));
-  for (const option of options) option.removeAttribute("aria-invalid");
+  blame(options);
 }
 
 function query(hold) {
   const given = [["target", typed.value], ...options.map(({ name, value }) => [name, value])];
-  return new URLSearchParams([...given.filter(([, value]) => value), ["hold", hold]]);
+  const dropped = ticked().map((name) => ["drop", name]);
+  const name = find("#file").files[0].name.replace(/\p{Cc}/gu, " ").slice(-LONGEST_NAME);
+  return new URLSearchParams([...given.filter(([, value]) => value), ...dropped, ["name", name], ["hold", hold]]);
 }
 
 function describe(dataset) {
@@ -121,12 +149,15 @@ function describe(dataset) {
   // Arrays X and y leave no target to choose. Of JSON, only a table has a decimal mark.
   if (reading.joined_by || ARRAY_FORMATS.includes(reading.format)) return;
   if (reading.format === "json" && !reading.decimal) return;
-  const indicators = new Set(coded.flatMap((name) => categories[name].map((v) => `${name}=${v}`)));
-  const plain = (dataset.feature_names ?? []).filter((name) => !indicators.has(name));
-  const ofTwoWords = coded.filter((name) => categories[name].length === 2);
+  const sources = new Map(coded.flatMap((name) => categories[name].map((v) => [`${name}=${v}`, name])));
+  const features = [...new Set((dataset.feature_names ?? []).map((name) => sources.get(name) ?? name))];
+  const couldBeTarget = (name) => !coded.includes(name) || categories[name].length <= MOST_CLASSES;
   typed.value ||= reading.target.join(",");
   // Without a header the service names the features, but not the table's columns.
-  if (reading.header !== false) offerTargets([...reading.target, ...plain, ...ofTwoWords]);
+  if (reading.header === false) return;
+  offerTargets([...reading.target, ...features.filter(couldBeTarget)]);
+  const inUse = [...reading.target, reading.weights, reading.offset, reading.exposure, reading.fold_column];
+  offerColumns([...features, ...reading.target, ...reading.dropped_columns], reading.dropped_columns, inUse);
 }
 
 function explain(problem) {
@@ -140,20 +171,29 @@ function explain(problem) {
     return;
   }
 
-  if (problem.columns) offerTargets(problem.columns);
-  else if (problem.status === 422 && !list.length) offerTargets([]);
-  const option = options.find(({ name }) => name === problem.parameter);
-  if (option) {
-    find("#options").open = true;
-    option.setAttribute("aria-invalid", "true");
-  }
+  if (problem.columns) {
+    offerTargets(problem.columns);
+    offerColumns(problem.columns);
+  } else if (problem.status === 422 && !list.length) offerTargets([]);
+  blame(options, [problem.parameter]);
 }
 
 function settle(choices) {
   for (const { parameter, value } of choices) {
-    const option = options.find(({ name }) => name === parameter);
-    const adds = COLUMN_LISTS.includes(parameter) && option.value;
+    const option = optionNamed(parameter);
+    const adds = option.dataset.kind === "list" && option.value;
     option.value = adds ? `${option.value},${value}` : value;
+  }
+  read();
+}
+
+/** To take back a column that `drop` names, perhaps by a pattern, the ticks take its place. */
+function tick({ target: box }) {
+  const others = ticked().filter((name) => name !== box.value);
+  if (box.checked) setTicked([...others, box.value]);
+  else {
+    setTicked(shownAsTicked());
+    optionNamed("drop").value = "";
   }
   read();
 }
@@ -177,11 +217,14 @@ function offerTargets(columns) {
 list.addEventListener("change", () => {
   if (list.value) {
     typed.value = list.value;
+    setTicked(ticked().filter((name) => name !== list.value));
     read();
   } else {
     offerTargets([]);
     typed.focus();
   }
 });
+find("#columns .ticks").addEventListener("change", tick);
+find("#file").addEventListener("change", readNewFile);
 find("#y-file").addEventListener("change", readNewTargets);
 for (const control of [typed, ...options]) control.addEventListener("change", read);

@@ -1,100 +1,70 @@
-// A finished report needs no script. This one opens it with a key, and follows a running fit.
+// What can be done from a report: rename, keep, delete, predict, score and download.
 
-import { events, Problem, request, savedKey, saveKey, send } from "./api.js";
-import { count, find, say } from "./dom.js";
+import { address, fetchPage, request } from "./api.js";
+import { find, findAll, say } from "./dom.js";
+import { predict, score } from "./new_rows.js";
 
-const RETRY_MILLISECONDS = 2000;
-const beside = (path) => new URL(path, location.href);
-const showError = (error) => say(find("#error"), error.message);
-
-/** Fetches this page again, with the key, and puts its content in place. */
-async function refresh() {
-  const response = await send(location.href, {
-    headers: { Accept: "text/html" },
-    cache: "no-store",
-  });
-  if (response.status === 401) throw new Problem(401);
-  const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  const main = page.querySelector("main");
-  if (!main) throw new Problem(response.status); // a proxy's own error page
-  document.title = page.title;
-  find("main").replaceWith(main);
-  // Moving the focus tells a screen reader that the page is new.
-  const heading = document.getElementById(location.hash.slice(1)) ?? find("h1");
-  heading.tabIndex = -1;
-  heading.focus();
-  activate();
+export function activateReport(fitId) {
+  for (const part of findAll("[data-needs-script]")) part.hidden = false;
+  activateManaging(address(`v1/fits/${fitId}`));
+  for (const link of findAll("a[download]")) link.onclick = reportingTo("#download-error", download);
+  if (!find("#predict")) return;
+  const tasks = [() => predict(find("#predict"), fitId, query()), () => score(find("#score"), fitId, query())];
+  findAll("#use input[type=file]").forEach((input, k) => input.addEventListener("change", tasks[k]));
+  find("#options").addEventListener("change", () => tasks.forEach((task) => task()));
 }
 
-function askForKey(form) {
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    saveKey(find("#key").value);
-    refresh().catch(showError);
-  });
-  if (!savedKey()) return;
-  find("main").hidden = true;
-  refresh().catch((error) => {
-    find("main").hidden = false;
-    showError(error);
-  });
+/** The model that is shown, and how to read the file. */
+function query() {
+  const given = findAll("#options [name]").map(({ name, value }) => [name, value]);
+  return new URLSearchParams([...JSON.parse(find("#use").dataset.query), ...given.filter(([, value]) => value)]);
 }
 
-function showProgress({ status, progress, ahead }) {
-  const words = status === "queued" ? "Waiting for a worker" : "Solving";
-  if (find("#status").textContent !== words) find("#status").textContent = words;
-  Object.assign(find("progress"), { max: progress.total, value: progress.done });
-  find("#count").textContent =
-    status === "queued"
-      ? `${count(ahead)} ahead in the queue`
-      : `${count(progress.done)} of ${count(progress.total)} solved`;
-}
-
-/** The fit outlives a restart of the service, so keep trying until it has ended. */
-async function watch() {
-  for (;;) {
-    try {
-      for await (const { name, data } of events(beside("events"))) {
-        if (name !== "progress") return await refresh();
-        showProgress(data);
-      }
-    } catch (error) {
-      if (error.status === 401 || error.status === 404) return location.reload();
-    }
-    find("#status").textContent = "Reconnecting";
-    await new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
+function activateManaging(url) {
+  async function change(notes) {
+    const headers = { "Content-Type": "application/json" };
+    await request(url, { method: "PATCH", headers, body: JSON.stringify(notes) });
+    // Only these parts, so that predictions and scores stay on the page.
+    const page = await fetchPage(location.href);
+    document.title = page.title;
+    for (const id of ["#title", "#expiry"]) find(id).replaceChildren(...page.querySelector(id).childNodes);
   }
+
+  for (const button of findAll("[data-opens]")) button.onclick = () => find(button.dataset.opens).showModal();
+  for (const button of findAll("dialog [type=reset]")) button.onclick = () => button.closest("dialog").close();
+  find("#renaming form").onsubmit = reportingTo("#renaming .bad", async ({ target: { elements } }) => {
+    const tags = elements.tags.value.split(",").map((tag) => tag.trim());
+    // A tag that was given through the API may hold a comma.
+    const retagged = elements.tags.value !== elements.tags.defaultValue;
+    await change({ name: elements.name.value.trim(), ...(retagged && { tags: tags.filter(Boolean) }) });
+    for (const input of [elements.name, elements.tags]) input.defaultValue = input.value;
+    find("#renaming").close();
+  });
+  find("#deleting form").onsubmit = reportingTo("#deleting .bad", async () => {
+    await request(url, { method: "DELETE" });
+    location.replace(address("fits"));
+  });
+  find("#keep").onchange = reportingTo("#error", ({ target: box }) =>
+    change({ keep: box.checked }).catch((error) => {
+      box.checked = !box.checked;
+      throw error;
+    }),
+  );
 }
 
-/** A plain link cannot send the key. */
-async function download(link) {
+/** A plain link could not send the key, nor say why a file was refused. */
+async function download({ currentTarget: link }) {
   const file = await (await request(link.href)).blob();
   const href = URL.createObjectURL(file);
   Object.assign(document.createElement("a"), { href, download: link.download }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-function activate() {
-  if (find("#unlock")) askForKey(find("#unlock"));
-  if (find("#watch")) {
-    find("#cancel").onclick = () => request(beside("cancel"), { method: "POST" }).catch(showError);
-    watch();
-  }
-  if (!savedKey()) return;
-  for (const link of document.querySelectorAll("a[download]")) {
-    link.onclick = (event) => {
-      event.preventDefault();
-      download(link).catch(showError);
-    };
-  }
-  // Another key's fit looks the same as one that does not exist.
-  if (find("#forget")) {
-    find("#forget").hidden = false;
-    find("#forget").onclick = () => {
-      saveKey("");
-      location.reload();
-    };
-  }
+/** A handler in place of the browser's own, whose failure shows in this notice. */
+function reportingTo(notice, act) {
+  return (event) => {
+    event.preventDefault();
+    say(find(notice));
+    act(event).catch((error) => say(find(notice), error.message));
+  };
 }
-
-activate();

@@ -66,13 +66,50 @@ def read_number(text):
     return float(text.replace("−", "-").replace(",", ""))
 
 
-def read_table(page, section="#coefficients"):
-    """Name to number, in the order shown, folded rows included."""
+def read_table(page, section="#coefficients", place=1):
+    """Name to number, in the order shown, folded rows included. A contrast is `column: level`."""
     page.locator(section).wait_for()
-    cells = page.locator(f"{section} tbody tr").evaluate_all(
-        "rows => rows.map(row => [row.cells[0].textContent, row.cells[1].textContent])"
+    cells = page.locator(f"{section} tbody tr:has([scope=row])").evaluate_all(
+        """(rows, place) => rows.map(row => {
+            const column = row.parentElement.querySelector("[scope=rowgroup] bdi")?.textContent;
+            const name = row.cells[0].textContent;
+            return [column ? `${column}: ${name}` : name, row.cells[place].textContent];
+        })""",
+        place,
     )
     return {name: read_number(value) for name, value in cells}
+
+
+def chart(page, title):
+    return page.locator("figure", has=page.get_by_role("heading", name=title))
+
+
+def value_at(figure, axis, pixel, log=False):
+    """Reads a position off the chart's own tick labels, as a person would."""
+    labels = figure.locator(f"text.{axis}").all()
+    values = [read_number(label.text_content()) for label in labels]
+    pixels = [centre(label)[axis] for label in labels]
+    value = np.polyval(np.polyfit(pixels, np.log(values) if log else values, 1), pixel)
+    return np.exp(value) if log else value
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+
+
+def choose(page, content, name="data.csv", into="#file"):
+    page.locator(into).set_input_files({"name": name, "mimeType": "", "buffer": content})
+
+
+def press_fit(page):
+    page.get_by_role("button", name="Fit the model").click()
+
+
+def download(page, link):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=link).click()
+    return started.value.path()
 
 
 def nonzero(names, values):

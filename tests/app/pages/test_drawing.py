@@ -6,7 +6,7 @@ from scipy import sparse
 
 from ssnfit.app.pages.axes import linear_axis, log_axis
 from ssnfit.app.pages.coefficients import trace_largest
-from ssnfit.app.pages.wording import number, shorten
+from ssnfit.app.pages.wording import number, ratio, shorten
 
 
 @pytest.mark.parametrize(
@@ -24,6 +24,10 @@ from ssnfit.app.pages.wording import number, shorten
 )
 def test_numbers(value, text):
     assert number(value) == text
+
+
+def test_a_ratio_near_one_keeps_the_digits_that_matter():
+    assert [ratio(x) for x in (0, 1.79, -0.0007, 1e4)] == ["1", "5.99", "0.9993", "∞"]
 
 
 def test_shortened_names_keep_both_ends():
@@ -52,7 +56,7 @@ def test_the_lines_and_the_band_account_for_every_coefficient():
     random = np.random.default_rng(0)
     dense = random.normal(size=(12, 500)) * (random.random((12, 500)) < 0.3)
     dense[2, 77] = -50  # large only far from the shown point
-    traced = trace_largest(sparse.csr_array(dense), np.arange(12), shown=9, most=10)
+    traced = trace_largest(sparse.csr_array(dense), shown=9, most=10)
 
     assert traced.columns[:5] == np.argsort(-np.abs(dense[9]))[:5].tolist()
     assert traced.columns[5] == 77

@@ -10,7 +10,9 @@ from tests.app.pages.fits import (
     OTHER_KEY,
     SAMPLE,
     assert_usable,
+    download,
     fit_sample,
+    press_fit,
     read_table,
     report_of,
 )
@@ -18,7 +20,7 @@ from tests.app.pages.fits import (
 
 def unlock(page, key):
     page.get_by_label("API key").fill(key)
-    page.get_by_role("button", name="Open the report").click()
+    page.get_by_role("button", name="Continue").click()
 
 
 @contextlib.contextmanager
@@ -46,12 +48,12 @@ def test_from_the_form_through_the_queue_to_a_download(keyed_service, open_page)
     expect(page.locator(".badge")).to_have_text("Certified optimal")
     assert page.title() == "Elastic net · ssnfit"
 
-    with page.expect_download() as download:
-        page.get_by_role("link", name="coefficients as CSV").click()
-    direct = keyed_service.client.get(page.url.replace("/report", "/coefficients"))
-    assert download.value.path().read_bytes() == direct.content
+    direct = keyed_service.client.get(page.url.replace("/report", "/model"))
+    assert download(page, "Download the model").read_bytes() == direct.content
     page.get_by_role("link", name="One standard error").click()
     expect(page.locator(".lede")).to_contain_text("the fit’s model is point")
+    page.get_by_role("link", name="Fits").click()
+    expect(page.locator("#fits")).to_contain_text("sample.csv")
     assert page.context.cookies() == []
     assert KEY not in keyed_service.output()
 
@@ -87,6 +89,28 @@ def test_progress_outlasts_a_broken_stream_and_the_fit_can_be_cancelled(keyed_se
         page.get_by_role("button", name="Cancel the fit").click()
         expect(page.locator("h1")).to_have_text("The fit was cancelled")
         assert keyed_service.client.get(f"/v1/fits/{fit['id']}").json()["status"] == "cancelled"
+
+
+def test_a_form_that_waits_to_predict_outlasts_a_restart(keyed_service, open_page):
+    page = open_page(keyed_service, "/")
+    page.get_by_label("API key").fill(KEY)
+    for field in ("#file", "#new-rows"):
+        page.locator(field).set_input_files(SAMPLE)
+    page.get_by_role("textbox", name="Name").fill("patient")
+    with busy(keyed_service):
+        press_fit(page)
+        page.get_by_role("button", name="Cancel the fit").click()
+        expect(page.locator("#fit-error")).to_have_text("The fit was cancelled.")
+        press_fit(page)
+        expect(page.locator("#watch")).to_be_visible()
+        keyed_service.stop()
+        expect(page.locator("#status")).to_have_text("Reconnecting")
+        keyed_service.start()
+        keyed_service.client.headers["Authorization"] = f"Bearer {KEY}"
+        expect(page.locator("#status")).not_to_have_text("Reconnecting")
+    expect(page.get_by_role("link", name="Download 200 predictions")).to_be_visible()
+    made = keyed_service.client.get("/v1/fits", params={"name": "patient"}).json()["items"]
+    assert [fit["status"] for fit in made] == ["succeeded", "cancelled"]
 
 
 def test_a_fit_deleted_while_it_is_watched(keyed_service, open_page):

@@ -92,7 +92,7 @@ def test_the_form_leads_to_a_report_and_a_download(proxy, open_page):
     page.locator("#file").set_input_files(SAMPLE)
     page.get_by_role("button", name="Fit the model").click()
     with page.expect_download() as download:
-        page.get_by_role("link", name="coefficients as CSV").click()
+        page.get_by_role("link", name="Coefficients as CSV").click()
     assert b"salt_g" in download.value.path().read_bytes()
 
 

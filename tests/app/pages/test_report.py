@@ -15,38 +15,23 @@ from tests.app.pages.fits import (
     as_csv,
     as_npz,
     assert_usable,
+    centre,
+    chart,
     fit_sample,
     hostile_csv,
     nonzero,
-    read_number,
     read_table,
     report_of,
     sample_arrays,
     submit,
     upload,
+    value_at,
 )
 
 EXACT = {"tol": 1e-13, "max_iter": 100_000}
 AS_PRINTED = 1e-3  # the report gives four digits
 X, Y, NAMES = sample_arrays()
-
-
-def chart(page, title):
-    return page.locator("figure", has=page.get_by_role("heading", name=title))
-
-
-def value_at(figure, axis, pixel, log=False):
-    """Reads a position off the chart's own tick labels, as a person would."""
-    labels = figure.locator(f"text.{axis}").all()
-    values = [read_number(label.text_content()) for label in labels]
-    pixels = [centre(label)[axis] for label in labels]
-    value = np.polyval(np.polyfit(pixels, np.log(values) if log else values, 1), pixel)
-    return np.exp(value) if log else value
-
-
-def centre(locator):
-    box = locator.bounding_box()
-    return {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+SPREADS = dict(zip(NAMES, X.std(axis=0), strict=True))
 
 
 def end_of(line):
@@ -66,7 +51,7 @@ def test_one_point_shows_its_coefficients_certificate_and_steps(service, open_pa
     expected = nonzero(NAMES, ElasticNet(0.8, l1_ratio=0.7, **EXACT).fit(X, Y).coef_)
     shown = read_table(page)
     assert shown == pytest.approx(expected, rel=AS_PRINTED)
-    assert list(shown) == sorted(expected, key=lambda name: -abs(expected[name]))
+    assert list(shown) == sorted(expected, key=lambda name: -abs(expected[name]) * SPREADS[name])
     expect(page.locator("h1")).to_have_text("Elastic net")
     expect(page.locator("#certificate")).to_contain_text("These coefficients are optimal")
     steps = chart(page, "Newton convergence").locator("circle.main")
@@ -92,7 +77,9 @@ def test_cross_validation_is_drawn_where_scikit_learn_puts_it(service, open_page
     weakest = dict(zip(NAMES, Lasso(alphas[-1], **EXACT).fit(X, Y).coef_, strict=True))
     for name in ("smoker", "exercise_h"):
         end = end_of(paths.locator("path", has_text=name))
-        assert value_at(paths, "y", end["y"]) == pytest.approx(weakest[name], abs=0.05)
+        assert value_at(paths, "y", end["y"]) == pytest.approx(
+            weakest[name] * SPREADS[name], abs=0.05
+        )
     assert_usable(page)
 
 
@@ -114,9 +101,9 @@ def test_100_000_nonzero_coefficients_stay_legible(service, open_page):
     page = open_page(service, report_of(fit))
 
     coef = Ridge(1e4).fit(wide, y).coef_
-    expected = {f"x{j}": coef[j] for j in np.argsort(-np.abs(coef))[:100]}
+    expected = {f"column{j + 1}": coef[j] for j in np.argsort(-abs(coef) * wide.std(axis=0))[:100]}
     assert read_table(page) == pytest.approx(expected, rel=AS_PRINTED)
-    assert len(page.content()) < 100_000
+    assert len(page.content()) < 120_000
     paths = chart(page, "Coefficient paths")
     expect(paths.locator("path.band")).to_be_visible()
     labels = paths.locator("text.end").all()
@@ -134,7 +121,7 @@ def test_several_targets_get_an_overview_and_a_page_each(service, open_page):
     page = open_page(service, report_of(fit), **PHONE)
 
     coef = Lasso(0.1, **EXACT).fit(A, B).coef_
-    names = [f"x{j}" for j in range(6)]
+    names = [f"column{j + 1}" for j in range(6)]
     assert read_table(page, "#most-used") == nonzero(names, np.count_nonzero(coef, axis=0))
     for title in ("Variance explained", "Model sizes"):
         bars = chart(page, title).locator("path.column").all_text_contents()
@@ -182,7 +169,9 @@ def test_an_unconverged_fit_never_claims_to_be_optimal(service, open_page):
 
     expect(page.locator(".badge")).to_have_text("Not converged")
     expect(page.locator("#certificate")).to_contain_text("not certified")
-    expect(page.locator(".notice").first).to_have_text(fit["result"]["warnings"][0])
+    expect(page.locator("#warnings p").first).to_have_text(
+        fit["result"]["warnings"][0].replace("`", "")
+    )
     expect(page.locator("path.failed")).to_be_visible()
     assert "are optimal" not in page.locator("main").inner_text()
 
@@ -191,7 +180,9 @@ def test_a_failed_fit_says_why(service, open_page):
     fit = fit_sample(service, **LONG_FIT, timeout_seconds=0.05)
     page = open_page(service, report_of(fit))
     expect(page.locator("h1")).to_have_text("The fit failed")
-    expect(page.locator(".notice")).to_have_text(fit["error"]["detail"])
+    expect(page.locator("main > .notice:visible")).to_have_text(
+        fit["error"]["detail"].replace("`", "")
+    )
 
 
 def test_names_stay_text(service, open_page):
@@ -225,4 +216,4 @@ def test_the_forms_default_model_shows_its_ratio_and_an_end_of_the_path(service,
     page.get_by_role("button", name="Fit the model").click()
     spread = 1e4 * np.arange(-20, 21).std()
     expect(page.locator(".facts")).to_contain_text(f"l1_ratio {spread / (1 + spread):.9f}")
-    expect(page.locator(".notice").first).to_contain_text("chose the weakest penalty")
+    expect(page.locator("#warnings")).to_contain_text("chose the weakest penalty")
