@@ -14,6 +14,7 @@ from ssnfit.solver.fitted.coding import TableCoding
 
 _TABLE_OPTIONS = ("missing", "drop", "categorical", "baseline", "na_values")
 PER_ROW = ("weights", "offset", "exposure")
+_SCALARS = (str, int, float, np.number, type(None))
 _MOST_RECORDED = 1000  # entries of one option
 
 
@@ -51,7 +52,9 @@ def prepare(A: Any, b: Any, given: Mapping[str, Any]) -> tuple[Any, Any, dict[st
     vectors = tuple(name for name in stated if name not in named)
     roles: dict[str, Any] = {name: name for name in vectors if name != "weights"} | named
     coding = replace(origin.coding, **roles) if roles else origin.coding
-    spec = _recorded({name: value for name, value in given.items() if name not in stated})
+    spec = _recorded(
+        {name: value for name, value in given.items() if name not in stated and value is not None}
+    )
     origin = Origin(coding, origin.fill_values, target_names, vectors, spec, origin.findings)
     return A, b, options, origin
 
@@ -67,10 +70,11 @@ def _recorded(options: Mapping[Any, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if is_dataclass(value) and name != "warm_start":
             value = vars(value)
-        if isinstance(value, str | int | float | np.number):
+        if isinstance(value, _SCALARS):
             kept[name] = value
         elif isinstance(value, Mapping) and len(value) <= _MOST_RECORDED:
             kept[name] = _recorded(value)
         elif isinstance(value, list | tuple) and len(value) <= _MOST_RECORDED:
-            kept[name] = list(value)
+            if all(isinstance(each, _SCALARS) for each in value):
+                kept[name] = list(value)
     return kept

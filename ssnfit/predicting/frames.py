@@ -1,7 +1,7 @@
 """The library's frames. They go through the readers as Arrow files, so the shell codes alike."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -102,11 +102,15 @@ def as_arrow(A: Any, names: Sequence[Any] | None) -> pa.Table:
 
 
 def _as_column(values: Any) -> pa.Array:
-    try:
-        return pa.array(values, from_pandas=True)
-    except (pa.ArrowException, TypeError, OverflowError):  # such as numbers among text
-        cells = np.asarray(values, object)
-        return pa.array(list(map(str, cells)), pa.string(), mask=tables.has_gap(cells))
+    """Numbers among text, and pandas' intervals and periods, become text as in a CSV file."""
+    with suppress(pa.ArrowException, TypeError, OverflowError):
+        column = pa.array(values, from_pandas=True)
+        kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+        if not isinstance(kind, pa.BaseExtensionType):
+            return column
+    cells = np.asarray(values, object)
+    texts = pa.array(list(map(str, cells)), pa.string(), mask=tables.has_gap(cells))
+    return texts.dictionary_encode() if hasattr(values, "cat") else texts
 
 
 def _new_file(model: FittedModel, A: Any) -> bytes:
@@ -158,7 +162,7 @@ def _as_input_errors() -> Iterator[None]:
 
 def _for_the_library(error: ReadError) -> str:
     """The readers suggest a query string, and count rows as a file's owner does."""
-    message = str(error).partition(" These options settle")[0]
+    message = str(error).partition(" These options settle")[0].replace(f", {_TARGET!r}", "")
     message += " (Rows are counted from 1.)" * (" in row " in message)
     if not error.options:
         return message

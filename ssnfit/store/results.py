@@ -224,7 +224,7 @@ class FitResult:
             n_inputs=labels.n_features,
             feature_names=None if labels.feature_names is None else tuple(labels.feature_names),
             target_names=names,
-            classes=None if self.classes is None else tuple(self.classes),
+            classes=None if self.classes is None else tuple(map(_as_written, self.classes)),
             has_many_targets=index is None,
             polynomial_degree=spec.polynomial_degree,
             fit_intercept=spec.fit_intercept,
@@ -269,3 +269,8 @@ class FitResult:
             n_converged=int(self.column("converged").sum()),
             max_kkt_relative=float(self.column("kkt_relative").max()),
         )
+
+
+def _as_written(label: str | float) -> str | float:
+    """A class of 1 is predicted as 1, and not as 1.0."""
+    return label if isinstance(label, str) or label % 1 or abs(label) > 2**53 else int(label)
