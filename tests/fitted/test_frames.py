@@ -115,9 +115,10 @@ def test_the_options_of_a_file_code_a_frame_and_hold_for_its_new_rows(tmp_path):
     same(in_javascript(tmp_path / "model.json", frame[complete], tmp_path), expected)
 
 
-def test_bins_are_categories():
+def test_bins_are_named_as_pandas_shows_them():
     frame = pd.DataFrame({"age": pd.cut([10, 30, 35, 15], [0, 20, 40])})
-    assert ssnfit.fit(frame, [1, 2, 2, 1], l1=0.1).feature_names == ("age=(0, 20]", "age=(20, 40]")
+    model = ssnfit.fit(frame, [1, 2, 2, 1], l1=0.1, categorical="age")
+    assert model.feature_names == ("age=(0, 20]", "age=(20, 40]")
 
 
 def test_an_array_with_gaps_is_filled_with_the_fitted_medians():

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
+import ssnfit
 from ssnfit.app.cli import fit_remote
 
 SAMPLE = "examples/sample.csv"
@@ -33,6 +34,13 @@ def test_the_service_gives_the_same_model(fit, service):
     coef = here["result"]["model"]["coef"]
     assert there["result"]["model"]["coef"] == coef | {"values": pytest.approx(coef["values"])}
     assert service.client.get(f"/v1/fits/{there['id']}").json()["result"] == there["result"]
+
+
+def test_the_service_saves_the_same_model(fit, service, square, tmp_path):
+    for where in [], ["--url", service.url]:
+        saved = tmp_path / f"model{len(where)}.json"
+        assert fit(square, "--alpha", 1, "--save", saved, *where).status == 0
+        assert ssnfit.load_model(saved).predict([[1, 0]]) == pytest.approx([10 + 5 / 3])
 
 
 def test_the_table_points_to_the_report(fit, service, square, monkeypatch):
