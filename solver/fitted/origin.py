@@ -75,6 +75,6 @@ def _recorded(options: Mapping[Any, Any]) -> dict[str, Any]:
         elif isinstance(value, Mapping) and len(value) <= _MOST_RECORDED:
             kept[name] = _recorded(value)
         elif isinstance(value, list | tuple) and len(value) <= _MOST_RECORDED:
-            if all(isinstance(each, _SCALARS) for each in value):
-                kept[name] = list(value)
+            is_plain = all(isinstance(each, _SCALARS) for each in value)
+            kept |= {name: list(value)} if is_plain else {}
     return kept
