@@ -18,6 +18,7 @@ from ssnfit.solver.base.threads import single_threaded_blas
 from ssnfit.solver.diagnostics.review import reviewed, with_diagnosis
 from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.solver.fitters.choice import fitter_for
+from ssnfit.solver.inputs import terms
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
 from ssnfit.solver.inputs.spec import read_spec
 from ssnfit.solver.model.losses.registry import loss_named
@@ -109,7 +110,9 @@ def tally_samples(
 def check(n_samples: int, n_features: int, n_targets: int = 1, **options: Unpack[Options]) -> int:
     """Raise InputError for whatever is wrong without seeing the data. Returns the path's length."""
     given = with_exposure_in_offset(options, n_samples)
-    return len(read_spec(n_samples, n_features, given, n_targets > 1).strengths.l1)
+    spec = read_spec(n_samples, n_features, given, n_targets > 1)
+    terms.require_feasible(spec)
+    return len(spec.strengths.l1)
 
 
 def warm_up() -> None:

@@ -76,6 +76,11 @@ class Matrix:
 
 
 @dataclass(frozen=True)
+class LinearConstraints:
+    """A list of matrices, each with lower and upper limits."""
+
+
+@dataclass(frozen=True)
 class Nested:
     """A dataclass whose fields are options. Each field has a flag, named with `flag_prefix`."""
 
@@ -92,7 +97,7 @@ class Object:
 
 _Single: TypeAlias = Switch | Whole | Real | Choice
 _Several: TypeAlias = Numbers | PerFeature | RowLabels | ColumnLabels | Shape | Matrix
-Kind: TypeAlias = _Single | _Several | Nested | Object
+Kind: TypeAlias = _Single | _Several | LinearConstraints | Nested | Object
 
 
 @dataclass(frozen=True)

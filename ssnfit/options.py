@@ -13,6 +13,7 @@ from ssnfit.option_kinds import (
     LARGEST,
     Choice,
     ColumnLabels,
+    LinearConstraints,
     Matrix,
     Nested,
     Numbers,
@@ -40,7 +41,7 @@ USUAL_MISFIT_FACTOR = 1.02
 Method: TypeAlias = Literal["auto", "dssn", "pssn", "ssnal"]
 Rule: TypeAlias = Literal["min", "1se"]
 Scheme: TypeAlias = Literal["shuffled", "time"]
-Loss: TypeAlias = Literal["squared", "logistic", "poisson"]
+Loss: TypeAlias = Literal["squared", "logistic", "poisson", "quantile"]
 SelectRule: TypeAlias = Literal["gcv", "lcurve", "loo", "aic", "bic", "ebic", "noise", "misfit"]
 ByFeature: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[Any, float | None]
 _FRACTION = Real(0, 1, positive=True)
@@ -181,9 +182,13 @@ class SharedOptions(TypedDict, total=False):
         Loss | None,
         Option(
             Choice(get_args(Loss)),
-            "Squared error, logistic for a target of two values, or poisson for counts.",
+            "Squared error, logistic for a target of two values, poisson for counts, or quantile.",
             default="squared",
         ),
+    ]
+    quantile: Annotated[
+        float | None,
+        Option(_FRACTION, "For the quantile loss: which one, below 1.", default=0.5),
     ]
     nonnegative: Annotated[
         bool | None, Option(Switch(), "Keep every coefficient at or above zero.", default=False)
@@ -216,6 +221,14 @@ class SharedOptions(TypedDict, total=False):
         float | None,
         Option(Real(-LARGEST, LARGEST), "The coefficients sum to this, in the data's units."),
     ]
+    constraints: Annotated[
+        Any,
+        Option(
+            LinearConstraints(),
+            "A list of limits, each with a matrix and a lower or upper side for its product with "
+            "the coefficients.",
+        ),
+    ]
     max_nonzeros: Annotated[
         int | None,
         Option(Whole(1), "Search for a support of at most this size, and solve exactly on it."),
@@ -238,6 +251,17 @@ class SharedOptions(TypedDict, total=False):
             Matrix(("difference1", "difference2", "gradient")),
             "The matrix that multiplies the coefficients in the `l2` term; the identity if unset.",
         ),
+    ]
+    l1_matrix: Annotated[
+        Any,
+        Option(
+            Matrix(("difference1", "difference2", "gradient")),
+            "The matrix that multiplies the coefficients in the `l1` term; the identity if unset.",
+        ),
+    ]
+    prior: Annotated[
+        ByFeature | None,
+        Option(PerFeature(0.0), "The coefficients that both penalties pull towards; 0 if unset."),
     ]
     image_shape: Annotated[
         Sequence[int] | None,

@@ -69,7 +69,11 @@ def join_targets(parts: Sequence[FitResult]) -> Bundle:
     if curves:
         meta["selection"] = _most_typical(curves, parts)
     table = np.concatenate([part.table for part in parts])
-    return targets_bundle(meta, table, sparse.vstack([p.coefficients() for p in parts], "csr"))
+    coef, multipliers = sparse.vstack([p.coefficients() for p in parts], "csr"), {}
+    if (ends := bundles[0].arrays.get("constraint_ends")) is not None:
+        rows = np.concatenate([bundle.arrays["multipliers"] for bundle in bundles])
+        multipliers = {"multipliers": rows, "constraint_ends": ends}
+    return targets_bundle(meta, table, coef, multipliers)
 
 
 def _most_typical(curves: list[dict[str, Any]], parts: Sequence[FitResult]) -> dict[str, Any]:

@@ -93,6 +93,9 @@ def _flag(name: str, option: kinds.Option) -> dict[str, Any]:
         case kinds.Matrix():
             syntax = f"{', '.join(kind.names)}, or @FILE with CSR JSON"
             return flag("MATRIX", name_or_json, _help(name, option, syntax))
+        case kinds.LinearConstraints():
+            syntax = 'or @FILE; as in [{"matrix": "difference1", "lower": 0}]'
+            return flag("JSON", json_value, _help(name, option, syntax))
         case kinds.Object():
             raise TypeError("A Python object has no flag, so its option is library_only.")
     assert_never(kind)

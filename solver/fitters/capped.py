@@ -7,6 +7,7 @@ import numpy as np
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.fitters.on_supports import OnSupports, Supports
+from ssnfit.solver.fitters.pruning import Pruning
 from ssnfit.solver.fitters.support_search import SupportSearch
 
 
@@ -21,12 +22,14 @@ class Capped(OnSupports):
             whole = whole.with_spec(plain, self.threads)
         points, origins = whole.solve(l1, l2, unheard)
         fits = (np.diff(points.support_ends) <= cap) & points.converged(self.spec.tol)
+        is_foreseeable = self.spec.prior is None and not self.spec.needs_multipliers
+        kind = SupportSearch if is_foreseeable else Pruning
         columns: list[Integers] = []
         for at in range(len(points)):
             if fits[at]:
                 columns.append(np.sort(points.support(at)[0]))
             else:
-                search = SupportSearch(whole, cap, l1[at], l2[at])
+                search = kind(whole, cap, l1[at], l2[at])
                 earlier = columns[-1] if at and not fits[at - 1] else None
                 columns.append(search.best(points.support(at), earlier))
             report(at + 1)

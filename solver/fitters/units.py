@@ -8,6 +8,7 @@ import numpy as np
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.model.spec import Spec
 
 _UNEQUAL = 1e3  # the largest column's spread over the smallest's
 # How much of the stated share of each part is left, once the units are taken out.
@@ -51,12 +52,27 @@ def _warn_of_mixture(problem: Problem, l1: Floats) -> dict[str, Sequence[bool]]:
     return {Finding(warning, "ratio_units"): (l1 > 0).tolist()}
 
 
+def warn_of_idle_terms(spec: Spec, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
+    """Of options that shape a penalty whose strength is zero at every point."""
+    texts = []
+    if spec.tikhonov is not None and not l2.any():
+        texts.append(
+            "tikhonov has no effect, since l2 is 0. Give l2 to smooth, or l1_matrix in its place "
+            "for l1 to act on differences, as in the fused lasso."
+        )
+    if spec.l1_matrix is not None and not l1.any():
+        texts.append("l1_matrix has no effect, since l1 is 0. Give l1, or tikhonov for l2 to use.")
+    return {Finding(text, "idle_matrix"): [True] * len(l1) for text in texts}
+
+
 def warn_of_columns(problem: Problem, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
     """Whether these strengths shut out a column for its unit alone, however well it predicts."""
     spec = problem.spec
+    if spec.tikhonov is not None or spec.l1_matrix is not None:  # the matrix sets the scales
+        return warn_of_idle_terms(spec, l1, l2)
     # A dictionary of signals has faint columns on purpose, and no intercept.
     is_dictionary = not spec.fit_intercept and spec.strengths.unit in ("absolute", "fraction")
-    has_own_scales = spec.standardize or spec.tikhonov is not None or spec.penalty_factors.ndim
+    has_own_scales = spec.standardize or spec.penalty_factors.ndim
     if is_dictionary or has_own_scales or not (l1.any() or l2.any()):
         return {}
     squares = problem.loss.operator.squared_norms

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ssnfit.solver.base.errors import InputError
-from ssnfit.solver.inputs import groups, rules, sums, tikhonov
+from ssnfit.solver.inputs import groups, rules, sums, terms, tikhonov
 from ssnfit.solver.model.spec import Spec
 
 
 def require_meaning(spec: Spec, many: bool) -> None:
+    terms.require_usable(spec)
     _require_suitable_method(spec)
     spec.loss_type.require_suitable(spec)
     if spec.groups is not None:

@@ -1,7 +1,6 @@
 """Which columns enter together."""
 
-import numbers
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from ssnfit.solver.base import checks
 from ssnfit.solver.base.arrays import Integers
 from ssnfit.solver.base.errors import InputError
-from ssnfit.solver.inputs.per_feature import Features, is_labelled
+from ssnfit.solver.inputs.per_feature import OTHERS, Features, is_labelled
 from ssnfit.solver.model.spec import Groups, Spec
 
 _FIELD = "groups"
@@ -26,7 +25,10 @@ def read_groups(value: Any, features: Features, size: int) -> Groups | None:
         advice = "give the indicators of one column the same label, and the other features None"
         raise InputError(_FIELD, f"{message}; here, {advice}")
     if isinstance(value, Mapping):
-        labels = _spread([(_column(key, features, size), value[key]) for key in value], size)
+        given = features.by_column(value, _FIELD)
+        labels = [given.pop(OTHERS, None)] * size
+        for column, label in given.items():
+            labels[checks.whole(column, "a column of groups", 0, size - 1)] = label
     elif is_labelled(value, features):
         named = [(features.column_named(name, _FIELD), label) for name, label in value.items()]
         labels = _spread(named, size)
@@ -51,12 +53,6 @@ def require_usable(spec: Spec) -> None:
             message = f"{field} must be 0 or none for feature {np.argmax(refused)}"
             reason = "a group shrinks as a whole, so only the signs of its members can be bounded"
             raise InputError(field, f"{message}: {reason}. Or take it out of its group")
-
-
-def _column(key: Hashable, features: Features, size: int) -> int:
-    if isinstance(key, numbers.Integral):
-        return checks.whole(key, "a column of groups", 0, size - 1)
-    return features.column_named(key, _FIELD)
 
 
 def _spread(pairs: list[tuple[int, Any]], size: int) -> list[Any]:

@@ -16,6 +16,8 @@ from ssnfit.solver.base.labels import is_numbering, row_index
 from ssnfit.solver.model.matrices.polynomial import expanded_index
 from ssnfit.spelling import nearest_name
 
+OTHERS = "*"  # in a mapping by name: the features that it does not name
+
 
 @dataclass(frozen=True)
 class Features:
@@ -24,6 +26,30 @@ class Features:
     names: Sequence[Hashable] | None  # before it
     degree: int
     fit_intercept: bool
+
+    def by_column(self, mapping: Mapping[Any, Any], field: str) -> dict[Any, Any]:
+        """The mapping by columns' numbers, after any entry for `OTHERS`.
+
+        A text column's name stands for those of its indicators that are not named themselves.
+        """
+        others, indicators, named = {}, dict[int, Any](), {}
+        for key, entry in mapping.items():
+            if key == OTHERS and key not in self._places:
+                others[key] = entry
+            elif key not in self._places and (columns := self._indicators_of(key)):
+                indicators |= dict.fromkeys(columns, entry)
+            else:
+                column = key if isinstance(key, numbers.Integral) else self.column_named(key, field)
+                if column in named:
+                    raise InputError(field, f"{field} names a feature more than once")
+                named[column] = entry
+        return {**others, **indicators, **named}
+
+    def _indicators_of(self, name: Hashable) -> list[int]:
+        if not isinstance(name, str):
+            return []
+        own = (text for text in self._as_text if text.startswith(f"{name}="))
+        return [self.column_named(text, name) for text in own]
 
     def column_named(self, name: Hashable, field: str) -> int:
         if self.names is None:
@@ -62,12 +88,13 @@ def read_per_feature(
         return np.asarray(kind.fill)
     if isinstance(value, Mapping):
         array = np.full(size, kind.fill)
-        for key, entry in value.items():
-            if isinstance(key, numbers.Integral):
-                column = checks.whole(key, f"a column of {field}", 0, size - 1)
-            else:
-                column = features.column_named(key, field)
-            array[column] = kind.fill if entry is None else _one_number(entry, field)
+        for key, entry in features.by_column(value, field).items():
+            place = (
+                slice(None)
+                if key == OTHERS
+                else checks.whole(key, f"a column of {field}", 0, size - 1)
+            )
+            array[place] = kind.fill if entry is None else _one_number(entry, field)
     elif is_labelled(value, features):
         columns = [features.column_named(label, field) for label in value.index]
         if len(set(columns)) < len(columns):

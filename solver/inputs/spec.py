@@ -15,9 +15,10 @@ from ssnfit.solver.inputs.combinations import require_meaning
 from ssnfit.solver.inputs.groups import read_groups
 from ssnfit.solver.inputs.per_feature import Features, read_factors, read_per_feature, require_room
 from ssnfit.solver.inputs.strengths import read_strengths
-from ssnfit.solver.inputs.tikhonov import read_tikhonov
+from ssnfit.solver.inputs.terms import read_constraints, read_prior
+from ssnfit.solver.inputs.tikhonov import read_matrix
 from ssnfit.solver.model.losses.loss import Classes
-from ssnfit.solver.model.losses.registry import loss_named
+from ssnfit.solver.model.losses.registry import LOSSES, loss_named
 from ssnfit.solver.model.matrices.polynomial import expanded_size
 from ssnfit.solver.model.spec import NearestStart, Spec
 from ssnfit.solver.model.warm_start import WarmStart
@@ -61,9 +62,18 @@ def read_spec(
     for name, kind in _PER_FEATURE.items():
         values[name] = read_per_feature(values[name], name, kind, features, size)
     left_out = _settle_bounds(values, given)
-    if "tikhonov" in given:
-        matrix = in_order(given["tikhonov"], names if degree == 1 else None, "tikhonov")
-        values["tikhonov"] = read_tikhonov(matrix, size, values["image_shape"])
+    for name in ("tikhonov", "l1_matrix"):
+        if name in given:
+            matrix = in_order(given[name], names if degree == 1 else None, name)
+            values[name] = read_matrix(matrix, name, size, values["image_shape"])
+    values["prior"] = read_prior(values["prior"], size) if "prior" in given else None
+    if "constraints" in given:
+        stated = given["constraints"]
+        values["constraints"] = read_constraints(stated, features, size, values["image_shape"])
+    for other in LOSSES.values():
+        for name in set(other.option_names) - set(loss.option_names):
+            if name in given and np.any(given[name] != _DEFAULTS[name]):
+                raise InputError(name, f"{name} goes with the {other.name} loss, not {loss.name}")
     if "groups" in given:
         values["groups"] = read_groups(given["groups"], features, size)
     if "offset" in given:

@@ -54,6 +54,8 @@ def _automatic(ratio: float, options: Mapping[str, Any], for_cv: bool) -> Streng
         follows_target = False
     elif select and _asks_for_smoothing(options):
         ratio, follows_target = 0.0, False
+    elif "l1_matrix" in options and "tikhonov" not in options:
+        ratio, follows_target = 1.0, False  # a ridge would pull the level of a signal to zero
     # These searches return their model alone. Whoever sizes the fit reads that from the length.
     is_alone = select and (select.rule in GOAL_RULES or "image_shape" in options)
     l1 = np.full(1 if is_alone else grid.points, ratio)
@@ -63,7 +65,7 @@ def _automatic(ratio: float, options: Mapping[str, Any], for_cv: bool) -> Streng
 def _asks_for_smoothing(options: Mapping[str, Any]) -> bool:
     """Whoever names a Tikhonov matrix wants its weight chosen, unless another option needs l1."""
     needs_l1 = options.get("relax") or "groups" in options or "stability" in options
-    return "tikhonov" in options and not needs_l1
+    return "tikhonov" in options and not (needs_l1 or "l1_matrix" in options)
 
 
 def _at_each_ratio(ratios: list[float], options: Mapping[str, Any], for_cv: bool) -> Strengths:

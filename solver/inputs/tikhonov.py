@@ -1,4 +1,4 @@
-"""The matrix Γ of a general Tikhonov term, (l2/2)‖Γx‖²."""
+"""A matrix that multiplies the coefficients, such as the Γ of a Tikhonov term, (l2/2)‖Γx‖²."""
 
 import math
 from typing import Any
@@ -15,32 +15,30 @@ from ssnfit.solver.model.spec import Spec
 _STENCILS = {"difference1": (-1.0, 1.0), "difference2": (1.0, -2.0, 1.0)}
 
 
-def read_tikhonov(
-    value: Any, n_features: int, image_shape: tuple[int, ...] | None
+def read_matrix(
+    value: Any, field: str, n_features: int, image_shape: tuple[int, ...] | None
 ) -> AnyMatrix | None:
-    """Γ in CSC form, or None for the identity."""
+    """In CSC form, or None for the identity."""
     if isinstance(value, str):
-        if checks.choice(value, "tikhonov", ["identity", *_STENCILS, "gradient"]) == "identity":
+        if checks.choice(value, field, ["identity", *_STENCILS, "gradient"]) == "identity":
             return None
         if value == "gradient":
-            return _gradient(n_features, image_shape)
+            return _gradient(field, n_features, image_shape)
         stencil = _STENCILS[value]
         if n_features < len(stencil):
-            message = f"tikhonov {value} needs at least {len(stencil)} features, not {n_features}"
-            raise InputError("tikhonov", message)
+            message = f"{field} {value} needs at least {len(stencil)} features, not {n_features}"
+            raise InputError(field, message)
         shape = (n_features - len(stencil) + 1, n_features)
         return sparse.diags_array(stencil, offsets=range(len(stencil)), shape=shape, format="csc")
-    matrix = as_matrix(value, "tikhonov")
+    matrix = as_matrix(value, field)
     if not is_stored(matrix):
-        raise InputError(
-            "tikhonov", "tikhonov must be an array or a sparse matrix, not an operator"
-        )
+        raise InputError(field, f"{field} must be an array or a sparse matrix, not an operator")
     if matrix.shape[1] != n_features:
-        message = f"tikhonov has {matrix.shape[1]} columns, but the model has {n_features} features"
-        raise InputError("tikhonov", message)
-    require_finite(matrix, "tikhonov")
+        message = f"{field} has {matrix.shape[1]} columns, but the model has {n_features} features"
+        raise InputError(field, message)
+    require_finite(matrix, field)
     if abs(matrix).max() > LARGEST:
-        raise InputError("tikhonov", f"tikhonov has an entry beyond ±{LARGEST}; rescale it")
+        raise InputError(field, f"{field} has an entry beyond ±{LARGEST}; rescale it")
     return sparse.csc_array(matrix)
 
 
@@ -55,11 +53,11 @@ def _require_pixel_for_each(n_features: int, shape: tuple[int, ...]) -> None:
         raise InputError("image_shape", f"{message}, but the model has {n_features} features")
 
 
-def _gradient(n_features: int, shape: tuple[int, ...] | None) -> Gradient:
+def _gradient(field: str, n_features: int, shape: tuple[int, ...] | None) -> Gradient:
     if shape is None:
-        message = "tikhonov gradient needs image_shape, unless the matrix is a convolution"
+        message = f"{field} gradient needs image_shape, unless the matrix is a convolution"
         raise InputError("image_shape", message)
     _require_pixel_for_each(n_features, shape)
     if n_features < 2:
-        raise InputError("tikhonov", "tikhonov gradient needs at least 2 features, not 1")
+        raise InputError(field, f"{field} gradient needs at least 2 features, not 1")
     return Gradient(shape)

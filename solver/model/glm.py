@@ -51,6 +51,8 @@ class Glm:
     @cached_property
     def typical_curvature(self) -> float:
         """For each unit of weight, at the null model."""
+        if not self.loss.is_smooth:  # on average, over moves the size of the target's spread
+            return 0.5 / self.loss.unit
         return max(float(self.curvatures(self.null).sum() / self.weights.sum()), _LEAST_CURVATURE)
 
     def curvatures(self, at: Expansion) -> Floats:

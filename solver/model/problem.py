@@ -27,17 +27,19 @@ class Problem:
         self.n_rows, self.n_features = loss.operator.shape
         squares = loss.operator.squared_norms
         self.norm, has_sum = self._norms_of(loss.operator), spec.sum_to is not None
+        is_tied = has_sum or spec.constraints or spec.l1_matrix is not None
 
         lower, upper, scale = spec.lower, spec.upper, np.asarray(1.0)
         # A column that varies in its last bit alone is a constant that was rounded.
         is_empty = squares <= loss.total_weight * (EPS * loss.mean) ** 2
         if spec.standardize:
-            has_no_spread = is_empty if has_sum else squares == 0
+            has_no_spread = is_empty if is_tied else squares == 0
             scale = np.where(has_no_spread, 1.0, self.norm / np.sqrt(loss.total_weight))
         resting = np.minimum(np.maximum(0.0, lower), upper)
-        # Under a sum a constant column still has a use: it takes up what the others leave.
-        if spec.tikhonov is None and not has_sum and np.count_nonzero(is_empty):
-            lower, upper = np.where(is_empty, resting, lower), np.where(is_empty, resting, upper)
+        # Tied to others, a constant column still has a use: it takes up what they leave.
+        if spec.tikhonov is None and not is_tied and np.count_nonzero(is_empty):
+            rest = resting if spec.prior is None else np.clip(spec.prior, lower, upper)
+            lower, upper = np.where(is_empty, rest, lower), np.where(is_empty, rest, upper)
         self.lower, self.upper, self.scale = map(self._per_column, (lower, upper, scale))
         self.l1_weight = self._per_column(spec.penalty_factors * scale)
         self.l2_weight = self._per_column(spec.penalty_factors * scale**2)
@@ -72,6 +74,16 @@ class Problem:
         if spec.sum_to is None:
             return penalty
         return FixedSum(penalty, spec.sum_to, self.lower, self.upper, self.norm)
+
+    def penalty_sizes(self, x: Floats) -> tuple[float, float]:
+        """What l1 and l2/2 multiply."""
+        if self.spec.l1_matrix is None:
+            norm = self.penalty(1.0).value(x)
+        else:
+            norm = float(np.abs(self.spec.l1_matrix @ (self.l1_weight * x)).sum())
+        if self.tikhonov is None:
+            return norm, float((x * x) @ self.l2_weight)
+        return norm, float(np.sum((self.tikhonov @ x) ** 2))
 
     def instance(self, l1: float, l2: float, target: int = 0) -> Instance:
         operator, penalty = self.operator(l2), self.penalty(l1)

@@ -12,6 +12,7 @@ from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.labels import Names
 from ssnfit.solver.model.losses.loss import Classes, Loss
 from ssnfit.solver.model.losses.registry import LOSSES
+from ssnfit.solver.model.terms.constraints import Constraints
 from ssnfit.solver.model.warm_start import WarmStart
 
 NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]
@@ -69,6 +70,9 @@ class Spec:
     upper: Floats
     left_out: np.ndarray  # true where the factor was infinite; the bounds hold these at zero
     tikhonov: AnyMatrix | None
+    l1_matrix: AnyMatrix | None
+    prior: Floats | None  # with an entry for each feature
+    constraints: Constraints | None
     image_shape: tuple[int, ...] | None
     sum_to: float | None
     groups: Groups | None
@@ -98,8 +102,20 @@ class Spec:
         return self.sum_to is None and self.groups is None
 
     @property
+    def needs_multipliers(self) -> bool:
+        """Whether it has rows, beside bounds and a sum, that only their multipliers can handle."""
+        if self.constraints or not self.loss_type.is_smooth:
+            return True
+        if self.groups and self.prior is not None:  # a group's bounds must be at its centre
+            return bool(
+                ((np.isfinite(self.lower) | np.isfinite(self.upper)) & (self.prior != 0)).any()
+            )
+        return self.l1_matrix is not None
+
+    @property
     def has_constant_l1(self) -> bool:
         """Under a fixed sum, as on the simplex."""
         has_one_sign = self.lower.min() >= 0 or self.upper.max() <= 0
         is_weighted = self.standardize or self.groups or np.ptp(self.penalty_factors)
-        return bool(has_one_sign and not is_weighted)
+        is_plain = self.prior is None and self.l1_matrix is None
+        return bool(has_one_sign and is_plain and not is_weighted)

@@ -11,7 +11,7 @@ from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import NO_INTERCEPT, NO_MINIMUM
 from ssnfit.solver.model.glm import Glm
-from ssnfit.solver.model.losses.loss import CoupledLoss
+from ssnfit.solver.model.losses.loss import CoupledLoss, Loss
 from ssnfit.solver.model.penalties.separable import Separable
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.results.criteria.figures import criteria_of
@@ -27,15 +27,19 @@ _NO_LEVERAGES = (
 )
 
 
-@np.errstate(all="ignore")
-def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figures:
-    spec, loss, figures = data.spec, data.loss, points.figures.T
-    reasons = {
+def reasons_of(loss: Loss) -> dict[int, str]:
+    """Its warnings, by how a method ended."""
+    return {
         NO_MINIMUM: f"Not converged: there is no minimum, since {loss.no_minimum}. Their "
         "coefficients would grow for ever. Penalize them: any l2 above 0 will do.",
         NO_INTERCEPT: f"Not converged: there is no minimum, since {loss.no_intercept}.",
     }
-    fields, warnings = solver_figures(data.problem, points, l1, l2, reasons)
+
+
+@np.errstate(all="ignore")
+def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figures:
+    spec, loss, figures = data.spec, data.loss, points.figures.T
+    fields, warnings = solver_figures(data.problem, points, l1, l2, reasons_of(loss))
     deviance, has_minimum = figures[c.SQUARED_ERROR], figures[c.STATUS] < NO_MINIMUM
     freedom = np.maximum(figures[c.HAT_TRACE], 0.0) + data.n_levels
     if not spec.criteria:

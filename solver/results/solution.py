@@ -79,6 +79,7 @@ class Solution(Predictor):
     deviance_explained: float | None = None
     cv_error: float | None = None  # where each of several targets chose its own point
     loss: str = "squared"
+    multipliers: tuple[Floats, ...] | None = field(default=None, repr=False)
     classes: Classes | None = None  # the target's two values, the event last
     stability: Stability | None = field(default=None, repr=False)  # on the model that `fit` gives
     warnings: tuple[str, ...] = ()

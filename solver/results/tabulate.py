@@ -163,6 +163,8 @@ def stack(models: Sequence[Solution]) -> TargetFits:
         )
         for name in POINT_FIELDS
     }
+    if models[0].multipliers is not None:
+        fields["multipliers"] = np.fromiter((each.multipliers for each in models), object)
     points = Points(
         np.zeros((len(models), 0)),
         np.cumsum([0, *(each.nnz for each in models)]),

@@ -30,7 +30,7 @@ def strengths_of(fit: Fitter, threads: int) -> tuple[Floats, Floats]:
 def _sparse_ends(fit: Fitter) -> tuple[float, float, float]:
     """The first l1 and l2, and the usual ratio of the last to the first."""
     l1, ratio = fit.least_l1_that_zeroes(), fit.spec.strengths.l1_ratio
-    if fit.spec.sum_to and ratio != 1:
+    if fit.spec.sum_to and ratio != 1 and fit.spec.prior is None and fit.spec.l1_matrix is None:
         return _ends_with_sum(fit, l1, abs(fit.spec.sum_to))
     l1 = l1 or 1.0  # any will do if nothing can enter
     if ratio is None:

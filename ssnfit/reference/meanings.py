@@ -86,6 +86,8 @@ _RESULTS = {
         "coefficients may be nonzero.",
         "deviance": "For a likelihood, twice the log likelihood that a perfect fit would gain.",
         "deviance_explained": "The share of the deviance that the features remove.",
+        "multipliers": "For each entry of `constraints`, an array with a number for each row: how "
+        "fast the objective would fall as that row's limit rose. It is 0 where no limit binds.",
         "cv_error": "The held-out error, where each of several targets chose its own strength.",
         "n_features": "The number of coefficients, after any expansion.",
         "fit_intercept": "Whether the model has an intercept.",

@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool, StrictStr, Tag, create_model, model_vali
 
 from ssnfit import option_kinds as kinds
 from ssnfit.schema.validation import Index, Integer, Number, Request, by_json_type
+from ssnfit.solver.inputs.per_feature import Features
 
 _MODEL_NAMES = {
     "Grid": "PathSpec",
@@ -25,6 +26,11 @@ _PerFeature = Annotated[
     | Annotated[list[Number | None], Field(fail_fast=True), Tag("<list>")]
     | Annotated[dict[StrictStr, Number | None], Tag("<object>")],
     by_json_type("a number, a list with an entry for each feature, or an object by feature name"),
+]
+_Side = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[list[Number | None], Field(fail_fast=True), Tag("<list>")],
+    by_json_type("a number, or a list with an entry for each row"),
 ]
 _Label = Annotated[
     Annotated[Integer, Tag("<number>")] | Annotated[StrictStr, Tag("<text>")],
@@ -64,6 +70,27 @@ class SparseMatrix(Request):
         return scipy.sparse.csr_array(
             (self.data, self.indices, self.indptr), shape=tuple(self.shape), dtype=np.float64
         )
+
+
+class Constraint(Request):
+    """lower <= matrix times the coefficients <= upper, in the data's units."""
+
+    matrix: Annotated[
+        Annotated[Literal["identity", "difference1", "difference2", "gradient"], Tag("<text>")]
+        | Annotated[list[Number] | list[list[Number]], Tag("<list>")]
+        | Annotated[SparseMatrix | dict[StrictStr, Number], Tag("<object>")],
+        by_json_type("a matrix's name, a row, a list of rows, a row by name, or a CSR matrix"),
+    ] = Field(description="A name as for `tikhonov`, rows, one row by feature name, or CSR.")
+    lower: _Side | None = Field(default=None, description="A number, or one for each row.")
+    upper: _Side | None = Field(default=None, description="A number, or one for each row.")
+
+    def to_mapping(self, features: Features, field: str) -> dict[str, Any]:
+        matrix: Any = self.matrix
+        if isinstance(matrix, SparseMatrix):
+            matrix = matrix.to_scipy()
+        elif isinstance(matrix, dict):
+            matrix = features.by_column(matrix, f"{field}.matrix")
+        return {"matrix": matrix, "lower": self.lower, "upper": self.upper}
 
 
 def request_model(
@@ -112,6 +139,8 @@ def _json_type(kind: kinds.Kind) -> Any:
             return Annotated[list[Integer], Field(fail_fast=True)]
         case kinds.Matrix():
             return _named_or_sparse(kind.names)
+        case kinds.LinearConstraints():
+            return Annotated[list[Constraint], Field(fail_fast=True)]
         case kinds.Nested():
             return nested_model(kind.record)
         case kinds.Object():

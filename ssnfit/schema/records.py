@@ -18,6 +18,7 @@ Item = TypeVar("Item")
 _LATER_OPTIONS = (
     *("loss", "sum_to", "max_nonzeros", "groups"),
     *("relax", "image_shape", "select", "stability"),
+    *("constraints", "l1_matrix", "prior", "quantile"),
 )
 
 

@@ -71,6 +71,11 @@ class Step(Record):
 
 class Model(Point):
     coef: OmittedCoef | Coef
+    multipliers: list[list[float]] | None = Field(
+        default=None,
+        description="For each entry of `constraints`, a number for each of its rows: how fast the "
+        "objective would fall as that row's limit rose. It is 0 where no limit binds.",
+    )
 
 
 class PointDetail(Model):
@@ -88,7 +93,7 @@ class CrossValidation(Record):
     one_se_index: int
     rule: Literal["min", "1se"]
     folds: int
-    measure: Literal["squared_error", "deviance"] = Field(
+    measure: Literal["squared_error", "deviance", "quantile_loss"] = Field(
         default="squared_error", description="What `mean_error` is the mean of."
     )
     error_rate: list[float | None] | None = Field(default=None, description="For two classes.")

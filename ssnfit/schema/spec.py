@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssnfit import solver
-from ssnfit.option_kinds import ColumnLabels, Nested, PerFeature
+from ssnfit.option_kinds import ColumnLabels, LinearConstraints, Nested, PerFeature
 from ssnfit.options import CV, JOB_OPTIONS, REQUEST_OPTIONS, STRENGTHS, Grid, Select, Subsampling
-from ssnfit.schema.fields import SparseMatrix, nested_model, request_model
+from ssnfit.schema.fields import Constraint, SparseMatrix, nested_model, request_model
 from ssnfit.schema.validation import Request
 from ssnfit.solver.inputs.per_feature import Features
 
@@ -53,6 +53,10 @@ if TYPE_CHECKING:
         groups: str | list[int | str | None] | dict[str, int | str | None] | None
         relax: bool
         tikhonov: str | SparseMatrix | None
+        l1_matrix: str | SparseMatrix | None
+        prior: float | list[float | None] | dict[str, float | None] | None
+        constraints: list[Constraint] | None
+        quantile: float | None
         image_shape: list[int] | None
         cv: CVSpec | None
         select: SelectSpec | None
@@ -122,7 +126,11 @@ class FitSpec(_Fields):
             if isinstance(option.kind, Nested):
                 value = option.kind.record(**dict(value))
             elif isinstance(option.kind, PerFeature | ColumnLabels) and isinstance(value, dict):
-                value = {features.column_named(key, name): entry for key, entry in value.items()}
+                value = features.by_column(value, name)
+            elif isinstance(option.kind, LinearConstraints):
+                value = [
+                    each.to_mapping(features, f"{name}[{at}]") for at, each in enumerate(value)
+                ]
             elif isinstance(value, SparseMatrix):
                 value = value.to_scipy()
             options[name] = value

@@ -3,7 +3,8 @@
 meta:    fields, converged, warnings, findings, seconds, cv, model (its row; null for several
          targets), and where they apply classes, n_ratios, selection and stability
 arrays:  table (rows × fields, NaN for null), indptr, indices, values (coefficients as CSR),
-         for a path trace (steps × 3) and trace_indptr, and for stability selected and frequency
+         for a path trace (steps × 3) and trace_indptr, and for stability selected and frequency;
+         with constraints, multipliers (rows × their rows) and constraint_ends
 
 Release 1.0 cannot misread what was added since: it refuses the spec that is stored with it.
 """
@@ -49,7 +50,7 @@ def encode_path(path: solver.Path, seconds: float) -> Bundle:
         "trace": np.array(steps, dtype=np.float64).reshape(-1, 3),
         "trace_indptr": _offsets([len(point.trace) for point in path]),
     }
-    bundle = Bundle(meta, arrays)
+    bundle = Bundle(meta, arrays | _multipliers([point.multipliers for point in path]))
     return bundle if path.stability is None else with_stability(bundle, path.stability)
 
 
@@ -68,12 +69,16 @@ def encode_targets(fits: solver.TargetFits, seconds: float, is_part: bool) -> Bu
         for target in fits if meta["findings"] else ():
             for warning in target.warnings:
                 meta["warned"].setdefault(warning, []).append(target.index)
-    return targets_bundle(meta, _table(fits.fields), fits.coef)
+    return targets_bundle(
+        meta, _table(fits.fields), fits.coef, _multipliers(fits.fields.get("multipliers", [None]))
+    )
 
 
-def targets_bundle(meta: dict[str, Any], table: Floats, coef: sparse.csr_array) -> Bundle:
+def targets_bundle(
+    meta: dict[str, Any], table: Floats, coef: sparse.csr_array, multipliers: Mapping[str, Any]
+) -> Bundle:
     arrays = {"table": table, "indptr": coef.indptr, "indices": coef.indices, "values": coef.data}
-    return Bundle(meta | {"cv": None, "model": None}, arrays)
+    return Bundle(meta | {"cv": None, "model": None}, {**arrays, **multipliers})
 
 
 def describe(converged: bool, warnings: Sequence[str], seconds: float) -> dict[str, Any]:
@@ -93,6 +98,13 @@ def _as_stored(record: type[Record], found: object) -> dict[str, Any] | None:
         if stored.get(name):
             stored[name] = [v if v is not None and math.isfinite(v) else None for v in stored[name]]
     return stored
+
+
+def _multipliers(of_rows: Any) -> dict[str, Any]:
+    if of_rows[0] is None:
+        return {}
+    table = np.array([np.concatenate(each) for each in of_rows])
+    return {"multipliers": table, "constraint_ends": _offsets([len(each) for each in of_rows[0]])}
 
 
 def _classes(model: solver.Solution) -> list[float] | None:

@@ -108,7 +108,7 @@ class FitResult:
             seconds=meta["seconds"],
             points=[Point(**row) for row in rows],
             cv=self.cv,
-            model=None if index is None else Model(**rows[index], coef=self._listed(index)),
+            model=None if index is None else Model(**rows[index], **self._solved(index)),
             targets=self._targets_summary() if index is None else None,
             loss=self.spec.loss,
             classes=classes,
@@ -128,14 +128,14 @@ class FitResult:
             Step(residual=residual if math.isfinite(residual) else None, step=step, active=active)
             for residual, step, active in self.bundle.arrays["trace"][start:stop].tolist()
         ]
-        return PointDetail(**self.rows(index, index + 1)[0], coef=self._listed(index), trace=trace)
+        return PointDetail(**self.rows(index, index + 1)[0], **self._solved(index), trace=trace)
 
     def targets(self, offset: int, limit: int) -> list[TargetFit]:
         if self.model_index is not None:
             raise NotFound("This fit has one target. Read its model or its points.")
         names = self.labels.target_names
         return [
-            TargetFit(**row, coef=self._listed(index), name=names[index] if names else None)
+            TargetFit(**row, **self._solved(index), name=names[index] if names else None)
             for index, row in enumerate(self.rows(offset, offset + limit), offset)
         ]
 
@@ -242,6 +242,14 @@ class FitResult:
     def _is_large_image(self) -> bool:
         """Only a convolution's. The coefficients of a stored matrix are always listed."""
         return self.labels.image_shape is not None and self.n_columns > MOST_LISTED_PIXELS
+
+    def _solved(self, index: int) -> dict[str, Any]:
+        """What a `Model` has beside the fields of a `Point`."""
+        arrays, multipliers = self.bundle.arrays, None
+        if "multipliers" in arrays and not self._is_large_image:
+            entries = np.split(arrays["multipliers"][index], arrays["constraint_ends"][1:-1])
+            multipliers = [each.tolist() for each in entries]
+        return {"coef": self._listed(index), "multipliers": multipliers}
 
     def _listed(self, index: int) -> Coef:
         return _OMITTED if self._is_large_image else self.coef(index)

@@ -29,6 +29,14 @@ class Expansion(NamedTuple):
     curvature: Floats  # the Hessian's diagonal, unless the loss is coupled
 
 
+class Hinge(NamedTuple):
+    """A row's loss as the most of y·(η − b) − ½·compliance·y², for y from `low` to `high`."""
+
+    compliance: float
+    low: float
+    high: float
+
+
 class Loss(ABC):
     name: ClassVar[str]
     title: ClassVar[str]  # as it stands in a sentence
@@ -38,6 +46,7 @@ class Loss(ABC):
     aliases: ClassVar[tuple[str, ...]] = ()  # what other tools call it
     option_names: ClassVar[tuple[str, ...]] = ()  # the options that are its own
     ignores_level: ClassVar[bool] = False  # it is the same if every entry of η rises alike
+    is_smooth: ClassVar[bool] = True  # if not, it must have a `hinge`
     no_minimum: ClassVar[str] = ""  # why it can fall for ever along unpenalized columns
     no_intercept: ClassVar[str] = ""  # why it can along the intercept alone
 
@@ -77,6 +86,10 @@ class Loss(ABC):
         self, predictors: Predictors, train: Integers, test: Integers
     ) -> dict[str, Floats]:
         """Of a fit on `train`: the fields of a `FoldScore` that have an entry for each point."""
+
+    def hinge(self) -> Hinge | None:
+        """The loss in that form, if it has one. It then needs no reweighting beside constraints."""
+        return None
 
     def open_sides(self) -> Floats:
         """±1 where the loss falls for ever as that entry of `contrasts` goes that way, else 0."""

@@ -7,9 +7,10 @@ from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.model.losses.logistic import Logistic
 from ssnfit.solver.model.losses.loss import Loss
 from ssnfit.solver.model.losses.poisson import Poisson
+from ssnfit.solver.model.losses.quantile import Quantile
 from ssnfit.solver.model.losses.squared import Squared
 
-LOSSES: dict[str, type[Loss]] = {each.name: each for each in (Squared, Logistic, Poisson)}
+LOSSES: dict[str, type[Loss]] = {each.name: each for each in (Squared, Logistic, Poisson, Quantile)}
 
 
 def loss_named(name: Any) -> type[Loss]:

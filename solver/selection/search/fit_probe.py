@@ -122,14 +122,10 @@ class FitProbe:
         self._kept[start.l1, start.l2] = _Kept(start, solution)
         if self._most_kept is not None and len(self._kept) > self._most_kept:
             del self._kept[next(iter(self._kept))]
-        problem = self._fit.problem
-        x = np.zeros(problem.n_features)
+        x = np.zeros(self._fit.problem.n_features)
         x[np.asarray(start.indices)] = start.values
-        if problem.tikhonov is None:
-            ridge_square = (x * x) @ problem.l2_weight
-        else:
-            ridge_square = np.sum((problem.tikhonov @ x) ** 2)
-        return problem.penalty(1.0).value(x), float(ridge_square)
+        prior = self._fit.spec.prior
+        return self._fit.problem.penalty_sizes(x if prior is None else x - prior)
 
     @cached_property
     def _without_ridge(self) -> Fitter:

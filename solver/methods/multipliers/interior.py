@@ -1,0 +1,143 @@
+"""Mehrotra's interior-point method. It only has to show the face; `face` gives the answer.
+
+Each finite end of a multiplier's range is a *side*. It has the *room* that is left before that
+end, and a *slack*, the part of the row's gap that points that way. Their product falls to zero.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.linear.saddle import Factor, Saddle
+from ssnfit.solver.methods.multipliers.cones import Cones
+from ssnfit.solver.methods.multipliers.face import Face
+from ssnfit.solver.model.terms.program import Pair, Program
+
+_RIDGE, _GIVE = 1e-9, 1e-9  # proximal terms: they change the steps, but not where those lead
+_TO_BOUNDARY = 0.995
+
+
+class Guess(NamedTuple):
+    point: Pair
+    face: Face
+    barrier: float  # the mean product of room and slack
+    step: float
+
+
+class _Direction(NamedTuple):
+    z: Floats
+    y: Floats
+    room: Floats
+    slack: Floats
+    pulls: Floats
+    heights: Floats
+
+
+class Interior:
+    def __init__(self, program: Program, saddle: Saddle, least_barrier: float) -> None:
+        self._program, self._saddle = program, saddle
+        tops, bottoms = np.flatnonzero(program.high < np.inf), np.flatnonzero(program.low > -np.inf)
+        self._rows = np.concatenate([tops, bottoms])
+        self._signs = np.repeat([1.0, -1.0], [tops.size, bottoms.size])
+        self._ends = np.concatenate([program.high[tops], -program.low[bottoms]])
+        self._ridge = np.full(program.matrix.shape[1], _RIDGE)
+        self._floor = np.where(program.is_hard & ~saddle.is_independent, _GIVE, 0.0)
+        self._is_linear = not (program.compliance.any() or program.norms.count)
+        self._has_stumbled = False
+        self._start(least_barrier)
+
+    def guesses(self) -> Iterator[Guess]:
+        """One for each step, without end."""
+        while True:
+            room, slack, cones = self._room, self._slack, self._cones
+            step = self._advance()
+            # Tapia's indicator: of a room and its slack, the one that ends at zero falls faster.
+            at_end = self._room * slack < self._slack * room
+            ends = np.sign(self._per_row(self._signs * at_end)).astype(np.int8)
+            point = Pair(self._z, self._y, self._cones.pulls)
+            face = Face(ends, self._cones.are_moving(cones))
+            yield Guess(point, face, self._barrier(self._room, self._slack), step)
+
+    def _start(self, least_barrier: float) -> None:
+        """At a least-squares fit of the rows, with every product of room and slack the same."""
+        program, rows = self._program, self._rows
+        is_limit = program.is_hard & ((program.low == 0) | (program.high == 0))
+        compliance = np.where(program.compliance > 0, program.compliance, 1.0)
+        compliance[is_limit] = np.maximum(program.knots[is_limit] ** 2, 1.0)
+        factor = self._saddle.factor(self._ridge + 1e-6, compliance)
+        self._z, _ = factor.solve(np.zeros(self._ridge.size), program.knots)
+        gaps, self._room = program.gaps(self._z), self._ends.copy()
+        has_room = self._room > 0
+        sizes = np.abs(gaps[rows])
+        typical = (sizes * np.minimum(self._room, 1.0))[has_room]
+        barrier = max(float(typical.mean()) if typical.size else 0.0, least_barrier)
+        self._room[~has_room] = barrier / np.maximum(sizes[~has_room], 1.0)
+        self._slack = barrier / self._room
+        self._y = self._per_row(self._signs * (self._ends - self._room))
+        self._cones = Cones.centred(program.norms, self._z, barrier)
+
+    def _advance(self) -> float:
+        program, room, slack, cones = self._program, self._room, self._slack, self._cones
+        softness = slack / room
+        compliance = program.compliance + self._per_row(softness) + self._floor
+        factor = self._factor(compliance)
+        f = -program.forces(Pair(self._z, self._y, cones.pulls))
+        g = program.compliance * self._y - program.gaps(self._z)
+
+        def direction(aim: float, aims: Floats | None) -> _Direction:
+            """`aims` are the products of room and slack to reach, over the rooms."""
+            right = g if aims is None else g + self._per_row(self._signs * aims)
+            dz, dy = factor.solve(f, np.append(right, cones.right_side(aim)) if cones else right)
+            d_room = -self._signs * dy[self._rows]
+            d_slack = -slack - softness * d_room
+            if aims is not None:
+                d_slack += aims
+            return _Direction(dz, dy[: g.size], d_room, d_slack, *cones.steps(aim, dy[g.size :]))
+
+        bold, barrier = direction(0.0, None), self._barrier(room, slack)
+        primal, dual = self._reach(bold, 1.0)
+        after = (room + dual * bold.room) @ (slack + primal * bold.slack)
+        after += cones.moved(primal, bold.z, bold.pulls, bold.heights).product
+        aim = barrier * min(float(after) / (barrier * self._count), 1.0) ** 3
+        if self._has_stumbled:  # Mehrotra's correction can go round in circles
+            aim = max(aim, 0.3 * barrier)
+            step = direction(aim, aim / room)
+        else:
+            step = direction(aim, (aim - bold.room * bold.slack) / room)
+        primal, dual = self._reach(step, 0.9 if self._has_stumbled else _TO_BOUNDARY)
+        self._z, self._slack = self._z + primal * step.z, slack + primal * step.slack
+        self._y, self._room = self._y + dual * step.y, room + dual * step.room
+        self._cones = cones.moved(primal, step.z, step.pulls, step.heights)
+        self._has_stumbled = (
+            not self._has_stumbled and self._barrier(self._room, self._slack) > 0.95 * barrier
+        )
+        return min(primal, dual)
+
+    def _factor(self, compliance: Floats) -> Factor:
+        if not self._cones:
+            return self._saddle.factor(self._ridge, compliance)
+        rows = self._cones.scaling @ self._program.norms.as_rows(self._ridge.size)
+        saddle = Saddle(self._program.matrix.above(rows))
+        compliance = compliance + _GIVE * (compliance == 0)
+        return saddle.factor(self._ridge, np.append(compliance, np.ones(rows.shape[0])))
+
+    def _reach(self, step: _Direction, share: float) -> tuple[float, float]:
+        """The lengths of the steps in z and in y. Only a linear program can take two."""
+        primal = -float((step.slack / self._slack).min(initial=0.0))
+        dual = -float((step.room / self._room).min(initial=0.0))
+        if not self._is_linear:
+            primal = dual = max(primal, dual, self._cones.haste(step.z, step.pulls, step.heights))
+        return share / max(primal, share), share / max(dual, share)
+
+    @property
+    def _count(self) -> int:
+        return self._rows.size + self._program.norms.count
+
+    def _barrier(self, room: Floats, slack: Floats) -> float:
+        return (float(room @ slack) + self._cones.product) / self._count
+
+    def _per_row(self, of_sides: Floats) -> Floats:
+        sums = np.bincount(self._rows, of_sides, self._program.knots.size)
+        return sums.astype(np.float64, copy=False)

@@ -1,0 +1,117 @@
+"""One program, from an earlier face or from the interior, until the certificate accepts a point."""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.threads import stop_if_interrupted
+from ssnfit.solver.certificate import rules as c
+from ssnfit.solver.certificate.multipliers import admissible, measure
+from ssnfit.solver.linear.saddle import Saddle
+from ssnfit.solver.linear.system import Unsolvable
+from ssnfit.solver.methods.multipliers.face import Face, settle, tidied
+from ssnfit.solver.methods.multipliers.interior import Interior
+from ssnfit.solver.model.terms.program import Pair, Program
+
+_WARM_ROUNDS, _ROUNDS = 8, 4
+_FIRST_BARRIERS = (0.1, 1e4)  # the second is for large multipliers, which jam the first
+_NEAR, _VERY_NEAR, _EXHAUSTED = 1e-5, 1e-12, 1e-30  # barriers
+_RETRY = 0.03  # how far the barrier must fall before the next try
+_PATIENCE = 15  # steps in which the barrier must halve
+
+Start = tuple[Pair, Face]
+
+
+class Outcome(NamedTuple):
+    point: Pair
+    face: Face
+    figures: Floats
+    trace: list[tuple[float, float, int]]
+
+    @property
+    def is_proved(self) -> bool:
+        return bool(c.has_converged(self.figures, c.LOOSEST_TOL))
+
+
+@np.errstate(all="ignore")
+def solve(program: Program, start: Start | None, max_iterations: int) -> Outcome:
+    """If no point is proved, the best is returned."""
+    search = _Search(program)
+    has_sides = program.norms.count or np.isfinite([program.low, program.high]).any()
+    # A linear program's faces are vertices, and Newton's method cannot step between those.
+    if start is not None:
+        rounds = _WARM_ROUNDS if program.compliance.any() else 1
+        search.finish(*start, rounds)
+    if not has_sides and not search.best.is_proved:
+        search.finish(search.best.point, search.best.face, 1)
+    status = c.BROKE_DOWN
+    for barrier in _FIRST_BARRIERS if has_sides else ():
+        if status == c.BROKE_DOWN and not search.best.is_proved:
+            status = search.from_interior(barrier, max_iterations)
+    search.best.figures[c.STATUS] = c.SOLVED if search.best.is_proved else status
+    return search.best
+
+
+class _Search:
+    def __init__(self, program: Program) -> None:
+        self._program, self._trace = program, list[tuple[float, float, int]]()
+        (height, width), norms = program.matrix.shape, program.norms
+        origin = Pair(np.zeros(width), np.zeros(height), np.zeros(norms.columns.size))
+        face = Face(np.zeros(height, np.int8), np.zeros(norms.count, bool))
+        self.best = Outcome(origin, face, np.full(c.N_FIGURES, np.inf), self._trace)
+
+    def from_interior(self, first_barrier: float, max_iterations: int) -> int:
+        """Returns how the method ended."""
+        status, barriers, tried, last = c.BROKE_DOWN, list[float](), np.inf, None
+        with contextlib.suppress(Unsolvable):
+            for guess in Interior(
+                self._program, Saddle(self._program.matrix), first_barrier
+            ).guesses():
+                stop_if_interrupted()
+                barriers.append(barrier := guess.barrier)
+                if not (barrier > _EXHAUSTED and np.isfinite(guess.point.z).all()):
+                    break
+                self._trace.append((barrier, guess.step, guess.face.size))
+                changes = guess.face.changes_from(last.face) if last else np.inf
+                is_steady = barrier <= _NEAR and changes <= self._tolerated(guess.face)
+                last = guess
+                if (is_steady or barrier <= _VERY_NEAR) and barrier <= _RETRY * tried:
+                    tried = barrier
+                    if self.finish(guess.point, guess.face, _ROUNDS):
+                        return c.SOLVED
+                if len(barriers) >= max_iterations:
+                    status = c.OUT_OF_STEPS
+                    break
+                if len(barriers) > _PATIENCE and barrier > 0.5 * barriers[-1 - _PATIENCE]:
+                    break
+        if last is not None:
+            if self.finish(last.point, last.face, _ROUNDS):
+                return c.SOLVED
+            self._offer(admissible(self._program, last.point), last.face)
+        return c.SOLVED if tried <= _VERY_NEAR and status == c.BROKE_DOWN else status
+
+    def finish(self, start: Pair, guess: Face, rounds: int) -> bool:
+        program = self._program
+        with contextlib.suppress(Unsolvable):
+            for point, face, is_steady in settle(program, start, guess, rounds):
+                stop_if_interrupted()
+                # At an exact fit every multiplier is 0, which refinement only approaches.
+                for y in (point.y, np.zeros(point.y.size)) if is_steady else ():
+                    if not self.best.is_proved:
+                        self._offer(tidied(program, point._replace(y=y)), face)
+                left = min(self.best.figures[c.KKT_RELATIVE], 1.0)
+                self._trace.append((left, 1.0, face.size))
+                if self.best.is_proved:
+                    break
+        return self.best.is_proved
+
+    def _offer(self, point: Pair, face: Face) -> None:
+        offered = Outcome(point, face, measure(self._program, point), self._trace)
+        if offered.is_proved or offered.figures[c.KKT_RELATIVE] < self.best.figures[c.KKT_RELATIVE]:
+            self.best = offered
+
+    def _tolerated(self, face: Face) -> float:
+        """Changes of a guess that Newton's method is likely to mend."""
+        return 2 + 1e-3 * face.ends.size if self._program.compliance.any() else 0

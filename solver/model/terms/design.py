@@ -1,0 +1,50 @@
+"""The data's rows, written out dense or sparse, whichever suits their entries."""
+
+import numpy as np
+from scipy import sparse
+
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.model.least_squares import LeastSquares
+from ssnfit.solver.model.matrices.convolution import Convolution
+from ssnfit.solver.model.matrices.filters import sources
+
+_SPARSE_FILLING = 0.1
+_SMALL = 2**12  # entries, up to which dense is quicker however they are filled
+MOST_WRITTEN_OUT = 2**24  # entries of an operator
+
+
+def written_out(
+    matrix: AnyMatrix, described: LeastSquares, rows: Integers, has_level: bool
+) -> tuple[AnyMatrix, Floats]:
+    """Those rows, with a last column of ones for a level, and what was taken from each column."""
+    height, width = matrix.shape
+    if isinstance(matrix, Convolution) and matrix.kernel.size <= _SPARSE_FILLING * width:
+        matrix = _of_convolution(matrix)
+    is_array = isinstance(matrix, np.ndarray)
+    if (is_array or sparse.issparse(matrix)) and height * width > _SMALL:
+        entries = np.count_nonzero(matrix) if is_array else matrix.nnz
+        if entries <= _SPARSE_FILLING * height * width:
+            kept = sparse.csr_array(matrix, dtype=np.float64)[rows]
+            if has_level:
+                kept = sparse.hstack([kept, np.ones((rows.size, 1))], format="csr")
+            kept.eliminate_zeros()
+            return kept, np.zeros(width)
+    operator, block = described.operator, np.ones((rows.size, width + has_level))
+    columns = matrix if is_array else operator.storage.columns(np.arange(width))
+    centre = described.mean if is_array else operator.centre
+    np.subtract(columns[rows] if rows.size < height else columns, centre, out=block[:, :width])
+    return block, described.mean
+
+
+def _of_convolution(blur: Convolution) -> AnyMatrix:
+    shape, pixels = blur.image_shape, np.arange(blur.shape[0])
+    padded = np.pad(pixels.reshape(shape), (0, 1), constant_values=-1)  # for what shows a zero
+    taps, shown = np.argwhere(blur.kernel), []
+    for tap in taps:
+        along = zip(shape, blur.kernel.shape, tap, strict=True)
+        places = [sources(np.arange(n) + size // 2 - k, n, blur.boundary) for n, size, k in along]
+        shown.append(padded[np.ix_(*places)].ravel())
+    columns, entries = np.concatenate(shown), np.repeat(blur.kernel[tuple(taps.T)], pixels.size)
+    seen = columns >= 0
+    where = np.tile(pixels, len(taps))[seen], columns[seen]
+    return sparse.csr_array((entries[seen], where), blur.shape)

@@ -1,0 +1,209 @@
+"""Constraints, an l1_matrix, a prior and the quantile loss."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.optimize import LinearConstraint, isotonic_regression
+
+from ssnfit import solver
+from tests.solver.term_problems import Judge, as_array, fit_and_judge, random_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
+RNG = np.random.default_rng(0)
+A = RNG.standard_normal((40, 8))
+B = A @ np.repeat([1.0, -0.5], 4) + RNG.standard_normal(40)
+RISING = [{"matrix": "difference1", "lower": 0}]
+SIGNAL = {"fit_intercept": False}
+
+
+def read(path):
+    return np.loadtxt(path, delimiter=",", skiprows=1).T
+
+
+@pytest.mark.parametrize("seed", [*range(40), 430, 758, 768])
+def test_options_combine_as_cvxpy_has_them(seed):
+    model = fit_and_judge(*random_problem(seed))
+    assert model.converged or "no minimum" in model.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((30, 200), {"loss": "quantile", "l1": 1.0}),
+        ((30, 200), {"l1_matrix": "difference1", "l1": 1.0, "sum_to": 1}),
+        ((30, 200), {"loss": "logistic", "l2": 1.0, "constraints": RISING}),
+        ((300, 20), {"l1_matrix": "difference2", "l1": 30.0}),
+        ((400, 150), {"loss": "quantile", "l1": 0.3, "sparse": True}),
+    ],
+)
+def test_each_shape_of_factor(shape, options):
+    rng, options = np.random.default_rng(1), dict(options)
+    matrix, b = rng.standard_normal(shape), rng.random(shape[0])
+    if options.pop("sparse", False):
+        matrix = sparse.csr_array(matrix * (rng.random(shape) < 0.03))
+    assert fit_and_judge(matrix, b, options).converged
+
+
+@pytest.mark.parametrize(("tau", "slope"), [(0.1, 0.401766), (0.5, 0.560181), (0.9, 0.686299)])
+def test_engel(data_dir, tau, slope):
+    _, income, food = read(data_dir / "engel.csv")
+    model = solver.fit(income[:, None], food, loss="quantile", quantile=tau, l1=0, criteria=True)
+    assert model.converged
+    assert (round(model.coef[0], 6), model.degrees_of_freedom) == (slope, 2)
+
+
+def test_the_nile_has_one_break_and_an_idle_matrix_is_named(data_dir):
+    year, flow = read(data_dir / "nile.csv")
+    model = solver.fit(np.eye(100), flow, l1=1000, l1_matrix="difference1", criteria=True)
+    assert year[np.flatnonzero(np.diff(model.coef))].tolist() == [1898]
+    assert (model.degrees_of_freedom, model.warnings) == (2, ())
+    idle = solver.fit(np.eye(100), flow, l1=500, tikhonov="difference1", **SIGNAL)
+    assert any("no effect" in each and "l1_matrix" in each for each in idle.warnings)
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_a_long_series_is_smoothed_by_one_banded_factor(fit_intercept):
+    n, rng = 8000, np.random.default_rng(2)
+    # A solution in whole numbers, whose target is then exact.
+    x, second = np.round(1e6 * np.sin(np.arange(n) / 500)), sparse.eye_array(n, format="csr")
+    for _ in range(2):
+        second = second[1:] - second[:-1]
+    b = x + 1e8 * (second.T @ (second @ x))
+    options = {"l2": 1e8, "tikhonov": "difference2", "fit_intercept": fit_intercept}
+    model = solver.fit(sparse.eye_array(n), b, **options)
+    assert model.converged
+    assert model.iterations == 1
+    assert_allclose(model.coef + model.intercept, x, atol=1e-4)
+    # The trace of the smoother, by Silverman's equivalent kernel.
+    noisy = solver.fit(sparse.eye_array(n), rng.random(n), criteria=True, **options)
+    assert noisy.degrees_of_freedom == pytest.approx(n / 100 / 8**0.5 + 1, rel=1e-3)
+
+
+def test_a_rising_curve_is_the_isotonic_regression_with_exactly_flat_pieces():
+    b = np.linspace(0, 3, 3000) + np.random.default_rng(3).standard_normal(3000)
+    model = solver.fit(sparse.eye_array(3000), b, l1=0, constraints=RISING, **SIGNAL)
+    expected = isotonic_regression(b)
+    assert_allclose(model.coef, expected.x, atol=1e-13)
+    assert_array_equal(np.flatnonzero(np.diff(model.coef)) + 1, expected.blocks[1:-1])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"l1_matrix": "difference1"},
+        {"prior": np.linspace(0, 0.25, 8), "sum_to": 1, "nonnegative": True},
+        {"constraints": RISING},
+        {"loss": "quantile", "quantile": 0.3},
+    ],
+)
+def test_a_path_begins_at_rest_and_its_folds_are_fits_of_their_own(options):
+    folds = np.arange(40) % 2
+    path = solver.fit_path(A, B, l1_ratio=1, path={"points": 6}, cv={"fold_ids": folds}, **options)
+    assert path.converged
+    D = as_array(options.get("l1_matrix"), 8)
+    moved = [np.count_nonzero(D @ (each.coef - options.get("prior", 0))) for each in path]
+    assert moved[0] == 0 < moved[-1]
+    Judge(A, B, options | {"l1": path[3].l1}).require_optimal(path[3])
+    misses = np.concatenate(
+        [
+            B[test] - solver.fit(A[~test], B[~test], l1=path[3].l1 / 2, **options).predict(A[test])
+            for test in (folds == 0, folds == 1)
+        ]
+    )
+    losses = np.maximum(0.3 * misses, -0.7 * misses) if "loss" in options else misses**2
+    assert path.cv.mean_error[3] == pytest.approx(losses.mean())
+
+
+def test_degrees_of_freedom_are_the_divergence_of_the_fit():
+    options = {"l1": 4, "l2": 9, "l1_matrix": "difference1", "sum_to": 1, "criteria": True}
+    model, nudged = (solver.fit(A, B, **options), B + 1e-6 * np.eye(40))
+    moved = np.array([solver.fit(A, each, **options).predict(A) for each in nudged])
+    divergence = np.trace(moved - model.predict(A)) / 1e-6
+    assert model.degrees_of_freedom == pytest.approx(divergence, abs=1e-4)
+
+
+@pytest.mark.parametrize("call", [solver.fit, lambda A, b, **kw: solver.check(*A.shape, **kw)])
+def test_a_conflict_names_its_rows_and_no_others(call):
+    constraints = [
+        {"matrix": np.eye(8)[2:5], "upper": 9},
+        {"matrix": [[1, 0, 0, 0, 0, 0, 0, -1], [1, 1, 0, 0, 0, 0, 0, 0]], "lower": [-9, 0.7]},
+    ]
+    with pytest.raises(solver.InputError) as refusal:
+        call(A, B, l2=1, constraints=constraints, upper={0: 0.3, 1: 0.3, "*": 2})
+    assert str(refusal.value).endswith(
+        "constraints[1] row 1 ≥ 0.7; with the bounds feature 0 ≤ 0.3, feature 1 ≤ 0.3"
+    )
+
+
+def test_a_conflict_too_small_for_a_tolerance_is_never_converged():
+    tight = [{"matrix": np.ones(8), "lower": 1 + 1e-11}]
+    try:
+        assert not solver.fit(A, B, l2=1, sum_to=1, constraints=tight).converged
+    except solver.InputError as error:
+        assert "sum_to" in str(error)
+
+
+def test_a_constraint_can_end_a_separation_or_leave_it():
+    options = {"loss": "logistic", "l1": 0}
+    capped = solver.fit(A, A[:, 0] > 0, constraints=[{"matrix": {0: 1}, "upper": 3}], **options)
+    assert capped.converged
+    assert capped.coef[0] == 3
+    free = solver.fit(A, A[:, 0] > 0, constraints=[{"matrix": {1: 1}, "upper": 3}], **options)
+    assert not free.converged
+    assert "no minimum" in free.warnings[0]
+
+
+def test_rows_and_priors_by_name():
+    names = ["a", "b", "city=Oslo", "city=Rome", "city=Lima", "c", "d", "e"]
+    named = {"matrix": {"city": 1, "city=Lima": 2, "*": -1}, "upper": -4}
+    by_name = solver.fit(
+        A, B, l2=5, feature_names=names, constraints=[named], prior={"a": 2, "*": 1}
+    )
+    row = LinearConstraint([-1, -1, 1, 1, 2, -1, -1, -1], ub=-4)
+    in_order = solver.fit(A, B, l2=5, constraints=row, prior=[2] + [1] * 7)
+    assert_array_equal(by_name.coef, in_order.coef)
+    assert by_name.multipliers[0] > 0
+
+
+@pytest.mark.parametrize(
+    "limits", [{}, {"constraints": [{"matrix": np.eye(8)[[6]], "lower": 0.1}]}]
+)
+def test_a_cap_counts_the_coefficients_and_not_the_trades(limits):
+    options = {"l1": 2, "prior": np.full(8, 0.125), "sum_to": 1} | limits
+    model = solver.fit(A[:, ::-1], B, max_nonzeros=2, nonnegative=True, **options)
+    least = min(
+        Judge(A[:, ::-1], B, options | {"lower": 0, "upper": np.isin(range(8), pair)}).least()
+        for pair in combinations(range(8), 2)
+    )
+    assert model.converged
+    assert model.nnz <= 2
+    assert model.objective == pytest.approx(least)
+
+
+def test_a_prior_leaves_r_squared_its_meaning():
+    model = solver.fit(A, B, l1=5, prior=1)
+    assert model.r_squared == pytest.approx(1 - np.var(B - model.predict(A)) / np.var(B))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"constraints": [{"matrix": [1, 2], "upper": 1}]}, r"constraints\[0\].matrix has 2"),
+        ({"constraints": [{"matrix": "difference1"}]}, "needs lower or upper"),
+        ({"constraints": [{"matrix": "difference1", "lower": [0, 0]}]}, "the matrix 7 rows"),
+        ({"constraints": [{"matrix": "identity", "lower": 1, "upper": 0}]}, "lower above upper"),
+        ({"constraints": [{"matrix": "identity", "upper": np.nan}]}, "None"),
+        ({"constraints": [{"matrix": "identity", "ub": 1}]}, "'ub'"),
+        ({"l1_matrix": "difference1", "groups": [0, 0, 1, 1, 2, 2, 3, 3]}, "Dx sparse"),
+        ({"prior": np.inf}, "finite"),
+        ({"quantile": 0.2}, "quantile"),
+        ({"loss": "quantile", "quantile": 1}, "below 1"),
+    ],
+)
+def test_bad_input_names_its_cause(options, words):
+    with pytest.raises(solver.InputError, match=words):
+        solver.fit(A, B, l1=1, **options)
