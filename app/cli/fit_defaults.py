@@ -53,7 +53,7 @@ def _is_sparse_unpenalized(spec: FitSpec) -> bool:
 
 
 def _shares_a_unit(spec: FitSpec, data: DataSummary) -> bool:
-    """Pixels, samples of a signal and shares of a sum do, and so do the unnamed columns of a basis."""
+    """Pixels, a signal and shares of a sum do, and so do the unnamed columns of a basis."""
     is_basis = data.feature_names is None and (data.n_targets > 1 or spec.select is not None)
     is_image = data.convolution is not None or spec.tikhonov == "gradient"
     return is_basis or is_image or spec.sum_to is not None or spec.l1_matrix is not None
