@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: serve test lint kernels bench bench-quick chaos install-check image-check reference constraints
+.PHONY: serve test lint kernels bench bench-quick chaos fuzz install-check image-check reference constraints
 
 serve: .venv/.installed
 	exec $(BIN)/ssnfit serve
@@ -28,6 +28,9 @@ bench-quick: .venv/.installed-bench .venv-adelie/.installed
 
 chaos: .venv/.installed-test
 	$(BIN)/python -m benchmarks.chaos
+
+fuzz: .venv/.installed-test
+	$(BIN)/python -m tests.solver.fuzz 10000
 
 install-check: .venv/.installed-test
 	$(BIN)/python -m tests.serve.install_check
