@@ -7,7 +7,7 @@ from pathlib import Path
 
 import ssnfit
 from ssnfit import estimators
-from ssnfit.reference.docstrings import ENTRIES, document
+from ssnfit.reference.docstrings import ENTRIES
 from ssnfit.reference.examples import DATA
 from ssnfit.solver.options import OPTIONS
 
@@ -37,7 +37,6 @@ LAST_PART = "Building blocks"
 
 def public_entries():
     names = [name for name in ssnfit.__all__ if callable(getattr(ssnfit, name))]
-    document([getattr(ssnfit, name) for name in names], OPTIONS)
     return {name: ENTRIES[name] for name in names + estimators.__all__}
 
 

@@ -51,6 +51,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
             "fit_intercept": self.fit_intercept,
             "tol": self.tol or None,  # scikit-learn's 0 asks for all the accuracy there is
             "max_iterations": self.max_iter,
+            "checks": False,  # an estimator has nowhere to show what they find
             "threads": None if n_jobs is None else effective_n_jobs(n_jobs),
         }
 
