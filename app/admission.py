@@ -111,7 +111,8 @@ def _keeps_every_coefficient(spec: FitSpec) -> bool:
 def estimate_memory(spec: FitSpec, size: DataSize, points: int, *, unstored: bool = False) -> int:
     """A guess at the peak. `unstored` is for an expansion that it never writes out."""
     if size.convolution:
-        return image_bytes(*size.convolution, points)
+        support = min(spec.max_nonzeros or 0, size.features)  # whose columns are written out
+        return image_bytes(*size.convolution, points) + 8 * size.rows * support
     leaves_one_out = spec.leave_one_out or (spec.select is not None and spec.select.rule == "loo")
     degree = spec.polynomial_degree
     columns = solver.expanded_size(size.features, degree, spec.fit_intercept)

@@ -37,6 +37,9 @@ class DatasetJSON(BaseModel, extra="forbid"):
     target_names: list[str] | None = None
     weights: list[float] | None = Field(default=None, description="2 is the row written twice.")
     offset: list[float] | None = Field(default=None, description="Added to the linear predictor.")
+    exposure: list[float] | None = Field(
+        default=None, description="Positive. Its logarithm is added to the linear predictor."
+    )
 
 
 class RowsJSON(BaseModel):
@@ -44,6 +47,7 @@ class RowsJSON(BaseModel):
     offset: list[float] | None = Field(
         default=None, description="For a model fitted with one, unless the records hold it."
     )
+    exposure: list[float] | None = Field(default=None, description="Likewise.")
     y: list[float] | Rows | list[str] | list[bool] | None = Field(
         default=None, description="To score: the target, unless the records hold it."
     )

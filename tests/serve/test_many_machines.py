@@ -66,6 +66,16 @@ def test_workers_with_separate_folders_finish_fanned_out_fits(fleet):
         assert not (worker.folder / "ssnfit-data" / "blobs").exists()
 
 
+def test_a_prediction_travels_through_s3(fleet):
+    X, y = regression(41, 5000)
+    predict = f"{location(ok(submit(fleet.client, as_json(X, y), WAIT, l1=1)))}/predict"
+    at_once, by_a_worker = (
+        ok(fleet.client.post(predict, json={"X": X.tolist()}, headers={"Prefer": prefer}))
+        for prefer in ("wait=60", "respond-async, wait=60")
+    )
+    assert at_once == by_a_worker and fleet.store.predictions.page(OWNER).total == 1
+
+
 def test_uploads_are_refused_and_jobs_wait_while_s3_is_away(fleet):
     """Row: S3 is away."""
     client = fleet.client

@@ -62,7 +62,8 @@ def test_an_asynchronous_one_waits_its_turn_survives_a_crash_and_is_its_owners_a
     process.kill()
     result = ok(ann.get(path, headers=WAIT))
     assert result == ok(ann.get(path)) == ok(ann.post(line, json=rows))
-    assert {start["queue"] for start in site.starts(job["fit"])} == {"ssnfit-small"}
+    starts = [each for each in site.starts(job["fit"]) if each.get("prediction_id") == job["id"]]
+    assert [start["queue"] for start in starts] == ["ssnfit-small"]
     assert result["predictions"] == pytest.approx([-2, 5, 1])
     assert [(each["status"], each["progress"]["done"]) for each in jobs(ann)] == [
         ("succeeded", 3)
