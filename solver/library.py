@@ -21,6 +21,7 @@ from ssnfit.solver.results.solution import Path, Solution
 _Arguments = ParamSpec("_Arguments")
 _Solved = TypeVar("_Solved")
 _Result = TypeVar("_Result")
+_Text = TypeVar("_Text", bound=str)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ class TargetFits(Predictor, tabulate.TargetFits):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What needs attention, in the frame or in any of the fits."""
-        return warnings_among(self.origin.findings if self.origin else ()) + super().warnings
+        of_frame = warnings_among(self.origin.findings if self.origin else ())
+        return _once(*of_frame, *super().warnings)
 
     @property
     def fitted(self) -> FittedModel:
@@ -75,19 +77,26 @@ def _taking_frames(
     return with_frames
 
 
+def _once(*findings: _Text) -> tuple[_Text, ...]:
+    """The readers and the checks of the model may find the same thing."""
+    return tuple(dict.fromkeys(findings))
+
+
 def _solution(model: Solution, origin: Origin) -> Solution:
     vars(model)["origin"] = origin  # it is new, and a copy would be a third of a small fit
     if not origin.findings:
         return model
     warnings, notices = warnings_among(origin.findings), notices_among(origin.findings)
-    return replace(model, warnings=warnings + model.warnings, notices=notices + model.notices)
+    return replace(
+        model, warnings=_once(*warnings, *model.warnings), notices=_once(*notices, *model.notices)
+    )
 
 
 def _path(path: Path, origin: Origin) -> Path:
     for point in path:
         vars(point)["origin"] = origin
     found = (*warnings_among(origin.findings), *notices_among(origin.findings))
-    return replace(path, diagnosis=found + path.diagnosis) if found else path
+    return replace(path, diagnosis=_once(*found, *path.diagnosis)) if found else path
 
 
 def _targets(fits: tabulate.TargetFits, origin: Origin) -> TargetFits:

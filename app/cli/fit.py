@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
 
                 outcome = fit_in_process(request, bar)
     except CommandError as error:
-        raise type(error)(with_flags(str(error))) from error
+        raise type(error)(with_flags(str(error), adds_loss=args.loss is None)) from error
 
     warnings = [*outcome.data.warnings, *outcome.result.warnings]
     if outcome.predictions:

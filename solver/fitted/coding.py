@@ -5,6 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
+def column_label(feature: int, left_out: Sequence[int] = ()) -> str:
+    """What a feature with no name is called: its column in the file, from 1."""
+    for column in sorted(left_out):
+        feature += column <= feature
+    return f"column{feature + 1}"
+
+
 class Column(NamedTuple):
     name: str
     first_feature: int

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.fitted.summary import leading_terms
 
 _MOST_LABELLED = 10
 _MOST_LINES = 500
@@ -59,7 +60,7 @@ def _draw_coefficients(panel: Any, x: Floats, points: Sequence[Any], model: Any)
     for point in points:
         largest[point.indices] = np.maximum(largest[point.indices], np.abs(point.values))
     used = np.flatnonzero(largest)
-    leading = np.argsort(-np.abs(model.values))[:_MOST_LABELLED]
+    leading, names = leading_terms(model.fitted, 0, _MOST_LABELLED)
     others = np.setdiff1d(used[np.argsort(-largest[used])[:_MOST_LINES]], model.indices[leading])
     drawn = np.append(model.indices[leading], others)
     curves = np.array([point.coef[drawn] for point in points])
@@ -67,8 +68,7 @@ def _draw_coefficients(panel: Any, x: Floats, points: Sequence[Any], model: Any)
     if others.size:
         panel.plot(x, curves[:, leading.size :], color="0.8", linewidth=0.8, marker=marker)
     if leading.size:
-        names = model.names or [f"x[{index}]" for index in model.indices]
-        labels = [names[at][:_LONGEST_LABEL] for at in leading]
+        labels = [name[:_LONGEST_LABEL] for name in names]
         lines = panel.plot(x, curves[:, : leading.size], marker=marker)
         legend = panel.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         for text in legend.get_texts():

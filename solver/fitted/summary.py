@@ -1,9 +1,14 @@
 """A model in a few lines of text."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from ssnfit.solver.base.arrays import Integers
+from ssnfit.solver.fitted.coding import column_label
+from ssnfit.solver.model.matrices.polynomial import expanded_names
 
 if TYPE_CHECKING:
     from ssnfit.solver.fitted.model import FittedModel
@@ -55,11 +60,24 @@ def _figures(model: "FittedModel") -> list[str]:
     return [", ".join(figures)] if figures else []
 
 
-def _table(model: "FittedModel", output: int) -> list[str]:
+def leading_terms(model: "FittedModel", output: int, most: int) -> tuple[Integers, list[str]]:
+    """The places of the largest among an output's nonzeros, and what each is called."""
     indices, values, names = model.nonzeros(output)
+    largest = np.argsort(-np.abs(values), kind="stable")[:most]
+    if names is not None:
+        return largest, [names[at] for at in largest]
+    label, degree = partial(column_label, left_out=model.coding.left_out), model.polynomial_degree
+    if degree == 1:
+        return largest, list(map(label, indices[largest].tolist()))
+    labels = list(map(label, range(model.n_inputs)))
+    return largest, expanded_names(labels, degree, model.fit_intercept, indices[largest])
+
+
+def _table(model: "FittedModel", output: int) -> list[str]:
+    values = model.nonzeros(output)[1]
+    largest, names = leading_terms(model, output, _MOST_COEFFICIENTS)
     rows = [("(intercept)", model.intercepts[output])] * model.fit_intercept
-    for at in np.argsort(-np.abs(values), kind="stable")[:_MOST_COEFFICIENTS]:
-        rows.append((_shown(names[at]) if names else f"x[{indices[at]}]", values[at]))
+    rows += zip(map(_shown, names), values[largest], strict=True)
     width = max((len(name) for name, _ in rows), default=0)
     lines = [f"  {name:<{width}}  {value:>12.6g}" for name, value in rows]
     rest = len(values) - _MOST_COEFFICIENTS
