@@ -12,6 +12,7 @@ from pydantic.json_schema import models_json_schema
 from ssnfit.app.problems import Problem
 from ssnfit.app.schemas import FitRequest, RowsJSON
 from ssnfit.schema.catalog import FitNotes
+from ssnfit.schema.limits import Estimate
 
 _REQUEST_PARTS = ("FitRequest", "PathSpec", "CVSpec", "DatasetJSON")
 
@@ -29,7 +30,7 @@ def complete_schema(app: FastAPI, keyless: bool) -> None:
 
 def _completed(schema: dict[str, Any], keyless: bool) -> dict[str, Any]:
     _, ours = models_json_schema(
-        [(model, "validation") for model in (FitRequest, FitNotes, RowsJSON, Problem)],
+        [(model, "validation") for model in (FitRequest, FitNotes, RowsJSON, Problem, Estimate)],
         ref_template="#/components/schemas/{model}",
     )
     components = dict(sorted((schema["components"]["schemas"] | ours["$defs"]).items()))

@@ -16,7 +16,6 @@ from ssnfit.app.routes.datasets import EXAMPLE
 from ssnfit.app.schemas import FitPage, FitPageQuery
 from ssnfit.app.submission import Reply, Submit
 from ssnfit.schema.catalog import FitNotes
-from ssnfit.schema.limits import Estimate
 from ssnfit.schema.records import Fit, FitSummary
 from ssnfit.store.errors import Unavailable
 
@@ -36,7 +35,8 @@ IdempotencyKey = Annotated[
         description="Requests with the same key make one fit, so a retry is safe.",
     ),
 ]
-DryRun = Annotated[bool, Query(description="Only check the fit, and estimate what it takes.")]
+# In the schema it would make the answer a union, and so break the clients generated from it.
+DryRun = Annotated[bool, Query(include_in_schema=False)]
 
 router = keyed_router("/v1/fits", "Fits")
 
@@ -46,11 +46,7 @@ router = keyed_router("/v1/fits", "Fits")
     status_code=202,
     response_model=Fit,
     responses={
-        200: {
-            "model": Fit | Estimate,
-            "description": "It has ended: see `status`. Or this was a dry run.",
-            "headers": _LOCATION,
-        },
+        200: {"model": Fit, "description": "It has ended: see `status`.", "headers": _LOCATION},
         202: {
             "description": "It is queued or running, and will not be lost.",
             "headers": _LOCATION,
@@ -67,7 +63,10 @@ async def create_fit(
     key: IdempotencyKey = None,
     dry_run: DryRun = False,
 ) -> Response:
-    """Queue a fit. Whatever can be known to be wrong is refused here."""
+    """Queue a fit. Whatever can be known to be wrong is refused here.
+
+    With `?dry_run=true` nothing is stored or queued, and the answer is an `Estimate`.
+    """
     async with receive(request, service, "max_json_bytes") as body:
         submit = Submit(
             owner=owner, request_id=request.state.request_id, idempotency_key=key, dry_run=dry_run
