@@ -27,7 +27,12 @@ SCORES = {
     "mean_deviance": "Mean deviance",
     "deviance_explained": "Deviance explained",
 }
-_USES = {"squared": "For a quantity.", "logistic": "For yes or no.", "poisson": "For counts."}
+_USES = {
+    "squared": "For a quantity.",
+    "logistic": "For yes or no.",
+    "poisson": "For counts.",
+    "quantile": "For a median or a tail.",
+}
 _SCALES = {"poisson": "rate"}
 _MEASURES = {"squared_error": "mean squared error", "deviance": "mean deviance", "auc": "AUC"}
 

@@ -9,6 +9,7 @@ from ssnfit import option_kinds as kinds
 from ssnfit.app import vocabulary
 from ssnfit.app.readers import SHARED_OPTIONS, ReadOptions
 from ssnfit.options import REQUEST_OPTIONS
+from ssnfit.solver.model.losses.registry import LOSSES
 
 # home.html gives these a place of their own.
 _IN_SIGHT = {"target", "loss", "standardize", "fit_intercept", "nonnegative", "alpha", "cv.rule"}
@@ -30,33 +31,50 @@ class Control:
     default: Any = None
 
 
-@functools.cache
 def reading_controls() -> list[Control]:
-    fields = ReadOptions.model_json_schema()["properties"]
-    return [_reading_control(name, fields[name]) for name in fields if name not in _IN_SIGHT]
+    return [control for control in _reading_controls() if control.name not in _IN_SIGHT]
 
 
 def new_rows_controls() -> list[Control]:
     """How to read a file to predict or to score."""
-    return [control for control in reading_controls() if control.name in SHARED_OPTIONS]
+    wanted = SHARED_OPTIONS | {"target", "drop", "sheet", "skip_rows"}
+    return [control for control in _reading_controls() if control.name in wanted]
 
 
 @functools.cache
 def folded_controls() -> dict[str, list[Control]]:
     """The rarer options of a fit, by the title of their fold."""
     folds: dict[str, list[Control]] = {title: [] for title in _FOLDS.values()}
+    in_sight = _IN_SIGHT | {control.name for control in loss_controls()}
     for name, option in REQUEST_OPTIONS.items():
-        controls = (each for each in _controls(name, option) if each.name not in _IN_SIGHT)
+        controls = (each for each in _controls(name, option) if each.name not in in_sight)
         folds.setdefault(_FOLDS.get(option.section, option.section.capitalize()), []).extend(
             controls
         )
     return folds
 
 
+@functools.cache
+def loss_controls() -> dict[Control, list[str]]:
+    """The options that only some losses have, each with those losses."""
+    return {
+        control: losses
+        for name, option in REQUEST_OPTIONS.items()
+        if (losses := [loss for loss, kind in LOSSES.items() if name in kind.option_names])
+        for control in _controls(name, option)
+    }
+
+
 def most_classes() -> dict[str, int]:
     """Every loss, the default first, with the most classes that its target may have."""
     (control,) = _controls("loss", REQUEST_OPTIONS["loss"])
     return {loss: vocabulary.words_of(loss).most_classes for loss in control.choices}
+
+
+@functools.cache
+def _reading_controls() -> list[Control]:
+    fields = ReadOptions.model_json_schema()["properties"]
+    return [_reading_control(name, schema) for name, schema in fields.items()]
 
 
 def _reading_control(name: str, schema: dict[str, Any]) -> Control:

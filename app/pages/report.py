@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from ssnfit.app import vocabulary
 from ssnfit.app.pages import choices, form, reading, targets, wording
-from ssnfit.app.pages.effects import rank_effects
+from ssnfit.app.pages.effects import Effects, rank_effects
 from ssnfit.app.pages.newton_chart import newton_chart
 from ssnfit.app.pages.path_charts import PathCharts
 from ssnfit.app.pages.rendering import render
@@ -16,7 +16,7 @@ from ssnfit.app.pages.scorecard import Scorecard, of_fitted_rows
 from ssnfit.app.pages.statement import state_problem
 from ssnfit.app.pages.terms import Terms
 from ssnfit.app.routes.common import ModelQuery
-from ssnfit.schema.results import PointDetail
+from ssnfit.schema.results import PointDetail, Result
 from ssnfit.store.datasets import StoredDataset
 from ssnfit.store.errors import NotFound
 from ssnfit.store.results import FitResult
@@ -45,6 +45,7 @@ def render_report(store: Store, owner: str, fit_id: str, query: ModelQuery) -> H
     is_blur = result.labels.image_shape is not None
     own, terms = store.fits.dataset(owner, fit_id), Terms(result)
     as_read = store.datasets.reading(own)
+    effects = None if is_blur else rank_effects(result, terms, index)
     common |= {
         "statement": state_problem(result, index),
         "quality": vocabulary.quality_of(fit.spec.loss),
@@ -52,7 +53,8 @@ def render_report(store: Store, owner: str, fit_id: str, query: ModelQuery) -> H
         "is_blur": is_blur,
         "model": model,
         "shown": {"target_index" if has_targets else "point": index},
-        "effects": None if is_blur else rank_effects(result, terms, index),
+        "effects": effects,
+        "notices": _notices(fit.result, effects),
         "n_samples": own.info.n_samples,
         "reading": reading.describe(as_read),
         "new_rows": {
@@ -75,6 +77,13 @@ def render_report(store: Store, owner: str, fit_id: str, query: ModelQuery) -> H
         ratios=choices.best_at_each_ratio(result) if result.n_ratios > 1 else [],
         frequencies=choices.frequencies(result),
     )
+
+
+def _notices(result: Result, effects: Effects | None) -> list[str]:
+    """Contrasts are what the notice of a missing baseline asks for, so beside them it misleads."""
+    has_contrasts = effects is not None and any(row.contrasts for row in effects.rows)
+    met = {each.message for each in result.findings if has_contrasts and each.code == "no_baseline"}
+    return [notice for notice in result.notices if notice not in met]
 
 
 def _restoration(

@@ -16,6 +16,7 @@ from ssnfit.app.pages.report import render_report
 from ssnfit.app.pages.scorecard import scorecard
 from ssnfit.app.predictions import ScoreQuery
 from ssnfit.app.problems import EXPECTED_ERRORS, as_problem, problem_response, problems
+from ssnfit.app.readers import SHARED_OPTIONS
 from ssnfit.app.routes import predictions
 from ssnfit.app.routes.common import ModelQuery
 from ssnfit.app.schemas import FitPageQuery
@@ -84,7 +85,8 @@ async def home(service: Service) -> Response:
         "home.html",
         keyed=bool(service.settings.api_keys),
         reading=form.reading_controls(),
-        shared=[control.name for control in form.new_rows_controls()],
+        shared=sorted(SHARED_OPTIONS),
+        loss_options=form.loss_controls(),
         most_classes=form.most_classes(),
         folds=form.folded_controls(),
     )

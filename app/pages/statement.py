@@ -7,10 +7,15 @@ from ssnfit.schema.spec import FitSpec
 from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.store.results import FitResult
 
-_TIKHONOV = {
-    "difference1": "Γ takes the differences of neighbouring coefficients.",
-    "difference2": "Γ takes the second differences of neighbouring coefficients.",
-    "gradient": "Γ takes the differences of neighbours along each axis.",
+_MATRICES = {
+    "difference1": "takes the differences of neighbouring coefficients",
+    "difference2": "takes the second differences of neighbouring coefficients",
+    "gradient": "takes the differences of neighbours along each axis",
+}
+_L1_NAMES = {
+    "difference1": "fused lasso",
+    "difference2": "trend filter",
+    "gradient": "total variation",
 }
 
 
@@ -29,22 +34,41 @@ def state_problem(result: FitResult, shown: int) -> Statement:
     has_l1, has_l2 = (bool(runs[shown // runs.shape[1]].any()) for runs in strengths)
     terms = [f"Σ {'' if labels.weights is None else 'wᵢ '}{LOSSES[spec.loss].formula}"]
     if has_l2:
-        terms.append(f"(l2/2) ‖{'' if spec.tikhonov is None else 'Γ'}x‖²")
+        terms.append(f"(l2/2) ‖{_penalized(spec, 'Γ', spec.tikhonov)}‖²")
     if has_l1:
-        terms.append("l1 ‖x‖₁" if spec.groups is None else "l1 Σ √(size of g) ‖x in g‖₂")
+        x = _penalized(spec, "D", spec.l1_matrix)
+        terms.append(f"l1 ‖{x}‖₁" if spec.groups is None else f"l1 Σ √(size of g) ‖{x} in g‖₂")
     predictor = ["aᵢᵀx" if labels.image_shape is None else "(kernel ∗ x)ᵢ"]
     predictor += ["intercept"] * spec.fit_intercept + ["offsetᵢ"] * (labels.offset is not None)
     return Statement(
         title=_title(spec, has_l1, has_l2),
         objective=" + ".join(terms),
         predictor=" + ".join(predictor),
-        notes=[*_constraints(spec), *_penalties(spec, has_l1, has_l2)],
+        notes=[*_loss_options(spec), *_constraints(spec), *_penalties(spec, has_l1, has_l2)],
     )
+
+
+def _penalized(spec: FitSpec, letter: str, matrix: object) -> str:
+    if spec.prior is None:
+        return "x" if matrix is None else f"{letter}x"
+    return "x − prior" if matrix is None else f"{letter}(x − prior)"
+
+
+def _loss_options(spec: FitSpec) -> list[str]:
+    values = {name: getattr(spec, name) for name in LOSSES[spec.loss].option_names}
+    return [
+        f"The {name} is {number(value)}."
+        for name, value in values.items()
+        if isinstance(value, float)
+    ]
 
 
 def _title(spec: FitSpec, has_l1: bool, has_l2: bool) -> str:
     is_simplex = spec.nonnegative and spec.sum_to == 1
-    if has_l1:
+    if has_l1 and spec.l1_matrix is not None:
+        named = _L1_NAMES.get(spec.l1_matrix) if isinstance(spec.l1_matrix, str) else None
+        name = named or "generalized lasso"
+    elif has_l1:
         name = "elastic net" if has_l2 else "lasso"
     elif has_l2:
         name = "ridge regression" if spec.tikhonov is None else "Tikhonov regression"
@@ -70,6 +94,8 @@ def _constraints(spec: FitSpec) -> list[str]:
         notes.append("No coefficient is negative.")
     if _states(spec, "lower") or _states(spec, "upper"):
         notes.append("Each coefficient keeps within its bounds.")
+    if spec.constraints:
+        notes.append("The coefficients keep within the linear constraints given.")
     if spec.max_nonzeros is not None:
         most = counted(spec.max_nonzeros, "coefficient")
         notes.append(f"At most {most} may be nonzero. A search chooses which.")
@@ -78,9 +104,10 @@ def _constraints(spec: FitSpec) -> list[str]:
 
 def _penalties(spec: FitSpec, has_l1: bool, has_l2: bool) -> list[str]:
     notes = []
-    if has_l2 and spec.tikhonov is not None:
-        named = _TIKHONOV.get(spec.tikhonov) if isinstance(spec.tikhonov, str) else None
-        notes.append(named or "Γ is the matrix given.")
+    for letter, matrix, applies in (("Γ", spec.tikhonov, has_l2), ("D", spec.l1_matrix, has_l1)):
+        if applies and matrix is not None:
+            named = _MATRICES.get(matrix) if isinstance(matrix, str) else None
+            notes.append(f"{letter} {named or 'is the matrix given'}.")
     if has_l1 and spec.groups is not None:
         which = "each text column’s indicators" if spec.groups == "categories" else "those given"
         notes.append(f"The groups g are {which}. Any other feature is a group by itself.")

@@ -13,6 +13,8 @@ const LABELS = {
   "decimal=comma": "1,5 is one and a half",
   "transpose=true": "The samples are in columns",
   "transpose=false": "The samples are in rows",
+  "match_levels=true": "Take them as the same",
+  na_values: "Read them as missing values",
   n_rows: "End the table there",
 };
 

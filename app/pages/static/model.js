@@ -62,6 +62,9 @@ export function restoreModel() {
 
 /** Disables the choices that other options have overridden. */
 function show() {
+  for (const own of findAll("[data-losses]")) {
+    own.hidden = own.disabled = !own.dataset.losses.split(" ").includes(fields.loss.value);
+  }
   find("#penalty").disabled = STRENGTHS.some(isSet);
   const hasNone = !find("#penalty").disabled && fields.penalty.value === "none";
   find("#strength").disabled = hasNone || hasRule();

@@ -50,6 +50,7 @@ def test_a_text_column_shows_the_odds_ratios_of_treatment_coding(
     card = page.locator("#coefficients")
     expect(card).to_contain_text(f"against {REGIONS[reference]}")
     expect(card).to_contain_text(f"The intercept is −{-model.intercept_[0]:.6g}")
+    assert "no odds ratio" not in page.locator("main").inner_text()
     terms = (coded * expected).T.groupby(lambda name: name.partition(":")[0]).sum().T
     sizes = (terms - terms.mean()).abs().mean().sort_values(ascending=False)
     assert list(sizes.index) == ["income", "region", "age"]
@@ -95,6 +96,15 @@ def test_names_that_are_nearly_alike_stay_legible(service, open_page, column):
         }))"""
     )
     assert max(itertools.chain(*lines)) == 1
+
+
+def test_warnings_lead_and_routine_notices_stand_apart(service, open_page):
+    table = people().drop(columns="region")
+    y = table.age + table.income / 5e5
+    dataset = store(service, table.assign(wage=table.income, outcome=y, y=y))
+    page = open_page(service, report_of(submit(service, dataset, l1=1)))
+    expect(page.locator("#warnings p")).to_have_text([re.compile("'outcome'.*drop=")])
+    expect(page.locator("#notes p")).to_have_text([re.compile("not unique")])
 
 
 def test_ames_is_named_and_led_by_living_area(service, open_page, data_dir):

@@ -255,6 +255,10 @@ def test_every_option_and_loss_has_a_control(service, open_page):
     losses = page.locator("[name=loss]").evaluate_all("all => all.map(each => each.value)")
     assert losses == list(get_args(Loss))
 
+    page.get_by_role("radio", name="Quantile").check()
+    page.get_by_role("spinbutton", name="quantile").fill("0.9")
+    expect(page.locator("#request")).to_contain_text('"quantile": 0.9')
+    page.get_by_role("radio", name="Poisson").check()
     page.get_by_text("More options", exact=True).click()
     page.locator("#more details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
     page.locator("[name=stability]").check()
@@ -262,6 +266,7 @@ def test_every_option_and_loss_has_a_control(service, open_page):
         page.locator(f"[name='{name}']").fill(text)
     asked = json.loads(page.locator("#request").text_content().removeprefix("POST /v1/fits"))
     assert asked == {
+        "loss": "poisson",
         **{"standardize": True, "fit_intercept": True, "nonnegative": False, "stability": {}},
         **{"cv": {"rule": "min", "folds": 3}, "l1_ratio": [0.5, 1], "tikhonov": [[1, -1]]},
     }

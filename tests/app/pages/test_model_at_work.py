@@ -119,11 +119,15 @@ def test_downloads_predictions_and_scores_are_of_the_point_that_is_shown(service
     page.locator(TO_PREDICT).set_input_files(SAMPLE)
     predicted = pd.read_csv(download(page, "Download 200 predictions"))
     np.testing.assert_allclose(predicted.iloc[:, 0], model.predict(X))
-    page.locator(TO_SCORE).set_input_files(SAMPLE)
+    choose(page, as_csv([*NAMES, "truth"], np.column_stack([X, Y])), into=TO_SCORE)
+    expect(page.get_by_role("alert")).to_contain_text("Which column is the target?")
+    page.get_by_text("How to read these files").click()
+    page.locator("[name=target]").fill("truth")
+    page.keyboard.press("Tab")
     assert read_scores(page)["R²"] == pytest.approx(model.score(X, Y), abs=1e-4)
 
     for field in (TO_PREDICT, TO_SCORE):
-        choose(page, b"other,y\n1,2\n", into=field)
+        choose(page, b"other,truth\n1,2\n", into=field)
     expect(page.get_by_role("alert")).to_contain_text([NAMES[0], NAMES[0]])
     expect(page.get_by_role("link", name="predictions")).to_have_count(0)
     expect(page.locator("#scored")).to_be_hidden()

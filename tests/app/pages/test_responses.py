@@ -1,11 +1,17 @@
 """Statuses, headers and odd fits, over plain HTTP."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
 
+from benchmarks.live_service import RedisServer
+from ssnfit.app.pages.report import render_report
+from ssnfit.app.routes.common import ModelQuery
 from tests.app.pages.fits import as_npz, fit_sample, report_of, submit, upload
+from tests.store.samples import OWNER
+from tests.store.test_stored_formats import FOLDERS
 
 BROWSER = {"Accept": "text/html,application/xhtml+xml,*/*;q=0.8"}
 X = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1], [2, 0.5], [0, 3]])
@@ -24,6 +30,7 @@ ODD_FITS = {
     "a long path": (X, Y, {"path": {"points": 1000}}),
     "expanded and unnamed": (X, Y, {"polynomial_degree": 3, "fit_intercept": False}),
     "bounds and Γ": (X, Y, {"l2": 1, "tikhonov": "difference1", "lower": -1, "upper": [2, None]}),
+    "a quantile path": (X, Y, {"loss": "quantile", "l1": [2, 1], "cv": {"folds": 2}}),
     "no criteria": (X, Y, {"l1": 1, "l2": 1, "criteria": False, "method": "pssn"}),
 }
 
@@ -48,6 +55,30 @@ def test_odd_fits_are_drawn_inside_their_charts(service, name):
 def test_a_path_that_stops_too_soon_is_pointed_out(service, alphas, too_short):
     fit = fit_sample(service, alpha=alphas, l1_ratio=1, standardize=True, cv={})
     assert ("A weaker one may do better" in service.client.get(report_of(fit)).text) == too_short
+
+
+def test_the_problem_is_stated_with_all_its_terms(service):
+    terms = {
+        "l1_matrix": "difference1",
+        "prior": 1,
+        "constraints": [{"matrix": [1, 1], "upper": 2}],
+    }
+    dataset = upload(service, as_npz(X, Y))
+    fit = submit(service, dataset, l1=1, l2=1, loss="quantile", quantile=0.9, **terms)
+    text = service.client.get(report_of(fit)).text
+    for part in ("Quantile fused lasso", "‖x − prior‖² + l1 ‖D(x − prior)‖₁", "quantile is 0.9"):
+        assert part in text
+    assert "linear constraints" in text
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_every_stored_format_has_reports(folder, open_store, tmp_path):
+    data_dir = shutil.copytree(folder, tmp_path / "restored")
+    with RedisServer(data_dir / "redis") as server:
+        store = open_store(redis_url=server.url, data_dir=data_dir)
+        fits = store.fits.page(OWNER).items
+        pages = [render_report(store, OWNER, fit.id, ModelQuery()).body for fit in fits]
+    assert [b"Certificate" in page for page in pages] == [fit.status == "succeeded" for fit in fits]
 
 
 def test_a_report_outlives_its_dataset(service):
