@@ -1,30 +1,24 @@
-"""Cross-validation. A fold is the same fit with its test rows at weight zero.
-
-So means and scales are learnt from the training rows alone, and the matrix is never copied.
-"""
+"""Cross-validation: each fold's score on a path, and the choice that they make together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers, take_rows
+from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.progress import Report, unheard
-from ssnfit.solver.certificate.points import Points
-from ssnfit.solver.certificate.rules import INTERCEPT
-from ssnfit.solver.fitted.prediction import times_coefficients
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.losses.registry import LOSSES
-from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.results.choices import CrossValidation
 from ssnfit.solver.results.figures import have_converged
 from ssnfit.solver.results.solution import Path
-from ssnfit.solver.selection.folds import AnyCV, count_folds, read_cv, split_rows
-from ssnfit.solver.selection.path_ends import warn_of_end
+from ssnfit.solver.selection.ending.advice import warn_of_end
+from ssnfit.solver.selection.folds import AnyCV, count_folds, read_cv
+from ssnfit.solver.selection.held_out import Fold
 
 INEXACT_FOLDS = "Some fits within the folds did not converge, so their errors are inexact."
 _PERHAPS_NO_MINIMUM = (
@@ -49,32 +43,18 @@ class FoldScore:
 
 
 def score(
-    full: Fitter, l1: Floats, l2: Floats, fold: int, threads: int, report: Report = unheard
+    full: Fitter, l1: Floats, l2: Floats, index: int, threads: int, report: Report = unheard
 ) -> FoldScore:
-    """`l1` and `l2` are the full fit's. The fold keeps their strength per unit of weight."""
-    matrix, spec = full.matrix, full.spec
-    assert spec.cv is not None
-    strata = full.strata()
-    if strata is not None:  # rows with no weight are dealt last, so that they unbalance nothing
-        strata = np.where(spec.weights > 0, strata, strata.max() + 1)
-    train, test = split_rows(spec.cv, len(full.target), fold, strata)
-    test_weights, strengths = spec.weights[test], tuple((l1 + l2).tolist())
-    if not test_weights.any():
+    """Of the fold with this index. `l1` and `l2` are the full fit's."""
+    assert full.spec.cv is not None
+    fold, strengths = Fold(full, full.spec.cv, index, threads), tuple((l1 + l2).tolist())
+    if not (weight := float(full.spec.weights[fold.test].sum())):
         return FoldScore((0.0,) * len(l1), 0.0, True, strengths)
-    share = spec.weights[train].sum() / spec.weights.sum()
-    fit = full.on_rows(train, threads)
-    points, _ = fit.solve(l1 * share, l2 * share, report)
-
-    def predictors(rows: Integers) -> Floats:
-        eta = _predictions(matrix, rows, points)
-        return eta if spec.offset is None else eta + spec.offset[rows, None]
-
-    curves = full.loss.held_out(predictors, train, test)
+    points, _ = fold.fit.solve(l1 * fold.share, l2 * fold.share, report)
+    curves = full.loss.held_out(partial(fold.predictors, points), fold.train, fold.test)
     figures: dict[str, Any] = {name: tuple(curve.tolist()) for name, curve in curves.items()}
-    converged = bool(have_converged(fit.problem, points).all())
-    return FoldScore(
-        weight=float(test_weights.sum()), converged=converged, strengths=strengths, **figures
-    )
+    converged = bool(have_converged(fold.fit.problem, points).all())
+    return FoldScore(weight=weight, converged=converged, strengths=strengths, **figures)
 
 
 def end_to_end(scores: Sequence[FoldScore]) -> FoldScore:
@@ -85,30 +65,6 @@ def end_to_end(scores: Sequence[FoldScore]) -> FoldScore:
         if isinstance(value, tuple)
     }
     return replace(scores[0], converged=all(each.converged for each in scores), **lists)
-
-
-def _predictions(matrix: AnyMatrix, test: Integers, points: Points) -> Floats:
-    """For those rows, with a column for each point."""
-    is_used = np.zeros(matrix.shape[1], bool)
-    is_used[points.indices] = True
-    used, intercepts = np.flatnonzero(is_used), points.figures[:, INTERCEPT]
-    shape = len(points), used.size
-    if points.values.size == len(points) * used.size:  # as for ridge
-        coef: AnyMatrix = points.values.reshape(shape)
-    else:
-        places = np.searchsorted(used, points.indices)
-        coef = sparse.csr_array((points.values, places, points.support_ends), shape)
-    if sparse.issparse(matrix):
-        rows = matrix[:, used][test]
-    elif not isinstance(matrix, np.ndarray):
-        dense = coef.toarray() if sparse.issparse(coef) else coef
-        return storage_of(matrix).take(used).times(dense.T)[test] + intercepts
-    elif 4 * used.size > matrix.shape[1]:
-        rows = take_rows(matrix, test)[:, used]
-    else:
-        rows = matrix[np.ix_(test, used)]
-    fitted = times_coefficients(rows, coef) if sparse.issparse(coef) else rows @ coef.T
-    return np.asarray(fitted + intercepts)
 
 
 def combine_folds(path: Path, scores: Sequence[FoldScore], cv: AnyCV) -> Path:

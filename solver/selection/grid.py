@@ -5,7 +5,7 @@ import numpy as np
 from ssnfit.options import USUAL_MIN_RATIO
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.fitters.fitter import Fitter
-from ssnfit.solver.selection.reach import ratio_that_holds_least_error
+from ssnfit.solver.selection.ending.pilot import last_ratio
 
 _FIRST_RIDGE_DF = 0.01  # at most
 
@@ -22,7 +22,7 @@ def strengths_of(fit: Fitter, threads: int) -> tuple[Floats, Floats]:
     if strengths.grid.min_ratio is not None:
         last = strengths.grid.min_ratio
     elif strengths.grid.for_cv:
-        last = ratio_that_holds_least_error(fit, l1, l2, last, threads)
+        last = last_ratio(fit, l1, l2, last, threads)
     steps = last ** np.linspace(0, 1, strengths.grid.points)
     return l1 * steps, l2 * steps
 

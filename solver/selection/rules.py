@@ -13,7 +13,7 @@ from ssnfit.solver.results.solution import Path
 from ssnfit.solver.selection.grid import strengths_of
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.decide import Decision, choose_among, is_searched, search
-from ssnfit.solver.selection.search.fit_probe import FitProbe, Pair
+from ssnfit.solver.selection.search.fit_evaluator import FitEvaluator, Pair
 from ssnfit.solver.selection.search.outcome import FRUGAL, THOROUGH
 from ssnfit.solver.selection.search.ray import ray_of
 from ssnfit.solver.selection.search.summary import selection_of
@@ -42,10 +42,10 @@ def choose(fit: Fitter, report: Report, began: float) -> Path:
     is_large = is_image and spec.n_features > _MOST_PIXELS_ON_A_GRID
     keeps_path = spec.strengths.grid is None or (len(spec.strengths.l1) > 1 and not is_image)
     most_kept = 2 if is_large and not keeps_path else None
-    probe = FitProbe(fit, most_kept, lambda done: report(min(done, total - 1)))
+    evaluator = FitEvaluator(fit, most_kept, lambda done: report(min(done, total - 1)))
 
     l1, l2 = strengths_of(fit, fit.threads)
-    curve, problem = Curve(spec, probe, has_l1=bool(l1.any())), fit.problem
+    curve, problem = Curve(spec, evaluator, has_l1=bool(l1.any())), fit.problem
     if is_searched(spec):
         ray = ray_of(problem, l1[None], l2[None], problem.loss.correlation[None])
         decision = search(curve, ray, _ONLY, FRUGAL if is_large else THOROUGH)
@@ -56,7 +56,7 @@ def choose(fit: Fitter, report: Report, began: float) -> Path:
     pairs = list(zip(l1.tolist(), l2.tolist(), strict=True)) if keeps_path else [chosen]
     if keeps_path and is_searched(spec):
         pairs = _grid_through(chosen, decision)
-    solutions = [probe.solution(*pair) for pair in pairs]
+    solutions = [evaluator.solution(*pair) for pair in pairs]
     seconds = (time.perf_counter() - began) / len(pairs)
     report(total)
     return Path(

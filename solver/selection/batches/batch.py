@@ -9,7 +9,7 @@ import numpy as np
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.model.problem import Problem
-from ssnfit.solver.selection.search.probe import Probed
+from ssnfit.solver.selection.search.evaluator import Evaluated
 
 
 class HeldOut(NamedTuple):
@@ -20,13 +20,13 @@ class HeldOut(NamedTuple):
 
 
 class Batch(ABC):
-    """It is a `Probe`. No target's answer depends on another's."""
+    """It is an `Evaluator`. No target's answer depends on another's."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
     @abstractmethod
-    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Probed:
+    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Evaluated:
         """The figures that the spec's `criteria` and `leave_one_out` ask for."""
 
     @abstractmethod

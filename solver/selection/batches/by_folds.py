@@ -11,11 +11,11 @@ from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.selection.batches.batch import Batch, HeldOut
 from ssnfit.solver.selection.cross_validation import INEXACT_FOLDS
+from ssnfit.solver.selection.ending.advice import Place, warn_of_end
 from ssnfit.solver.selection.folds import count_folds, split_rows
-from ssnfit.solver.selection.path_ends import Place, warn_of_end
 
 
-class Scores(NamedTuple):
+class TargetScores(NamedTuple):
     """A row or an entry for each target."""
 
     mean_error: Floats
@@ -41,7 +41,7 @@ def cross_validate(
     spec: Spec,
     strengths: tuple[Floats, Floats],
     batch_at: Callable[[Floats], Batch],
-) -> Scores:
+) -> TargetScores:
     """Each target's strengths are a falling row. `batch_at` gives the batch under other weights."""
     assert spec.cv is not None
     (l1, l2), weights, every = strengths, spec.weights, np.arange(matrix.shape[1])
@@ -64,9 +64,9 @@ def cross_validate(
     mean, each = np.average(errors, axis=0, weights=shares), np.arange(len(l1))
     best = mean.argmin(axis=1)
     if spec.cv.rule != "1se":
-        return Scores(mean, best, best, converged)
+        return TargetScores(mean, best, best, converged)
     least = mean[each, best]
     spread = np.array([error[each, best] for error in errors]) / np.where(least, least, 1.0) - 1
     variance = np.average(spread**2, axis=0, weights=shares)
     allowed = least + least * np.sqrt(variance / max(len(errors) - 1, 1))
-    return Scores(mean, best, np.argmax(mean <= allowed[:, None], axis=1), converged)
+    return TargetScores(mean, best, np.argmax(mean <= allowed[:, None], axis=1), converged)

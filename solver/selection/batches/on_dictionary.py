@@ -12,7 +12,7 @@ from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import INFORMATION_RULES
 from ssnfit.solver.results.criteria.figures import criteria_of
 from ssnfit.solver.selection.batches.batch import Batch, HeldOut, with_targets
-from ssnfit.solver.selection.search.probe import Probed
+from ssnfit.solver.selection.search.evaluator import Evaluated
 
 _MOST_COLUMNS = 400  # beyond, a support's factor costs more than a whole fit's overheads
 
@@ -27,7 +27,7 @@ class OnDictionary(Batch):
         self._dictionary, self._every = Dictionary(problem), np.arange(len(problem.target_norms))
         self._x = np.zeros((self._every.size, problem.n_features))
 
-    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Probed:
+    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Evaluated:
         spec, columns = self.problem.spec, []
         rule = spec.select.rule if spec.select else None
         some = with_targets(self.problem, targets) if spec.criteria else None
@@ -41,7 +41,7 @@ class OnDictionary(Batch):
             norms = np.abs(x) @ self.problem.l1_weight, (x * x) @ self.problem.l2_weight
             rss, converged = points.figures[:, SQUARED_ERROR], points.converged(spec.tol)
             columns.append((rss, *norms, freedom, criterion, converged))
-        return Probed(*(np.column_stack(each) for each in zip(*columns, strict=True)))
+        return Evaluated(*(np.column_stack(each) for each in zip(*columns, strict=True)))
 
     def held_out_squares(self, l1: Floats, l2: Floats, test: HeldOut) -> tuple[Floats, np.ndarray]:
         squares, converged = np.empty(l1.shape), np.empty(l1.shape, bool)

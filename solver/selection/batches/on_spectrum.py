@@ -19,7 +19,7 @@ from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.path import many_targets
 from ssnfit.solver.results.criteria.hat import intercept_leverage
 from ssnfit.solver.selection.batches.batch import Batch, HeldOut, with_targets
-from ssnfit.solver.selection.search.probe import Probed
+from ssnfit.solver.selection.search.evaluator import Evaluated
 
 _MOST_ENTRIES = 2**23  # the SVD holds about five times as many
 _MOST_SPREAD = 1e14  # of the columns' squared norms; the SVD's error is relative to the largest
@@ -50,14 +50,14 @@ class OnSpectrum(Batch):
         self._left, self._values = left[:, kept], values[kept]
         self._right = right[kept] * matrix.scale
         self._inside = targets @ self._left
-        # What no coefficient can reach: of each row's leverage, and of each target.
+        # What no coefficient can fit: of each row's leverage, and of each target.
         self._rest = 1 - intercept_leverage(loss.operator) - np.sum(self._left**2, axis=1)
         self._rest[self._rest < _ALONE] = 0.0
         self._outside = (targets - self._inside @ self._left.T) * (self._rest > 0)
         self._least_rss = np.vecdot(self._outside, self._outside)
 
     @np.errstate(all="ignore")
-    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Probed:
+    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Evaluated:
         spec, eigenvalues, inside = self.problem.spec, self._values**2, self._inside[targets]
         rss, ridge_square, trace, left_out = np.full((4, *l2.shape), np.nan)
         for at, strengths in enumerate(l2.T[:, :, None]):
@@ -74,7 +74,7 @@ class OnSpectrum(Batch):
         rss += self._least_rss[targets, None]
         freedom = trace + spec.fit_intercept
         criterion = self._criterion(targets, rss, freedom, left_out)
-        return Probed(rss, 0 * rss, ridge_square, freedom, criterion, np.ones(l2.shape, bool))
+        return Evaluated(rss, 0 * rss, ridge_square, freedom, criterion, np.ones(l2.shape, bool))
 
     def _criterion(self, targets: Integers, rss: Floats, freedom: Floats, loo: Floats) -> Floats:
         spec, count = self.problem.spec, self.problem.loss.total_weight

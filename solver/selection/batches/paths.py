@@ -6,7 +6,7 @@ from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.path import null_model
 from ssnfit.solver.selection.batches.batch import Batch, with_targets
-from ssnfit.solver.selection.pilot_walk import Piloted, last_ratios
+from ssnfit.solver.selection.ending.walk import Piloted, last_ratios
 from ssnfit.solver.selection.search.ray import last_over_first
 
 
@@ -34,7 +34,7 @@ def units_of(problem: Problem) -> tuple[Floats, Floats]:
     return l1, l1 / np.where(spreads, spreads, 1.0)
 
 
-def reaching_least_error(batch: Batch, l1: Floats, l2: Floats) -> tuple[Floats, Floats]:
+def extended_for_cv(batch: Batch, l1: Floats, l2: Floats) -> tuple[Floats, Floats]:
     """The usual paths, each stretched as far as `cv` needs. The batch has `criteria` on."""
     problem, first = batch.problem, (l1[:, :1], l2[:, :1])
     totals = np.where(problem.total_squares, problem.total_squares, np.nan)

@@ -26,7 +26,7 @@ from ssnfit.solver.selection.folds import count_folds
 from ssnfit.solver.selection.grid import strengths_of
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.decide import choose_among, is_searched, search
-from ssnfit.solver.selection.search.fit_probe import with_figures_of_rule
+from ssnfit.solver.selection.search.fit_evaluator import with_figures_of_rule
 from ssnfit.solver.selection.search.goal import PROMISED
 from ssnfit.solver.selection.search.outcome import THOROUGH_WITH_NO_PATH, Outcome, warnings_of
 from ssnfit.solver.selection.search.ray import ray_of
@@ -135,7 +135,7 @@ class SideBySide:
         batch = self._batch(part, replace(spec, criteria=True), spec.weights)
         l1, l2 = self._paths(batch)
         if grid and grid.for_cv and grid.min_ratio is None:
-            l1, l2 = paths.reaching_least_error(batch, l1, l2)
+            l1, l2 = paths.extended_for_cv(batch, l1, l2)
         falling = np.lexsort((-l2, -l1), axis=1)
         l1, l2 = np.take_along_axis(l1, falling, 1), np.take_along_axis(l2, falling, 1)
         in_fold = partial(self._batch, part, spec)

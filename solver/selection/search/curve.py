@@ -6,7 +6,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.model.spec import GOAL_RULES, Spec
-from ssnfit.solver.selection.search.probe import Probe, Probed
+from ssnfit.solver.selection.search.evaluator import Evaluated, Evaluator
 
 _NUDGE = 0.005  # in log strength, for the L-curve's one derivative
 _LEAST_CHANGE = 1e-9  # of the penalty's norm over a nudge; rounding could fake a smaller one
@@ -28,19 +28,19 @@ class Reading(NamedTuple):
 class Curve:
     """It keeps every reading, so that a target's curve can be shown."""
 
-    def __init__(self, spec: Spec, probe: Probe, has_l1: bool) -> None:
+    def __init__(self, spec: Spec, evaluator: Evaluator, has_l1: bool) -> None:
         assert spec.select is not None
         self.spec, self.select, self.rule = spec, spec.select, spec.select.rule
         self.total_weight = float(spec.weights.sum())
         self.n_rows = int(np.count_nonzero(spec.weights))
         self.has_l1 = has_l1
-        self._probe, self._history = probe, list[tuple[Integers, Reading]]()
+        self._evaluate, self._history = evaluator, list[tuple[Integers, Reading]]()
 
     def read(self, targets: Integers, l1: Floats, l2: Floats) -> Reading:
         if self.rule == "lcurve":
             found, value = self._with_curvature(targets, l1, l2)
         else:
-            found = self._probe(targets, l1, l2)
+            found = self._evaluate(targets, l1, l2)
             value = found.rss if self.rule in GOAL_RULES else self._criterion(found)
         norm = self._norm(found, l1, l2)
         reading = Reading(l1, l2, value, found.rss, norm, found.freedom, found.converged)
@@ -55,28 +55,30 @@ class Curve:
         return Reading(*map(np.concatenate, zip(*own, strict=True)))
 
     @np.errstate(all="ignore")
-    def _criterion(self, found: Probed) -> Floats:
+    def _criterion(self, found: Evaluated) -> Floats:
         if self.rule != "gcv":
             return found.criterion
         spare = 1 - found.freedom / self.total_weight
         return np.where(spare > _LEAST_SPARE, found.rss / self.total_weight / spare**2, np.nan)
 
     @np.errstate(all="ignore")
-    def _norm(self, found: Probed, l1: Floats, l2: Floats) -> Floats:
+    def _norm(self, found: Evaluated, l1: Floats, l2: Floats) -> Floats:
         """‖Γx‖ for ridge, and otherwise the whole penalty over l1."""
         if not self.has_l1:
             return np.sqrt(found.ridge_square)
         return found.sparse_norm + 0.5 * np.where(l1 > 0, l2 / l1, 0.0) * found.ridge_square
 
-    def _with_curvature(self, targets: Integers, l1: Floats, l2: Floats) -> tuple[Probed, Floats]:
+    def _with_curvature(
+        self, targets: Integers, l1: Floats, l2: Floats
+    ) -> tuple[Evaluated, Floats]:
         """The curvature of (log ‖r‖, log norm).
 
         At a minimum, what the penalty gains the loss gives up. So the curve's direction is known
         exactly, and only the norm's rate of change needs a second solve.
         """
         pair = np.tile(np.exp([0.0, -_NUDGE]), l1.shape[1])
-        both = self._probe(targets, l1.repeat(2, axis=1) * pair, l2.repeat(2, axis=1) * pair)
-        found, weaker = (Probed(*(each[:, side::2] for each in both)) for side in (0, 1))
+        both = self._evaluate(targets, l1.repeat(2, axis=1) * pair, l2.repeat(2, axis=1) * pair)
+        found, weaker = (Evaluated(*(each[:, side::2] for each in both)) for side in (0, 1))
         with np.errstate(all="ignore"):
             change = np.log(self._norm(weaker, l1, l2) / self._norm(found, l1, l2))
             rate, slant = change / _NUDGE, self.slant(l1, l2, found.rss, self._norm(found, l1, l2))

@@ -10,12 +10,12 @@ from ssnfit.solver.selection.search.costs import best_among
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.goal import meet_goal, meet_goal_among
 from ssnfit.solver.selection.search.least import Searched, find_least
-from ssnfit.solver.selection.search.outcome import Choice, Effort
+from ssnfit.solver.selection.search.outcome import Effort, Picked
 from ssnfit.solver.selection.search.ray import Ray
 
 
 class Decision(NamedTuple):
-    choice: Choice
+    choice: Picked
     searched: Searched | None = None  # for the rules that take the best of a curve
 
 
@@ -43,5 +43,5 @@ def choose_among(
         return Decision(meet_goal_among(curve, targets, reading, totals))
     best = best_among(curve, reading)
     chosen = np.arange(targets.size), best.places
-    choice = Choice(reading.l1[chosen], reading.l2[chosen], best.outcomes)
+    choice = Picked(reading.l1[chosen], reading.l2[chosen], best.outcomes)
     return Decision(choice, Searched(choice, reading, best))

@@ -11,7 +11,7 @@ import numpy as np
 from ssnfit.options import USUAL_MISFIT_FACTOR
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.selection.search.curve import Curve, Reading
-from ssnfit.solver.selection.search.outcome import Choice, Effort, Outcome
+from ssnfit.solver.selection.search.outcome import Effort, Outcome, Picked
 from ssnfit.solver.selection.search.ray import DECADE, Ray
 
 PROMISED = 1e-3  # of the goal
@@ -24,19 +24,19 @@ _HOPELESS = 4 * DECADE  # to go, at the rate of the last step
 _HIGHEST, _LOWEST = 16 * DECADE, -40 * DECADE
 
 
-def meet_goal(curve: Curve, ray: Ray, targets: Integers, effort: Effort) -> Choice:
+def meet_goal(curve: Curve, ray: Ray, targets: Integers, effort: Effort) -> Picked:
     goals, floors, penalties, outcomes = _goals(curve, targets, ray.total[targets])
     levels = np.full(targets.size, -np.inf)
     wanted = np.flatnonzero((goals > floors) & (outcomes != Outcome.NO_MISFIT))
-    search = _Search(curve, ray, targets[wanted], goals[wanted], floors[wanted], effort)
+    search = _GoalSearch(curve, ray, targets[wanted], goals[wanted], floors[wanted], effort)
     first = _first_levels(curve, ray, targets[wanted], (goals - floors)[wanted], penalties[wanted])
     levels[wanted], ends = search.run(first)
     outcomes[wanted] = np.where(outcomes[wanted], outcomes[wanted], ends)
     l1, l2 = ray.at(targets, levels[:, None])
-    return Choice(l1[:, 0], l2[:, 0], outcomes, goals)
+    return Picked(l1[:, 0], l2[:, 0], outcomes, goals)
 
 
-def meet_goal_among(curve: Curve, targets: Integers, stated: Reading, totals: Floats) -> Choice:
+def meet_goal_among(curve: Curve, targets: Integers, stated: Reading, totals: Floats) -> Picked:
     """The points of `stated` run from the strongest penalty to the weakest."""
     goals, _, _, outcomes = _goals(curve, targets, totals)
     is_within = stated.rss <= (1 + PROMISED) * goals[:, None]
@@ -44,7 +44,7 @@ def meet_goal_among(curve: Curve, targets: Integers, stated: Reading, totals: Fl
     chosen = np.arange(targets.size), places
     is_missed = np.abs(stated.rss[chosen] - goals) > PROMISED * goals
     outcomes[is_missed] = Outcome.GOAL_NOT_LISTED
-    return Choice(stated.l1[chosen], stated.l2[chosen], outcomes, goals)
+    return Picked(stated.l1[chosen], stated.l2[chosen], outcomes, goals)
 
 
 class _Goals(NamedTuple):
@@ -84,7 +84,7 @@ def _first_levels(
     return np.minimum(levels, np.log(_ABOVE_THE_BOUND * added / charges))
 
 
-class _Search:
+class _GoalSearch:
     """A *miss* is the logarithm of the error over the goal, both less the floor."""
 
     def __init__(
@@ -103,7 +103,7 @@ class _Search:
         self._levels, self._misses = np.full((2, 3, count), np.nan)  # the latest first
         self._low, self._high = np.full(count, -np.inf), np.full(count, np.inf)
         self._chosen, self._outcomes = np.zeros(count), np.zeros(count, np.int64)
-        self._was_sound, self._is_reachable = np.zeros(count, bool), floors > 0
+        self._was_sound, self._is_attainable = np.zeros(count, bool), floors > 0
 
     def run(self, first: Floats) -> tuple[Floats, np.ndarray]:
         """Each target's level and outcome."""
@@ -141,20 +141,20 @@ class _Search:
         end(high - low < _NARROWEST, Outcome.GOAL_IN_A_JUMP, low)
         is_level = (before >= 0) & (gain <= 1e-3 * np.abs(miss))
         end((high == np.inf) & (is_level | (level >= _HIGHEST)), Outcome.GOAL_TOO_HIGH, before)
-        end(is_falling & self._was_sound[at] & ~is_sound, Outcome.GOAL_OUT_OF_REACH, before)
-        end(is_falling & (level <= self._lowest), Outcome.GOAL_OUT_OF_REACH, level)
+        end(is_falling & self._was_sound[at] & ~is_sound, Outcome.GOAL_PAST_THE_END, before)
+        end(is_falling & (level <= self._lowest), Outcome.GOAL_PAST_THE_END, level)
         self._was_sound[at] = is_sound
 
-        is_slow = is_falling & ~self._is_reachable[at] & ~is_done
+        is_slow = is_falling & ~self._is_attainable[at] & ~is_done
         is_slow &= miss * (before - level) > _HOPELESS * gain
         if self._effort.is_frugal:
-            end(is_slow & ~np.isnan(self._levels[2, at]), Outcome.GOAL_OUT_OF_REACH, level)
+            end(is_slow & ~np.isnan(self._levels[2, at]), Outcome.GOAL_PAST_THE_END, level)
         elif is_slow.any():
             # Columns in small units may yet enter far below, so only this fit can tell.
             least, is_proved = np.zeros(at.size), np.zeros(at.size, bool)
             unpenalized = _unpenalized(self._curve, self._targets[at[is_slow]])
             least[is_slow], is_proved[is_slow] = unpenalized.rss, unpenalized.converged
-            self._is_reachable[at[is_slow]] = True
+            self._is_attainable[at[is_slow]] = True
             is_short = is_proved & (least >= goal)
             closest = np.full(at.size, -np.inf) if self._lowest == _LOWEST else level
             end(is_short & (least > (1 + PROMISED) * goal), Outcome.GOAL_TOO_LOW, closest)

@@ -21,7 +21,7 @@ from ssnfit.solver.selection.search.costs import (
     unit_of,
 )
 from ssnfit.solver.selection.search.curve import Curve, Reading
-from ssnfit.solver.selection.search.outcome import Choice, Effort, Outcome
+from ssnfit.solver.selection.search.outcome import Effort, Outcome, Picked
 from ssnfit.solver.selection.search.ray import DECADE, Ray
 
 _MOST_DECADES_UP, _MOST_DECADES_DOWN = 12, 32
@@ -31,7 +31,7 @@ _EXACT, _EXACT_DEVIANCE = 1e-20, 1e-4  # of the first point's error
 
 
 class Searched(NamedTuple):
-    choice: Choice
+    choice: Picked
     grid: Reading
     best: Best  # on the grid
 
@@ -67,7 +67,7 @@ def find_least(curve: Curve, ray: Ray, targets: Integers, effort: Effort) -> Sea
         gains = costs[found] < cost[at] - TIE * unit_of(curve, cost[at])
         for kept, new in ((l1, reading.l1), (l2, reading.l2), (level, near), (cost, costs)):
             kept[at[gains]] = new[found][gains]
-    return Searched(Choice(l1, l2, best.outcomes), grid, best)
+    return Searched(Picked(l1, l2, best.outcomes), grid, best)
 
 
 def _has_floor(curve: Curve) -> bool:

@@ -14,7 +14,7 @@ class Outcome(IntEnum):
     MET = 0
     GOAL_TOO_HIGH = auto()
     GOAL_TOO_LOW = auto()
-    GOAL_OUT_OF_REACH = auto()
+    GOAL_PAST_THE_END = auto()
     GOAL_IN_A_JUMP = auto()
     GOAL_NOT_LISTED = auto()
     NO_MISFIT = auto()
@@ -26,7 +26,7 @@ class Outcome(IntEnum):
     UNSOUND = auto()
 
 
-class Choice(NamedTuple):
+class Picked(NamedTuple):
     """An entry for each target."""
 
     l1: Floats
@@ -59,7 +59,7 @@ _WARNINGS = {
     Outcome.GOAL_TOO_LOW: "The noise rule cannot be met: even with no penalty the error is above "
     "the noise. The model is the closest fit found. Either select.sd is too small, or the model "
     "cannot describe the data.",
-    Outcome.GOAL_OUT_OF_REACH: "The {rule} rule was not met: the weakest penalty that was tried "
+    Outcome.GOAL_PAST_THE_END: "The {rule} rule was not met: the weakest penalty that was tried "
     "still leaves too much error, and the model is that fit. {parameter} may be too small.",
     Outcome.GOAL_IN_A_JUMP: "The {rule} rule was not met: the error jumps past its goal as the "
     "support changes. The model is the fit just below that jump.",

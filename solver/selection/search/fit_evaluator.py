@@ -1,4 +1,4 @@
-"""Probes one target through its `Fitter`, whatever the loss, penalty or matrix."""
+"""Evaluates one target through its `Fitter`, whatever the loss, penalty or matrix."""
 
 import time
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from ssnfit.solver.methods import ridge
 from ssnfit.solver.model.spec import COUNTING_RULES, INFORMATION_RULES, Spec
 from ssnfit.solver.model.warm_start import WarmStart, strength_distance
 from ssnfit.solver.results.solution import Solution
-from ssnfit.solver.selection.search.probe import Probed
+from ssnfit.solver.selection.search.evaluator import Evaluated
 
 Pair = tuple[float, float]
 
@@ -37,7 +37,7 @@ def with_figures_of_rule(spec: Spec) -> Spec:
     )
 
 
-class FitProbe:
+class FitEvaluator:
     """Each solve starts from the nearest one that is kept."""
 
     def __init__(
@@ -60,14 +60,14 @@ class FitProbe:
             spec = replace(with_figures_of_rule(fit.spec), nearest_start=self._nearest_start)
             self._fit = fit.with_spec(spec, fit.threads)
 
-    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Probed:
+    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Evaluated:
         size = l1.size if self._most_kept is None else 1
         rows = [
             row
             for first in range(0, l1.size, size)
             for row in self._solve(l1[0, first : first + size], l2[0, first : first + size])
         ]
-        return Probed(*(np.array([column]) for column in zip(*rows, strict=True)))
+        return Evaluated(*(np.array([column]) for column in zip(*rows, strict=True)))
 
     def solution(self, l1: float, l2: float) -> Solution:
         if (l1, l2) not in self._kept:
@@ -78,7 +78,7 @@ class FitProbe:
         return found
 
     def _solve(self, l1: Floats, l2: Floats) -> list[tuple[float, ...]]:
-        """The fields of `Probed` for each point."""
+        """The fields of `Evaluated` for each point."""
         fit, done = self._fit if l2.all() else self._without_ridge, self._count
         self._count += l1.size
         self._make_offer(l1, l2)

@@ -7,7 +7,7 @@ import numpy as np
 from ssnfit.solver.base.arrays import Floats, Integers
 
 
-class Probed(NamedTuple):
+class Evaluated(NamedTuple):
     """Each has the shape of the strengths. A figure that the rule does not need may be NaN."""
 
     rss: Floats  # the deviance, under another loss
@@ -18,6 +18,6 @@ class Probed(NamedTuple):
     converged: np.ndarray
 
 
-class Probe(Protocol):
-    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Probed:
+class Evaluator(Protocol):
+    def __call__(self, targets: Integers, l1: Floats, l2: Floats) -> Evaluated:
         """`l1` and `l2` have a row for each of these targets, which is solved in order."""

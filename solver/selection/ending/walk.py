@@ -1,4 +1,4 @@
-"""The walk of `reach.py`'s pilot fits, for any number of targets side by side."""
+"""A pilot's tenfold steps, until a weaker penalty could change little. Targets go side by side."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ssnfit.solver.model.spec import Spec
 _MOST_STEPS = 24
 _EXACT = 1e-12  # a share of the target's variance that is not worth explaining
 _SEPARATED = 0.01  # of a logistic deviance; a weaker penalty only makes the same calls surer
-_SATURATED = 0.75  # degrees of freedom for each row, at which a fold fits all of its own rows
+SATURATED = 0.75  # degrees of freedom for each row, at which a fold fits all of its own rows
 _STALLED = 0.9  # of the squared error or the deviance, left after a step
 _NEGLIGIBLE = 0.01  # degrees of freedom
 
@@ -27,18 +27,31 @@ class Piloted(NamedTuple):
 Pilot = Callable[[Integers, float], Piloted]  # solves these targets at a multiple of their first
 
 
+def tenfold_ratios(usual: float) -> list[float]:
+    """Strengths over the first. The third is `usual`."""
+    return [usual * 10.0 ** (2 - step) for step in range(_MOST_STEPS)]
+
+
+def can_interpolate(spec: Spec) -> bool:
+    return bool(spec.n_features >= 0.9 * np.count_nonzero(spec.weights))
+
+
+def negligible_share(spec: Spec) -> float:
+    """Of the error, which a weaker penalty need not explain."""
+    return _SEPARATED if spec.classes else _EXACT
+
+
 def last_ratios(pilot: Pilot, count: int, usual: float, spec: Spec) -> Floats:
     """For each target, the last strength over the first. It is `usual` or less."""
     rows = np.count_nonzero(spec.weights)
-    can_interpolate = spec.n_features >= 0.9 * rows
-    enough = _SEPARATED if spec.classes else _EXACT
     at, last, before = np.arange(count), np.empty(count), np.ones(count)
     least, most_freedom = np.full((2, count), np.nan)  # of the unpenalized fit, once it is needed
-    for step in range(_MOST_STEPS):
-        ratio = usual * 10.0 ** (2 - step)
+    for ratio in tenfold_ratios(usual):
         left, freedom, converged = pilot(at, ratio)
         has_failed = ~converged | np.isnan(left)
-        is_full = (left <= enough) | (can_interpolate & (freedom >= _SATURATED * rows))
+        is_full = (left <= negligible_share(spec)) | (
+            can_interpolate(spec) & (freedom >= SATURATED * rows)
+        )
         # Otherwise a step more, so that the least error lies inside.
         last[at] = np.select([has_failed, is_full], [10 * ratio, ratio], ratio / 10)
         goes_on = ~(has_failed | is_full)

@@ -1,0 +1,96 @@
+"""Following an error down a path in short steps, until it has turned upwards for good.
+
+Past that turn come dense models that nobody will choose, and they are most of a path's cost.
+Sizes and errors decide, never the clock, so every process finds the same end.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.model.spec import Spec
+
+_FEWEST_ROWS, _FEWEST_COLUMNS = 150, 401
+_STEPS_OF_A_USUAL_PATH = 24
+_STEPS_PAST = 2  # from the least error, before the descent may be over
+_CHEAP_SUPPORT = 100  # up to this size, going on costs less than a wrong end would
+_NEARLY_ALL, _LONG_STEP = 0.6, 4  # of the largest support, past which a close end saves little
+_GROWTH = 0.16  # coefficients for each row; so many more with no gain are chance ones
+_SURE_RISE = 0.5  # as a share of the least error; a few wild rows make any standard error large
+
+
+def has_dear_tail(spec: Spec) -> bool:
+    """Whether the support can grow so large that the weak end costs far more than the rest.
+
+    Under ridge it is always full. Targets that are solved side by side have too few columns.
+    """
+    has_room = np.count_nonzero(spec.weights) >= _FEWEST_ROWS and spec.n_features >= _FEWEST_COLUMNS
+    return bool(has_room and spec.strengths.l1_ratio != 0)
+
+
+class Step(NamedTuple):
+    errors: Floats  # estimates of the error, each from other rows. NaN if there is none
+    chance: float  # the standard error of a rise to here, as a share, beyond what `errors` show
+    support: float  # its size
+    is_full: bool  # it fits its own rows so closely that they have nothing left to tell
+    overlooked: Callable[[], float]  # the share of the error that is signal, at some cost
+
+
+class Descent:
+    """A *ratio* is a strength over the path's first."""
+
+    def __init__(self, take: Callable[[Floats], Sequence[Step]], usual: float, spec: Spec) -> None:
+        """`take` solves some falling ratios. `usual` is the last of a path that chooses nothing."""
+        self._take, self._stride = take, math.log(usual) / _STEPS_OF_A_USUAL_PATH
+        self._rows, self._columns = np.count_nonzero(spec.weights), spec.n_features
+        self._ratio, self._steps_past = 1.0, 0
+        self._best: Step | None = None
+        self._overlooked: float | None = None
+        self.latest: Step | None = None
+        self.end: float | None = None  # a ratio a little past the least error so far
+        self.is_over = False
+
+    def down_to(self, ratio: float) -> None:
+        """Or less far, if it is over by then."""
+        count = max(round(math.log(ratio / self._ratio) / self._stride), 1)
+        ratios = np.geomspace(self._ratio, ratio, count + 1)[1:]
+        while ratios.size and not self.is_over:
+            support = self.latest.support if self.latest else 0
+            if support > _NEARLY_ALL * min(self._rows, self._columns):
+                some, ratios = ratios[:_LONG_STEP][-1:], ratios[_LONG_STEP:]
+            elif self._overlooked:
+                some, ratios = ratios[:2][-1:], ratios[2:]
+            else:  # one call is quicker than several, as long as no step of it may be needless
+                size = max(_STEPS_PAST - self._steps_past, 1) + 2 * (10 * support < _CHEAP_SUPPORT)
+                some, ratios = ratios[:size], ratios[size:]
+            for self._ratio, self.latest in zip(some.tolist(), self._take(some), strict=True):
+                if not self.is_over and np.isfinite(self.latest.errors).all():
+                    self._judge(self.latest)
+
+    def _judge(self, step: Step) -> None:
+        error, best = step.errors.mean(), self._best
+        if best is None or error <= best.errors.mean():
+            self._best, self._steps_past, self._overlooked, self.end = step, 0, None, None
+            return
+        self._steps_past += 1
+        if not self._has_risen(step, best):
+            return
+        self.end = self.end or self._ratio
+        if self._steps_past >= _STEPS_PAST:
+            if self._overlooked is None:
+                self._overlooked = 0.0 if step.is_full else step.overlooked()
+            # Even with that signal fitted, the error would now be above the least.
+            self.is_over = bool(error * (1 - self._overlooked) >= best.errors.mean())
+
+    def _has_risen(self, step: Step, best: Step) -> bool:
+        """By a standard error, or for so long that a few noisy rows need not say how much."""
+        if step.support < _CHEAP_SUPPORT or not (least := best.errors.mean()) > 0:
+            return False
+        if self._steps_past >= _STEPS_PAST and step.support - best.support > _GROWTH * self._rows:
+            return True
+        rises = (step.errors - best.errors) / least
+        chance = math.hypot(step.chance, rises.std() / math.sqrt(max(rises.size - 1, 1)))
+        return bool(rises.mean() > min(chance, _SURE_RISE))
