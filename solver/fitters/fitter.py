@@ -94,7 +94,7 @@ class Fitter(ABC):
         """The loss's second derivative at the null model, which sets the unit of l2."""
         return 1.0
 
-    def quadratic_model(self, x: Floats, intercept: float) -> Problem:
+    def quadratic_model(self, x: Floats, intercept: Floats | float) -> Problem:
         """The least squares that has the loss's slope and curvature at these coefficients."""
         return self.problem
 

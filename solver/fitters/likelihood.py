@@ -78,7 +78,7 @@ class Likelihood(Fitter):
         correlation = data.columns.transposed_times(data.loss.at(eta).residual)
         return null_model.least_l1_that_holds(problem, x, correlation) * (1 + _NULL_FIT_ERROR)
 
-    def quadratic_model(self, x: Floats, intercept: float) -> Problem:
+    def quadratic_model(self, x: Floats, intercept: Floats | float) -> Problem:
         return self._data.quadratic_model(
             self._data.eta(x, self._data.levels_of(x, intercept)), self.spec
         )

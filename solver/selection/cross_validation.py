@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.losses.registry import LOSSES
@@ -87,7 +88,7 @@ def combine_folds(path: Path, scores: Sequence[FoldScore], cv: AnyCV) -> Path:
     inexact = (
         INEXACT_FOLDS if path[0].loss == "squared" else f"{INEXACT_FOLDS} {_PERHAPS_NO_MINIMUM}"
     )
-    no_auc = (_NO_AUC,) * (error_rate is not None and auc is None)
+    no_auc = (Finding(_NO_AUC, "figure_left_out"),) * (error_rate is not None and auc is None)
     summary = CrossValidation(
         mean_error=tuple(mean.tolist()),
         standard_error=tuple(standard_error.tolist()),
@@ -96,7 +97,7 @@ def combine_folds(path: Path, scores: Sequence[FoldScore], cv: AnyCV) -> Path:
         rule=cv.rule,
         folds=len(scores),
         converged=converged,
-        warnings=(*(inexact,) * (not converged), *of_end, *no_auc),
+        warnings=(*(Finding(inexact, "not_converged"),) * (not converged), *of_end, *no_auc),
         measure=LOSSES[path[0].loss].measure,
         error_rate=error_rate,
         auc=auc,

@@ -26,7 +26,8 @@ def require_usable_folds(cv: CV, weights: Floats) -> None:
     timed, n_samples = cv.scheme == "time", len(weights)
     if cv.fold_ids is None:
         if cv.folds + timed > n_samples:
-            message = f"cv.folds is {cv.folds}, too many for n_samples={n_samples}"
+            rows = "only one row" if n_samples == 1 else f"only {n_samples} rows"
+            message = f"the data has {rows} (n_samples={n_samples}), and cv.folds is {cv.folds}"
             raise InputError("cv.folds", message)
     elif np.shape(cv.fold_ids) != (n_samples,):
         message = f"cv.fold_ids has {np.size(cv.fold_ids)} entries, but there are {n_samples} rows"

@@ -8,11 +8,13 @@ import numpy as np
 from ssnfit.solver.base.arrays import is_stored
 from ssnfit.solver.base.progress import Report
 from ssnfit.solver.fitters.fitter import Fitter
-from ssnfit.solver.model.spec import GOAL_RULES, Spec
+from ssnfit.solver.model.spec import COUNTING_RULES, GOAL_RULES, Spec
 from ssnfit.solver.results.solution import Path
+from ssnfit.solver.selection.ending.descent import has_dear_tail
 from ssnfit.solver.selection.grid import strengths_of
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.decide import Decision, choose_among, is_searched, search
+from ssnfit.solver.selection.search.early_end import early_end
 from ssnfit.solver.selection.search.fit_evaluator import FitEvaluator, Pair
 from ssnfit.solver.selection.search.outcome import FRUGAL, THOROUGH
 from ssnfit.solver.selection.search.ray import ray_of
@@ -48,6 +50,8 @@ def choose(fit: Fitter, report: Report, began: float) -> Path:
     curve, problem = Curve(spec, evaluator, has_l1=bool(l1.any())), fit.problem
     if is_searched(spec):
         ray = ray_of(problem, l1[None], l2[None], problem.loss.correlation[None])
+        if has_dear_tail(spec) and not is_image and curve.rule in (*COUNTING_RULES, "loo"):
+            ray = replace(ray, early_end=early_end(curve, ray, evaluator.overlooked))
         decision = search(curve, ray, _ONLY, FRUGAL if is_large else THOROUGH)
     else:
         decision = choose_among(curve, _ONLY, l1[None], l2[None], problem.total_squares)

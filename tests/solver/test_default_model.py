@@ -116,8 +116,11 @@ def test_what_is_stated_keeps_its_meaning(options, ratio):
 )
 def test_a_choice_at_an_end_says_what_it_means(b, options, words):
     path = ssnfit.fit_path(TALL, b, **DEFAULT | options)
-    assert words in only(path.warnings) and path.converged
-    assert ssnfit.fit(TALL, b, **DEFAULT | options).warnings == path.warnings
+    assert words in only(path.cv.warnings) and path.converged
+    is_settled = words in ("levelled off", "no penalty at all")
+    assert (path.notices if is_settled else path.warnings) == path.cv.warnings
+    model = ssnfit.fit(TALL, b, **DEFAULT | options)
+    assert (model.warnings, model.notices) == (path.warnings, path.notices)
 
 
 @pytest.mark.parametrize(

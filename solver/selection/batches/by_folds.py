@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.model.spec import Spec
@@ -25,7 +26,10 @@ class TargetScores(NamedTuple):
 
     def warnings(self, l1: Floats, l2: Floats, points: Points) -> list[tuple[str, ...]]:
         """`l1` and `l2` are the strengths that were scored, and `points` the chosen fits."""
-        texts = [() if each else (INEXACT_FOLDS,) for each in self.converged.tolist()]
+        texts = [
+            () if each else (Finding(INEXACT_FOLDS, "not_converged"),)
+            for each in self.converged.tolist()
+        ]
         warnings, sizes = list[tuple[str, ...]](texts), np.diff(points.support_ends)
         for at in np.flatnonzero((self.chosen == 0) | (self.chosen == l1.shape[1] - 1)).tolist():
             pairs = zip(l1[at].tolist(), l2[at].tolist(), strict=True)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.results.solution import Solution
 
 _LEVEL = 0.01  # a fall in the error, as a share of it, for a tenfold weaker penalty
@@ -33,16 +34,20 @@ def warn_of_end(
             meaning = f"Every coefficient is zero there, and no weaker one did better{margin}."
         else:
             meaning = "A stronger one may do as well, or the penalized features predict little."
-        return (f"Cross-validation chose the strongest penalty on the path. {meaning}",)
+        message = f"Cross-validation chose the strongest penalty on the path. {meaning}"
+        return (Finding(message, "strongest_penalty"),)
     if chosen < len(points) - 1:
         return ()
+    is_settled = True
     if not last.alpha:
         meaning = "That is no penalty at all."
     elif _has_levelled_off(points, errors):
         meaning = "The error has levelled off there, so a slightly weaker one would gain nothing."
     else:
         meaning = "A weaker one may do better: lower path.min_ratio, or give weaker strengths."
-    return (f"Cross-validation chose the weakest penalty on the path. {meaning}",)
+        is_settled = False
+    message = f"Cross-validation chose the weakest penalty on the path. {meaning}"
+    return (Finding(message, "weakest_penalty", is_notice=is_settled),)
 
 
 def _has_levelled_off(points: Sequence[Solution | Place], errors: Sequence[float]) -> bool:

@@ -17,7 +17,7 @@ _FEWEST_ROWS, _FEWEST_COLUMNS = 150, 401
 _STEPS_OF_A_USUAL_PATH = 24
 _STEPS_PAST = 2  # from the least error, before the descent may be over
 _CHEAP_SUPPORT = 100  # up to this size, going on costs less than a wrong end would
-_NEARLY_ALL, _LONG_STEP = 0.6, 4  # of the largest support, past which a close end saves little
+_NEARLY_ALL = 0.6  # of the largest support, past which a close end saves little
 _GROWTH = 0.16  # coefficients for each row; so many more with no gain are chance ones
 _SURE_RISE = 0.5  # as a share of the least error; a few wild rows make any standard error large
 
@@ -45,11 +45,11 @@ class Descent:
     def __init__(self, take: Callable[[Floats], Sequence[Step]], usual: float, spec: Spec) -> None:
         """`take` solves some falling ratios. `usual` is the last of a path that chooses nothing."""
         self._take, self._stride = take, math.log(usual) / _STEPS_OF_A_USUAL_PATH
-        self._rows, self._columns = np.count_nonzero(spec.weights), spec.n_features
+        self._rows, self._columns = int(np.count_nonzero(spec.weights)), spec.n_features
         self._ratio, self._steps_past = 1.0, 0
         self._best: Step | None = None
         self._overlooked: float | None = None
-        self.latest: Step | None = None
+        self.latest = Step(np.full(1, np.nan), 0.0, 0, False, lambda: 0.0)
         self.end: float | None = None  # a ratio a little past the least error so far
         self.is_over = False
 
@@ -58,17 +58,21 @@ class Descent:
         count = max(round(math.log(ratio / self._ratio) / self._stride), 1)
         ratios = np.geomspace(self._ratio, ratio, count + 1)[1:]
         while ratios.size and not self.is_over:
-            support = self.latest.support if self.latest else 0
-            if support > _NEARLY_ALL * min(self._rows, self._columns):
-                some, ratios = ratios[:_LONG_STEP][-1:], ratios[_LONG_STEP:]
-            elif self._overlooked:
-                some, ratios = ratios[:2][-1:], ratios[2:]
-            else:  # one call is quicker than several, as long as no step of it may be needless
-                size = max(_STEPS_PAST - self._steps_past, 1) + 2 * (10 * support < _CHEAP_SUPPORT)
-                some, ratios = ratios[:size], ratios[size:]
-            for self._ratio, self.latest in zip(some.tolist(), self._take(some), strict=True):
-                if not self.is_over and np.isfinite(self.latest.errors).all():
-                    self._judge(self.latest)
+            count, takes_each = self._next_steps()
+            some, ratios = ratios[:count][0 if takes_each else -1 :], ratios[count:]
+            for taken, step in zip(some.tolist(), self._take(some), strict=True):
+                self._ratio, self.latest = taken, step
+                if not self.is_over and np.isfinite(step.errors).all():
+                    self._judge(step)
+
+    def _next_steps(self) -> tuple[int, bool]:
+        """How far one call goes, and whether it solves each step or the last alone."""
+        if self.latest.support > _NEARLY_ALL * min(self._rows, self._columns):
+            return 4, False
+        if self._overlooked:  # only a second dip is looked for
+            return 2, False
+        is_early = 10 * self.latest.support < _CHEAP_SUPPORT
+        return max(_STEPS_PAST - self._steps_past, 1) + 2 * is_early, True
 
     def _judge(self, step: Step) -> None:
         error, best = step.errors.mean(), self._best

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.certificate.points import Start
 from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.fitters.on_supports import OnSupports
 from ssnfit.solver.model.matrices.operator import Operator
 from ssnfit.solver.model.matrices.storage import BLOCK_ENTRIES
 from ssnfit.solver.model.problem import Problem
@@ -23,7 +24,7 @@ _CLOSE = 0.8  # a correlation; columns less alike than this enter about as soon 
 _FALSE_ALARMS = 0.01
 
 
-def overlooked_share(fit: Fitter, support: Start, intercepts: Floats) -> float:
+def overlooked_share(fit: Fitter, support: Start, intercepts: Floats | float) -> float:
     """How much of the error that these coefficients leave is signal, as a share of it.
 
     It compares two estimates of the noise's variance: theirs, and that of least squares on
@@ -31,7 +32,7 @@ def overlooked_share(fit: Fitter, support: Start, intercepts: Floats) -> float:
     """
     x = np.zeros(fit.problem.n_features)
     x[support[0]] = support[1]
-    model = fit.quadratic_model(x, intercepts)
+    model = without_stages(fit).quadratic_model(x, intercepts)
     operator, rows = model.loss.operator, _telling_rows(fit.spec.weights, model.spec.weights)
     residual = model.loss.targets[0] - operator.times(x)
     if not (squares := float(residual @ residual)):
@@ -52,6 +53,11 @@ def overlooked_share(fit: Fitter, support: Start, intercepts: Floats) -> float:
             gain = _explained(operator, suspects, residual) / squares - suspects.size / rows
             share = max(share, gain)
     return float(share)
+
+
+def without_stages(fit: Fitter) -> Fitter:
+    """The fit that chooses the support, if this one is relaxed or capped."""
+    return without_stages(fit.whole) if isinstance(fit, OnSupports) else fit
 
 
 def _telling_rows(weights: Floats, working_weights: Floats) -> int:

@@ -19,11 +19,10 @@ from ssnfit.solver.base.progress import unheard
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import SQUARED_ERROR
 from ssnfit.solver.fitters.fitter import Fitter
-from ssnfit.solver.fitters.on_supports import OnSupports
 from ssnfit.solver.model.warm_start import WarmStart
 from ssnfit.solver.selection.ending import walk
 from ssnfit.solver.selection.ending.descent import Descent, Step, has_dear_tail
-from ssnfit.solver.selection.ending.overlooked import overlooked_share
+from ssnfit.solver.selection.ending.overlooked import overlooked_share, without_stages
 from ssnfit.solver.selection.held_out import Fold
 
 _AT_DEFAULTS = ("method", "tol", "max_iterations", "leave_one_out")
@@ -41,7 +40,7 @@ def last_ratio(fit: Fitter, l1: float, l2: float, usual: float, threads: int) ->
     if has_dear_tail(fit.spec):
         return _past_least_error(fit, (l1, l2), usual, threads)
     pilot = _Pilot((l1, l2))
-    whole = pilot.adopt(_whole(fit), threads, criteria=True)
+    whole = pilot.adopt(without_stages(fit), threads, criteria=True)
 
     def solve(_targets: Integers, ratio: float) -> walk.Piloted:
         point = whole.solutions(*pilot.strengths(np.array([ratio])), unheard, time.perf_counter())[
@@ -73,7 +72,6 @@ def _past_least_error(fit: Fitter, first: tuple[float, float], usual: float, thr
     for ratio in walk.tenfold_ratios(usual):
         descent.down_to(ratio)
         step = descent.latest
-        assert step is not None
         errors.append(float(step.errors.mean()))
         if descent.is_over or not errors[-1] > walk.negligible_share(fit.spec) * errors[0]:
             break
@@ -122,7 +120,7 @@ class _FoldPilot(_Pilot):
         self._blocks = [test[first::_BLOCKS] for first in range(min(_BLOCKS, test.size))]
 
     def steps(self, ratios: Floats) -> list[Step]:
-        (l1, l2), whole = self.strengths(ratios * self._fold.share), _whole(self._fit)
+        (l1, l2), whole = self.strengths(ratios * self._fold.share), without_stages(self._fit)
         points = scored = whole.solve(l1, l2, unheard)[0]
         if whole is not self._fit:
             scored = self._fit.solve(l1, l2, unheard)[0]
@@ -150,7 +148,3 @@ class _FoldPilot(_Pilot):
             errors[:, at] = loss.held_out(predictors, fold.train, rows)["errors"]
             errors[:, at] *= loss.weights[rows].sum()
         return np.asarray(errors * (len(self._blocks) / loss.weights[fold.test].sum()))
-
-
-def _whole(fit: Fitter) -> Fitter:
-    return _whole(fit.whole) if isinstance(fit, OnSupports) else fit

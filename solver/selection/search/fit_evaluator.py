@@ -17,6 +17,7 @@ from ssnfit.solver.methods import ridge
 from ssnfit.solver.model.spec import COUNTING_RULES, INFORMATION_RULES, Spec
 from ssnfit.solver.model.warm_start import WarmStart, strength_distance
 from ssnfit.solver.results.solution import Solution
+from ssnfit.solver.selection.ending.overlooked import overlooked_share
 from ssnfit.solver.selection.search.evaluator import Evaluated
 
 Pair = tuple[float, float]
@@ -76,6 +77,11 @@ class FitEvaluator:
         if self._is_own and found.warm_start == "cache" and (l1, l2) not in self._from_outside:
             return replace(found, warm_start="path")
         return found
+
+    def overlooked(self, l1: float, l2: float) -> float:
+        """The share of the error there that is signal."""
+        point = self.solution(l1, l2)
+        return overlooked_share(self._fit, (point.indices, point.values), point.intercept)
 
     def _solve(self, l1: Floats, l2: Floats) -> list[tuple[float, ...]]:
         """The fields of `Evaluated` for each point."""

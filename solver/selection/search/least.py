@@ -126,7 +126,9 @@ def _walk(
     bottom, (first, highest) = top.copy(), read(every, top)
     at, walked, least, idle = every, [first], highest.copy(), np.zeros(targets.size, np.int64)
     exact = first.rss[:, 0] * (_EXACT if curve.spec.loss == "squared" else _EXACT_DEVIANCE)
-    for _ in range(_MOST_DECADES_DOWN):
+    if ray.early_end is not None:
+        bottom[:] = ray.early_end
+    for _ in range(_MOST_DECADES_DOWN if ray.early_end is None else 0):
         bottom[at] -= DECADE
         reading, cost = read(at, bottom)
         walked.append(reading)
@@ -145,7 +147,8 @@ def _walk(
 
     # A Tikhonov matrix leaves smooth directions almost free, so its range lies higher still.
     goes_on, rss = curve.spec.tikhonov is not None and not effort.is_frugal, first.rss[:, 0].copy()
-    at = np.flatnonzero(((highest <= least) & np.isfinite(highest)) | goes_on)
+    is_best = (highest <= least) & np.isfinite(highest) & (ray.early_end is None)
+    at = np.flatnonzero(is_best | goes_on)
     for _ in range(_MOST_DECADES_UP):
         if not at.size:
             break

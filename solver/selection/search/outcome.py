@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.model.spec import COUNTING_RULES, Spec
 
 
@@ -81,6 +82,11 @@ _WARNINGS = {
     Outcome.UNSOUND: "Some fits that the {rule} rule relies on did not converge, so its choice is "
     "inexact.",
 }
+_CODES = {
+    Outcome.AT_STRONGEST: "strongest_penalty",
+    Outcome.AT_WEAKEST: "weakest_penalty",
+    Outcome.UNSOUND: "not_converged",
+}
 _LIGHT_WEIGHTS = (
     "The {rule} rule counts a row as many times as its weight, and the weights' mean is below a "
     "half, so it leans to strong penalties. Scale them to a mean of 1."
@@ -90,8 +96,14 @@ _LIGHT_WEIGHTS = (
 def warnings_of(spec: Spec, outcome: int) -> tuple[str, ...]:
     assert spec.select is not None
     rule, weights = spec.select.rule, spec.weights
-    texts = [_WARNINGS[Outcome(outcome)]] if outcome else []
+    texts = (
+        {_CODES.get(Outcome(outcome), "rule_not_met"): _WARNINGS[Outcome(outcome)]}
+        if outcome
+        else {}
+    )
     if rule in COUNTING_RULES and weights.sum() < 0.5 * np.count_nonzero(weights):
-        texts.append(_LIGHT_WEIGHTS)
+        texts["light_weights"] = _LIGHT_WEIGHTS
     parameter = "select.sd" if rule == "noise" else "select.factor"
-    return tuple(text.format(rule=rule, parameter=parameter) for text in texts)
+    return tuple(
+        Finding(text.format(rule=rule, parameter=parameter), code) for code, text in texts.items()
+    )

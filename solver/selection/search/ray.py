@@ -20,6 +20,7 @@ class Ray:
     natural: Floats  # the level at which the penalty leaves about half of the target unexplained
     usual_end: float  # the automatic path's last level
     faintest_end: float  # the same for the column in the smallest unit
+    early_end: float | None = None  # a level past which a criterion is known to gain nothing
 
     def at(self, targets: Integers, levels: Floats) -> tuple[Floats, Floats]:
         """`levels` has a row for each target. At −∞ there is no penalty."""
