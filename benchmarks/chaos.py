@@ -148,6 +148,7 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
         with contextlib.suppress(TimeoutError):  # the audit names those that are stuck
             wait_for(lambda: _is_drained(client), PATIENCE_SECONDS)
         _audit(client, plan, fit_ids, first_seen, report)
+        first_seen[fit_ids[0]] = client.get(f"/v1/fits/{fit_ids[0]}")  # so that one predicts
         _predict_from_new_fits(client, first_seen, predictions)
         _audit_predictions(client, dict(zip(fit_ids, plan, strict=True)), predictions, report)
         _audit_queues(service, report)
@@ -156,7 +157,7 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
 
 def _predict_from_new_fits(client: Client, fits: dict[str, Any], places: dict[str, str]) -> None:
     for fit_id, fit in fits.items():
-        if fit_id not in places and fit["result"]["model"]:
+        if fit_id not in places and fit["result"] and fit["result"]["model"]:
             places[fit_id] = client.start_prediction(fit)
 
 
