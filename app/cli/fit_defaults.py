@@ -32,6 +32,11 @@ def with_defaults(spec: FitSpec, data: DataSummary) -> FitSpec:
         spec = spec.model_copy(update={"fit_intercept": False})
     if spec.states_strengths:
         return spec
+    if data.n_samples == 1 and "cv" not in stated:
+        raise SettingError(
+            "The data has only one row, so no model can be chosen. If the file has more, check "
+            "`header`, `skip_rows` and `transpose`."
+        )
     if data.convolution and not stated & {"cv", "select", "path"}:
         raise SettingError(
             "An image is too large to cross-validate unasked. Give a strength, such as --l2 0.01, "

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ssnfit.app.readers.columns import clean
 from ssnfit.app.readers.errors import ReadError
@@ -44,11 +45,16 @@ def table_from_columns(
     _mark_index(table, schema, position)
     for field in schema:
         # As text, a duration would be a count of some unit.
+        if _interval_ends(field) is not None:
+            continue
         if pa.types.is_nested(field.type) or pa.types.is_duration(field.type):
             kind = "durations" if pa.types.is_duration(field.type) else "lists or objects"
             table.unreadable[position[field.name]] = kind
     for name, whole in read([name for name in names if position[name] not in table.unreadable]):
         column, values = position[name], whole[:rows]
+        if ends := _interval_ends(schema.field(name)):
+            text[column] = _as_intervals(values.combine_chunks(), ends)
+            continue
         if pa.types.is_floating(values.type) or _is_small_integer(values):
             numbers[:, column] = values.to_numpy()
             continue
@@ -67,18 +73,15 @@ def table_from_columns(
 def _coded_columns(
     table: Table, schema: pa.Schema, position: dict[str, int], text: dict[int, pa.Array]
 ) -> set[int]:
-    """The numbers that are categories by their type, or by being strings like 01234."""
+    """The columns that are categories by their type, or by being strings like 01234."""
     names = [field.name for field in schema if pa.types.is_dictionary(field.type)]
     with suppress(ValueError, TypeError, KeyError):  # Parquet keeps no dictionary of numbers
         described = schema.pandas_metadata["columns"]
         names += [each["field_name"] for each in described if each["pandas_type"] == "categorical"]
     typed = {position[name] for name in names if isinstance(name, str) and name in position}
-    return {
-        column
-        for column in typed | text.keys()
-        if not np.isnan(table.numbers[:, column]).all()
-        and (column in typed or matches(table.distinct(column)[0], PADDED).any())
-    }
+    typed |= {position[field.name] for field in schema if _interval_ends(field)}
+    with_numbers = (j for j in text.keys() - typed if not np.isnan(table.numbers[:, j]).all())
+    return typed | {j for j in with_numbers if matches(table.distinct(j)[0], PADDED).any()}
 
 
 def _mark_index(table: Table, schema: pa.Schema, position: dict[str, int]) -> None:
@@ -100,6 +103,25 @@ def _is_small_integer(values: pa.ChunkedArray) -> bool:
         return False
     numbers = values.to_numpy()
     return numbers.itemsize < 8 or not ((numbers > 2**53) | (numbers < -(2**53))).any()
+
+
+def _interval_ends(field: pa.Field) -> str | None:
+    """The brackets of pandas' intervals, as `cut` makes them."""
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    stored = getattr(kind, "storage_type", kind)
+    if not pa.types.is_struct(stored) or [part.name for part in stored] != ["left", "right"]:
+        return None
+    described = (field.metadata or {}).get(b"ARROW:extension:metadata", b"")
+    is_left = getattr(kind, "closed", None) == "left" or b'"closed": "left"' in described
+    return "[)" if is_left else "(]"
+
+
+def _as_intervals(array: pa.Array, ends: str) -> pa.Array:
+    if pa.types.is_dictionary(array.type):
+        return pa.DictionaryArray.from_arrays(array.indices, _as_intervals(array.dictionary, ends))
+    left, right = map(_as_text, getattr(array, "storage", array).flatten())
+    opening, comma, closing, none = (pa.scalar(s, left.type) for s in (ends[0], ", ", ends[1], ""))
+    return pc.binary_join_element_wise(opening, left, comma, right, closing, none)
 
 
 def _as_text(array: pa.Array) -> pa.Array:

@@ -17,7 +17,7 @@ from ssnfit.app.readers.table import cell_text
 from ssnfit.app.readers.text_header import share_of_values
 
 HEAD_ROWS = 200
-_TOP_ROWS = 6
+_TOP_ROWS = 20
 _PROBED_COLUMNS = 60  # at each end of a row
 
 Row: TypeAlias = Sequence[str]
@@ -37,8 +37,8 @@ class Layout:
         return (
             header is not None
             and len(cells) == len(header)
-            and cell_text(cells[-1]) == header[-1]
-            and list(map(cell_text, cells)) == header
+            and cell_text(cells[-1]).casefold() == header[-1]
+            and [cell_text(cell).casefold() for cell in cells] == header
         )
 
     @property
@@ -110,12 +110,13 @@ def _of_text(
 
 def _below_numbering(rows: Sequence[Row], probe: "_Probe") -> int:
     """Where a row of names starts the table, although numbers stand above it. Otherwise 0."""
-    for index, (above, row) in enumerate(pairwise(rows[:_TOP_ROWS]), start=1):
-        if probe.expected.proves_header(above):
-            break
-        if len(row) == probe.width > 1 and probe.is_all_labels(row):
-            if probe.expected.proves_header(row) or _counts_up(above):
-                return index
+    above: list[Row] = []
+    for index, row in enumerate(rows[:_TOP_ROWS]):
+        is_named = probe.expected.proves_header(row)
+        if above and len(row) == probe.width > 1 and probe.is_all_labels(row):
+            return index if is_named or (len(above) == 1 and _counts_up(above[0])) else 0
+        above += [row] * probe.is_data(row)
+        if is_named or len(above) > 3:
             break
     return 0
 
@@ -126,12 +127,15 @@ def _counts_up(row: Row) -> bool:
 
 
 def _repeatable(header: Row, below: Sequence[Row]) -> list[str] | None:
-    others = [row for row in below if len(row) == len(header) and row != header]
+    """In lower case."""
+    names = [clean(name).casefold() for name in header]
+    rows = ([cell.casefold() for cell in _ends(row)] for row in below if len(row) == len(header))
+    others = [row for row in rows if row != _ends(names)]
     is_distinctive = any(
         _is_word(name) and all(row[column] != name for row in others)
-        for column, name in enumerate(header)
+        for column, name in enumerate(_ends(names))
     )
-    return list(map(clean, header)) if is_distinctive and len(header) > 1 else None
+    return names if is_distinctive and len(header) > 1 else None
 
 
 def _heads_a_vector(first: Row, below: Sequence[Row]) -> bool:

@@ -72,9 +72,10 @@ def unnamed_columns(table: Table) -> tuple[list[int], set[int]]:
 
 def find_targets(table: Table, options: ReadOptions) -> list[int]:
     """Empty if the options name none, and no one column has a usual name."""
-    if table.index and options.target in (["last"], ["-1"]) and not table.columns.named("last"):
-        # pandas shows its index first, but stores it last.
-        return [j for j in range(table.n_columns) if j not in table.index][-1:]
+    if options.target in (["last"], ["-1"]) and not table.columns.named("last"):
+        # pandas shows its index first but stores it last, and a separator may end every line.
+        unseen = {*table.index, *unnamed_columns(table)[1]}
+        return [column for column in range(table.n_columns) if column not in unseen][-1:]
     if options.target:
         try:
             return table.columns.select(options.target, "target")

@@ -48,9 +48,9 @@ class Survey:
                 self.doubts.append(faults.unreadable(table, column, "drop"))
             elif column in categorical:
                 self.text(column, _ONLY_EMPTY, may_be_empty=False)
-            elif column in table.nominal:
+            elif column in table.nominal and not read_booleans(table, column):
                 doubt = faults.judge_variety(table, column, least=faults.FEW_LEVELS)
-                self._text_unless(column, doubt, _ONLY_EMPTY)
+                self._text_unless(column, doubt, MISSING)
             elif (
                 column not in table.text_columns
                 or read_booleans(table, column)

@@ -1,6 +1,7 @@
 """Coefficients that other values would replace with no change to the objective."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -98,9 +99,11 @@ def _dependent(subject: Subject) -> list[int]:
         norms = np.sqrt(gram.diagonal().clip(0))
         varies = norms > 0
         correlation = gram[np.ix_(varies, varies)] / np.outer(norms[varies], norms[varies])
-        values, vectors = np.linalg.eigh(correlation)
-        if varies.all() and values[0] > _DEPENDENT:
-            return []
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(correlation - _DEPENDENT * np.eye(len(correlation)))
+            if varies.all():
+                return []
+    values, vectors = np.linalg.eigh(correlation)
     is_dependent = ~varies
     is_dependent[varies] = (vectors[:, values <= _DEPENDENT] ** 2).sum(axis=1) > 1e-8
     return [int(feature) for feature in np.flatnonzero(is_dependent)]

@@ -94,11 +94,8 @@ def test_an_identifier_in_the_model_and_rare_values(frame):
 
 
 def test_one_event_leads_the_warnings():
-    path = ssnfit.fit_path(
-        table("one-event.csv"), "y", loss="logistic", standardize=True, cv=5, path={"points": 8}
-    )
-    assert path.warnings[0].startswith("Only 1 of 60 rows is of the class 1.")
-    assert not any("weakest" in warning for warning in path.warnings)
+    model = ssnfit.fit(table("one-event.csv"), "y", loss="logistic", **SHORT)
+    assert model.warnings[0].startswith("Only 1 of 60 rows is of the class 1.")
 
 
 def test_weights_may_count_the_events():

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xlwt
 
 from tests.app.readers.samples import (
+    as_arrow,
     as_csv,
     as_npz,
     as_parquet,
@@ -156,6 +158,17 @@ def test_typed_categories_and_codes_are_categories(kind):
     assert result.reading.categorical == {"dose": ["10", "20", "30"], "zip": ["01234", "90210"]}
     assert result.dataset.y.tolist() == [0, 1, 1, 0]
     assert "categorical=zip" in read(frame.to_csv(index=False)).warnings[0]
+
+
+def test_the_ranges_that_pandas_cuts_are_categories():
+    """As intervals they are stored as pairs, and as text they look like amounts."""
+    pairs = pa.array([{"left": 0, "right": 20}, {"left": 20, "right": 40}])
+    for ranges in (pairs, pa.array(["(0, 20]", "(20, 40]"])):
+        ages = pa.DictionaryArray.from_arrays(pa.array([0, 1, 1, None]), ranges)
+        levels = read(
+            as_arrow({"age": ages, "y": [1, 2, 3, 4]}), missing="fill"
+        ).reading.categorical
+        assert levels == {"age": ["(0, 20]", "(20, 40]", "(missing)"]}
 
 
 ZONES = "zone,sex,age,y\n1,male,30,1\n2,female,,2\n1,female,50,4\n2,male,44,3\n"
