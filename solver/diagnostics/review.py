@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.base.findings import Finding, notices_among, warnings_among
+from ssnfit.solver.base.findings import Finding, as_finding, notices_among, warnings_among
 from ssnfit.solver.diagnostics import features, outcome
 from ssnfit.solver.diagnostics.leaks import find_leaks
 from ssnfit.solver.diagnostics.subject import Subject
@@ -81,5 +81,5 @@ def _shares(subject: Subject) -> Floats:
 def _without_advice(choice: _Choice | None) -> _Choice | None:
     if choice is None:
         return None
-    kept = tuple(text for text in choice.warnings if "weakest penalty" not in text)
+    kept = tuple(text for text in choice.warnings if as_finding(text).code != "weakest_penalty")
     return replace(choice, warnings=kept)
