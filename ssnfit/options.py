@@ -40,6 +40,17 @@ USUAL_MISFIT_FACTOR = 1.02
 
 Method: TypeAlias = Literal["auto", "dssn", "pssn", "ssnal"]
 Rule: TypeAlias = Literal["min", "1se"]
+# The first three are losses' own. For those of RANKING_MEASURES, more is better.
+Measure: TypeAlias = Literal[
+    "squared_error",
+    "deviance",
+    "quantile_loss",
+    "absolute_error",
+    "error_rate",
+    "auc",
+    "concordance",
+]
+RANKING_MEASURES = ("auc", "concordance")
 Scheme: TypeAlias = Literal["shuffled", "time"]
 Loss: TypeAlias = Literal["squared", "logistic", "poisson", "quantile"]
 SelectRule: TypeAlias = Literal["gcv", "lcurve", "loo", "aic", "bic", "ebic", "noise", "misfit"]
@@ -91,6 +102,13 @@ class CV:
         Scheme,
         Option(Choice(get_args(Scheme)), "`time` tests each block of rows on the rows before it."),
     ] = "shuffled"
+    measure: Annotated[
+        Measure | None,
+        Option(
+            Choice(get_args(Measure)),
+            "The held-out figure that chooses the point. If unset, the loss's own error.",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,15 @@ import numpy as np
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.inputs import groups, rules, sums, terms, tikhonov
 from ssnfit.solver.model.spec import Spec
+from ssnfit.solver.selection.folds import require_measure
 
 
 def require_meaning(spec: Spec, many: bool) -> None:
     terms.require_usable(spec)
     _require_suitable_method(spec)
     spec.loss_type.require_suitable(spec)
+    if spec.cv is not None:
+        require_measure(spec.cv, spec.loss_type)
     if spec.groups is not None:
         groups.require_usable(spec)
     if spec.sum_to is not None or spec.max_nonzeros is not None:

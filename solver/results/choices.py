@@ -17,7 +17,7 @@ class CrossValidation:
     folds: int
     converged: bool  # every point of every fold
     warnings: tuple[str, ...] = ()  # about the choice
-    measure: str = "squared_error"  # or "deviance", for each unit of weight
+    measure: str = "squared_error"  # what `mean_error` holds, for each unit of weight
     error_rate: tuple[float, ...] | None = None  # this and the next are for two classes
     auc: tuple[float, ...] | None = None
 

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ssnfit.options import RANKING_MEASURES
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.findings import Finding
@@ -18,7 +19,7 @@ from ssnfit.solver.results.choices import CrossValidation
 from ssnfit.solver.results.figures import have_converged
 from ssnfit.solver.results.solution import Path
 from ssnfit.solver.selection.ending.advice import warn_of_end
-from ssnfit.solver.selection.folds import AnyCV, count_folds, read_cv
+from ssnfit.solver.selection.folds import AnyCV, count_folds, read_cv, require_measure
 from ssnfit.solver.selection.held_out import Fold
 
 INEXACT_FOLDS = "Some fits within the folds did not converge, so their errors are inexact."
@@ -26,9 +27,19 @@ _PERHAPS_NO_MINIMUM = (
     "A fold has no minimum if its rows have one class or no counts, or if unpenalized features "
     "separate them."
 )
-_NO_AUC = "auc is left out: no fold holds out rows of both classes. Use fewer folds."
 
-_Curve = tuple[float, ...]
+_NO_AUC = "auc is left out: no fold holds out rows of both classes. Use fewer folds."
+_NO_PAIRS = (
+    "No fold holds out a pair of rows that {measure} could compare, so the {own} chose the model. "
+    "Use fewer folds."
+)
+# The field of a `FoldScore` for each measure but the loss's own.
+_CURVES = {
+    "absolute_error": "absolute_errors",
+    "error_rate": "error_rates",
+    "auc": "aucs",
+    "concordance": "concordances",
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,8 @@ class FoldScore:
     error_rates: tuple[float, ...] = ()
     aucs: tuple[float, ...] = ()
     pair_shares: tuple[float, ...] = ()  # the product of the two classes' shares of `weight`
+    absolute_errors: tuple[float, ...] = ()  # if that is the measure
+    concordances: tuple[float, ...] = ()  # for times; `pair_shares` is of the pairs that compare
 
 
 def score(
@@ -53,6 +66,9 @@ def score(
         return FoldScore((0.0,) * len(l1), 0.0, True, strengths)
     points, _ = fold.fit.solve(l1 * fold.share, l2 * fold.share, report)
     curves = full.loss.held_out(partial(fold.predictors, points), fold.train, fold.test)
+    if full.spec.cv.measure == "absolute_error":
+        misses = full.loss.absolute_errors(fold.predictors(points, fold.test), fold.test)
+        curves["absolute_errors"] = full.spec.weights[fold.test] @ misses / weight
     figures: dict[str, Any] = {name: tuple(curve.tolist()) for name, curve in curves.items()}
     converged = bool(have_converged(fold.fit.problem, points).all())
     return FoldScore(weight=weight, converged=converged, strengths=strengths, **figures)
@@ -70,57 +86,70 @@ def end_to_end(scores: Sequence[FoldScore]) -> FoldScore:
 
 def combine_folds(path: Path, scores: Sequence[FoldScore], cv: AnyCV) -> Path:
     """The path with its cross-validation, from the scores of all its folds."""
-    cv = read_cv(cv)
+    cv, loss = read_cv(cv), LOSSES[path[0].loss]
     if len(scores) != count_folds(cv):
         raise InputError("cv", f"cv has {count_folds(cv)} folds, but {len(scores)} were scored")
     _require_same_points(path, scores)
-    counted = [each for each in scores if each.weight > 0]
-    errors, weights = np.array([each.errors for each in counted]), [each.weight for each in counted]
-    mean = np.average(errors, axis=0, weights=weights)
-    size = errors.max() or 1.0  # keeps the squares of large errors finite
-    variance = np.average(((errors - mean) / size) ** 2, axis=0, weights=weights)
-    standard_error = size * np.sqrt(variance / max(len(counted) - 1, 1))
-    falling = _falling_at_best_ratio(path, mean)
-    best, one_se = choose_indices(mean[falling], standard_error[falling])
-    chosen, converged = one_se if cv.rule == "1se" else best, all(s.converged for s in scores)
-    of_end = warn_of_end([path[at] for at in falling], mean[falling].tolist(), chosen, best)
-    error_rate, auc = _of_classes(counted)
-    inexact = (
-        INEXACT_FOLDS if path[0].loss == "squared" else f"{INEXACT_FOLDS} {_PERHAPS_NO_MINIMUM}"
-    )
-    no_auc = (Finding(_NO_AUC, "figure_left_out"),) * (error_rate is not None and auc is None)
+    require_measure(cv, loss)
+    measure, counted = cv.measure or loss.measure, [each for each in scores if each.weight > 0]
+    if not all(getattr(each, _CURVES.get(measure, "errors")) for each in counted):
+        message = f"the folds were not scored by {measure}; give score_fold the same cv"
+        raise InputError("cv.measure", message)
+
+    error_rate, auc = _mean_curve(counted, "error_rate"), _mean_curve(counted, "auc")
+    warnings = [Finding(_NO_AUC, "figure_left_out")] * (error_rate is not None and auc is None)
+    if (curve := _mean_curve(counted, measure)) is None:
+        message = _NO_PAIRS.format(measure=measure, own=loss.measure)
+        warnings, measure = [Finding(message, "figure_left_out")], loss.measure
+        curve = _mean_curve(counted, measure)
+    assert curve is not None
+    errors = 1 - curve.mean if measure in RANKING_MEASURES else curve.mean
+    falling = _falling_at_best_ratio(path, errors)
+    best, one_se = choose_indices(errors[falling], curve.standard_error[falling])
+    chosen = one_se if cv.rule == "1se" else best
+    warnings[:0] = warn_of_end([path[at] for at in falling], errors[falling].tolist(), chosen, best)
+    if not (converged := all(each.converged for each in scores)):
+        reason = f" {_PERHAPS_NO_MINIMUM}" if loss.no_minimum else ""
+        warnings.insert(0, Finding(INEXACT_FOLDS + reason, "not_converged"))
     summary = CrossValidation(
-        mean_error=tuple(mean.tolist()),
-        standard_error=tuple(standard_error.tolist()),
+        mean_error=tuple(curve.mean.tolist()),
+        standard_error=tuple(curve.standard_error.tolist()),
         best_index=int(falling[best]),
         one_se_index=int(falling[one_se]),
         rule=cv.rule,
         folds=len(scores),
         converged=converged,
-        warnings=(*(Finding(inexact, "not_converged"),) * (not converged), *of_end, *no_auc),
-        measure=LOSSES[path[0].loss].measure,
-        error_rate=error_rate,
-        auc=auc,
+        warnings=tuple(warnings),
+        measure=measure,
+        error_rate=None if error_rate is None else tuple(error_rate.mean.tolist()),
+        auc=None if auc is None else tuple(auc.mean.tolist()),
     )
     return replace(path, cv=summary)
 
 
-def _of_classes(scores: Sequence[FoldScore]) -> tuple[_Curve | None, _Curve | None]:
-    """The error rate and the AUC.
+class _MeanCurve(NamedTuple):
+    mean: Floats
+    standard_error: Floats
 
-    Only rows of the same fold are compared. Pooling them would rank each fold's intercept, which
-    leans away from the rows that it holds out.
+
+def _mean_curve(scores: Sequence[FoldScore], measure: str) -> _MeanCurve | None:
+    """None if the folds have no such figure.
+
+    A ranking compares only rows of the same fold. Pooling them would rank each fold's intercept,
+    which leans away from the rows that it holds out.
     """
-    if not all(each.error_rates for each in scores):
-        return None, None
-
-    def mean(curves: list[_Curve], weights: Floats) -> _Curve:
-        return tuple(np.average(curves, axis=0, weights=weights).tolist())
-
-    weights = np.array([each.weight for each in scores])
-    pairs = weights * [each.pair_shares[0] for each in scores]
-    auc = mean([each.aucs for each in scores], pairs) if pairs.any() else None
-    return mean([each.error_rates for each in scores], weights), auc
+    curves = [getattr(each, _CURVES.get(measure, "errors")) for each in scores]
+    if not all(curves):
+        return None
+    values, weights = np.array(curves), np.array([each.weight for each in scores])
+    if measure in RANKING_MEASURES:
+        weights = weights * [each.pair_shares[0] for each in scores]
+    if not weights.any():
+        return None
+    mean = np.average(values, axis=0, weights=weights)
+    size = np.abs(values).max() or 1.0  # keeps the squares of large errors finite
+    variance = np.average(((values - mean) / size) ** 2, axis=0, weights=weights)
+    return _MeanCurve(mean, size * np.sqrt(variance / max(np.count_nonzero(weights) - 1, 1)))
 
 
 def _falling_at_best_ratio(path: Path, mean_error: Floats) -> Integers:

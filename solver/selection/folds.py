@@ -10,6 +10,7 @@ from ssnfit.options import CV, SHARED_OPTIONS
 from ssnfit.solver.base import checks
 from ssnfit.solver.base.arrays import Floats, Integers, refuse_masked
 from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.model.losses.loss import Loss
 
 AnyCV: TypeAlias = CV | Mapping[str, Any] | int
 
@@ -37,6 +38,13 @@ def require_usable_folds(cv: CV, weights: Floats) -> None:
     shares = np.bincount(_blocks(cv, n_samples), weights)
     if np.count_nonzero(shares) < 2 or (timed and not shares[0]):
         raise InputError("cv", "cv leaves a fold to train on rows whose weights are all zero")
+
+
+def require_measure(cv: CV, loss: type[Loss]) -> None:
+    if cv.measure not in (None, loss.measure, *loss.other_measures):
+        known = ", ".join((loss.measure, *loss.other_measures))
+        message = f"cv.measure {cv.measure} has no meaning with loss {loss.name}, which has {known}"
+        raise InputError("cv.measure", message)
 
 
 def count_folds(cv: AnyCV) -> int:

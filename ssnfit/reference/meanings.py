@@ -120,7 +120,7 @@ _RESULTS = {
         "folds": "The number of folds.",
         "converged": "Whether every point of every fold is proved optimal.",
         "warnings": "Warnings about the choice.",
-        "measure": "The name of the error.",
+        "measure": "What `mean_error` holds. Of `auc` and `concordance`, more is better.",
         "error_rate": "For classes, the share of held-out rows that each point gets wrong.",
         "auc": "For two classes, the held-out area under the ROC curve at each point.",
     },
@@ -150,6 +150,8 @@ _RESULTS = {
         "weight": "The total weight of the held-out rows.",
         "strengths": "The sum of the two strengths at each point of the full fit, if it is known.",
         "error_rates": "For classes, the share of held-out rows that each point gets wrong.",
+        "absolute_errors": "The mean absolute error at each point, if that is `cv.measure`.",
+        "concordances": "For times, the share of comparable pairs that each point puts in order.",
         "aucs": "For two classes, the area under the ROC curve at each point.",
     },
     "Tally": {

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ssnfit.options import Loss
+from ssnfit.options import Loss, Measure
 from ssnfit.schema.validation import Record
 
 
@@ -93,7 +93,7 @@ class CrossValidation(Record):
     one_se_index: int
     rule: Literal["min", "1se"]
     folds: int
-    measure: Literal["squared_error", "deviance", "quantile_loss"] = Field(
+    measure: Measure = Field(
         default="squared_error", description="What `mean_error` is the mean of."
     )
     error_rate: list[float | None] | None = Field(default=None, description="For two classes.")

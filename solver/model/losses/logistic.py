@@ -14,14 +14,18 @@ from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.model.losses.classes import read_labels
 from ssnfit.solver.model.losses.elementary import exp, log1p
 from ssnfit.solver.model.losses.loss import Classes
+from ssnfit.solver.model.losses.ranking import pairs_in_order
 from ssnfit.solver.model.losses.row_loss import RowLoss
 from ssnfit.solver.model.penalties.coordinate import Reals, pick
+
+_AUC_DIGITS = 13  # so that rounding neither breaks a tie between points nor passes 1
 
 
 class Logistic(RowLoss):
     name, title, link = "logistic", "logistic", "logit"
     formula = "(log(1 + exp ηᵢ) − bᵢηᵢ)"
     aliases = ("binomial", "bernoulli", "logit", "log_loss")
+    other_measures = ("auc", "error_rate", "absolute_error")
     no_minimum = "unpenalized features separate the classes, on all rows or on some"
     no_intercept = "the rows that have weight are all of one class"
 
@@ -85,16 +89,8 @@ class Logistic(RowLoss):
     def scores(self, eta: Floats, rows: Integers, shares: Floats) -> dict[str, Floats]:
         events, others = shares * self.b[rows], shares * (1 - self.b[rows])
         pairs = events.sum() * others.sum()
-        ordered = [_pairs_in_order(column, events, others) for column in eta.T]
         return super().scores(eta, rows, shares) | {
             "error_rates": np.minimum(events @ (eta <= 0) + others @ (eta > 0), 1.0),
-            "aucs": np.minimum(np.divide(ordered, pairs or 1.0), 1.0),
+            "aucs": np.round(pairs_in_order(eta, events, others) / (pairs or 1.0), _AUC_DIGITS),
             "pair_shares": np.full(eta.shape[1], pairs),
         }
-
-
-def _pairs_in_order(eta: Floats, events: Floats, others: Floats) -> float:
-    """The weight of the pairs in which the event has the larger η. A tie counts half."""
-    ranks = np.unique(eta, return_inverse=True)[1]
-    tied = np.bincount(ranks, others)
-    return float(np.bincount(ranks, events) @ (np.cumsum(tied) - 0.5 * tied))

@@ -43,6 +43,7 @@ class Loss(ABC):
     formula: ClassVar[str]  # of row i, as a report shows it
     link: ClassVar[str]  # identity, log, logit or softmax
     measure: ClassVar[str] = "deviance"  # what the held-out error is
+    other_measures: ClassVar[tuple[str, ...]] = ("absolute_error",)  # that `cv.measure` may name
     aliases: ClassVar[tuple[str, ...]] = ()  # what other tools call it
     option_names: ClassVar[tuple[str, ...]] = ()  # the options that are its own
     ignores_level: ClassVar[bool] = False  # it is the same if every entry of η rises alike
@@ -90,6 +91,10 @@ class Loss(ABC):
     def hinge(self) -> Hinge | None:
         """The loss in that form, if it has one. It then needs no reweighting beside constraints."""
         return None
+
+    def absolute_errors(self, eta: Floats, rows: Integers) -> Floats:
+        """Of the predictions for these rows, with a column for each point."""
+        return np.abs(self.mean(eta) - self.b[rows, None])
 
     def open_sides(self) -> Floats:
         """±1 where the loss falls for ever as that entry of `contrasts` goes that way, else 0."""

@@ -14,6 +14,7 @@ from ssnfit.solver.certificate.rules import SQUARED_ERROR
 from ssnfit.solver.fitters import units
 from ssnfit.solver.fitters.single_target import SingleTarget
 from ssnfit.solver.model.least_squares import describe
+from ssnfit.solver.model.losses.squared import Squared
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.results.choices import Selection
@@ -52,7 +53,8 @@ class _Chosen(NamedTuple):
 def suits(problem: Problem) -> bool:
     solves = len(problem.target_norms) * _solves_for_each(problem.spec)
     is_shared = on_spectrum.suits(problem) or on_dictionary.suits(problem, solves)
-    return is_shared and not problem.spec.strengths.runs
+    by_squares = problem.spec.cv is None or problem.spec.cv.measure in (None, Squared.measure)
+    return is_shared and by_squares and not problem.spec.strengths.runs
 
 
 def _solves_for_each(spec: Spec) -> int:

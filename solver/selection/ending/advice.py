@@ -23,7 +23,7 @@ class Place(NamedTuple):
 
 def warn_of_end(
     points: Sequence[Solution | Place], errors: Sequence[float], chosen: int, best: int
-) -> tuple[str, ...]:
+) -> tuple[Finding, ...]:
     """The points run from the strongest penalty to the weakest. `best` has the least error."""
     first, last = points[0], points[-1]
     if (first.l1, first.l2) == (last.l1, last.l2):
