@@ -34,7 +34,12 @@ _USES = {
     "quantile": "For a median or a tail.",
 }
 _SCALES = {"poisson": "rate"}
-_MEASURES = {"squared_error": "mean squared error", "deviance": "mean deviance", "auc": "AUC"}
+_MEASURES = {
+    "squared_error": "mean squared error",
+    "deviance": "mean deviance",
+    "quantile_loss": "mean quantile loss",
+    "auc": "AUC",
+}
 
 
 class LossWords(NamedTuple):
