@@ -1,12 +1,13 @@
 """The keywords of a fit: those of `ssnfit.options`, and those that only the library has."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Annotated, Literal, TypeAlias, get_args
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 from numpy.typing import ArrayLike
 
 from ssnfit.option_kinds import Choice, Object, Option, Switch, Whole, options_of
 from ssnfit.options import SharedOptions
+from ssnfit.solver.base.routes import ROUTE_NAMES
 from ssnfit.solver.model.spec import NearestStart
 from ssnfit.solver.model.warm_start import WarmStart
 from ssnfit.solver.results.solution import Solution
@@ -60,6 +61,15 @@ class Options(SharedOptions, total=False):
     checks: Annotated[
         bool | None,
         Option(Switch(), "Check the model for leaks, codes for missing and so on.", default=True),
+    ]
+    route: Annotated[
+        str | None, Option(Choice(ROUTE_NAMES), "Try this route wherever it can serve.")
+    ]
+    penalty: Annotated[
+        Callable[[Any], Any] | None,
+        Option(
+            Object(), "Builds a penalty of your own from the weighted l1 norm, to take its place."
+        ),
     ]
     working_sets: Annotated[
         bool | None, Option(Switch(), "Run Newton on the likely columns first.", default=True)

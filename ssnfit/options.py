@@ -327,6 +327,15 @@ class SharedOptions(TypedDict, total=False):
             section="solving",
         ),
     ]
+    max_gap: Annotated[
+        float | None,
+        Option(
+            _FRACTION,
+            "Let a point stop once its duality gap is proved to be at most this share of its "
+            "objective. If unset, a fit is exact.",
+            section="solving",
+        ),
+    ]
     max_iterations: Annotated[
         int | None,
         Option(

@@ -6,6 +6,7 @@ from scipy.linalg import qr
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.rounding import EPS, LEAST_WEIGHT
 from ssnfit.solver.certificate import rules as c
+from ssnfit.solver.certificate.inverse import inverse_norm
 from ssnfit.solver.linear.system import NewtonSystem, Unsolvable
 from ssnfit.solver.linear.ways import face_system
 from ssnfit.solver.model.instance import Instance, Run
@@ -33,16 +34,19 @@ def measure(
     lam, norms = problem.curvature[moving], problem.norms[moving]
 
     misfit, ridge_cost = 0.5 * float(residual @ residual), 0.5 * float(lam @ x**2)
-    objective = figures[c.OBJECTIVE] = misfit + ridge_cost + phi.value(x)
-    figures[c.SQUARED_ERROR], figures[c.HAT_TRACE] = np.sum(residual[:n_samples] ** 2), np.nan
-    magnitude = figures[c.MAGNITUDE] = problem.target_norm + norms @ np.abs(x)
+    objective, magnitude = (
+        misfit + ridge_cost + phi.value(x),
+        problem.target_norm + norms @ np.abs(x),
+    )
     worst, miss = excess.max(initial=0.0), x - phi.prox(metric * x + correlation - lam * x, metric)
-    figures[c.KKT_RESIDUAL] = np.sqrt(metric @ miss**2)  # the paper's η
-    figures[c.KKT_RELATIVE] = worst / c.kkt_unit(problem.target_norm, magnitude)
+    c.record_fit(figures, objective, problem.target_norm, magnitude, metric @ miss**2, worst)
+    figures[c.SQUARED_ERROR] = np.sum(residual[:n_samples] ** 2)
 
     gap, shrink = phi.gap(x, correlation, lam), phi.dual_scale(correlation)
     if 0 < shrink < 1:
-        gap = min(gap, (1 - shrink) ** 2 * misfit + phi.gap(x, shrink * correlation, lam))
+        gap = min(
+            gap, c.shrunk_loss_gap(misfit, shrink, True) + phi.gap(x, shrink * correlation, lam)
+        )
     figures[c.DUALITY_GAP] = gap
 
     noise = c.correlation_noise(misfit, magnitude, problem.gram_rounding)
@@ -64,7 +68,7 @@ def examine(problem: Instance, x: Floats, run: Run, figures: Floats) -> None:
         system, step = face_system(problem, x, run, weight), np.zeros(x.size)
         active = system.jacobian.active
         norms = np.sqrt(problem.squared_norms + problem.curvature)
-        inverse, weakest = _inverse_norm(system, norms[active])
+        inverse, weakest = inverse_norm(_solve, system, norms[active], LEAST_WEIGHT)
         violation = phi.violation(x, problem.slope(x))
         step[active] = system.solve_primal(violation[active], 1e-6)
     except Unsolvable:
@@ -81,8 +85,8 @@ def examine(problem: Instance, x: Floats, run: Run, figures: Floats) -> None:
         change, length = np.linalg.norm(norms * step), float(np.linalg.norm(problem.norms * x))
         unseen = problem.gram_rounding * figures[c.MAGNITUDE]
         unseen += float(np.linalg.norm(phi.bend(x, step) / problem.norms))
-        reach = c.step_reach(float(violation @ step), unseen, active.size, inverse)
-        c.record_step(figures, reach, change + unseen * inverse, length, inverse, misfit)
+        moved = c.residual_shift(float(violation @ step), unseen, active.size, inverse)
+        c.record_step(figures, moved, change + unseen * inverse, length, inverse, misfit)
 
 
 def _redundant(problem: Instance, x: Floats) -> Integers:
@@ -109,13 +113,5 @@ def _is_one_of_many(
     return c.is_one_of_many(image, problem.kkt_relative(x) * problem.target_norm / misfit)
 
 
-def _inverse_norm(system: NewtonSystem, norms: Floats) -> tuple[float, Floats]:
-    """1 over the least eigenvalue with the diagonal scaled to 1, and its eigenvector."""
-    probe, estimate = np.random.default_rng(0).standard_normal(norms.size), 0.0
-    for _ in range(2 if norms.size else 0):
-        probe = norms * system.solve_primal(norms * probe, 1e-4 / norms.size**0.5)
-        estimate = float(np.linalg.norm(probe))
-        if c.needs_no_second_probe(LEAST_WEIGHT, estimate):
-            break
-        probe /= estimate
-    return estimate, probe / np.linalg.norm(probe)
+def _solve(system: NewtonSystem, rhs: Floats) -> Floats:
+    return system.solve_primal(rhs, 1e-4 / rhs.size**0.5)

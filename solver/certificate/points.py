@@ -8,6 +8,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.rounding import GRAM_ROUNDING
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.model.least_squares import LeastSquares
 
@@ -15,6 +16,12 @@ Targets = slice | Integers
 FIRST_TARGET = slice(0, 1)
 Start = tuple[Integers, Floats]
 COLD: Start = (np.empty(0, np.int64), np.empty(0))
+
+
+def as_dense(start: Start, n_features: int) -> Floats:
+    x = np.zeros(n_features)
+    x[start[0]] = start[1]
+    return x
 
 
 class Starts(NamedTuple):
@@ -115,6 +122,13 @@ class Points:
             done = at + 1
         return join([*parts, self.part(done, len(self))])
 
+    def replacing_at(self, places: Integers, better: "Points") -> "Points":
+        return self.replacing({at: better.part(k, k + 1) for k, at in enumerate(places.tolist())})
+
+    def by(self, route: Route) -> "Points":
+        self.figures[:, c.ROUTE] = route
+        return self
+
     def with_intercepts(self, loss: LeastSquares, targets: Targets) -> "Points":
         shifts = self.sum_each(loss.mean[self.indices] * self.values) if loss.mean.any() else 0.0
         self.figures[:, c.INTERCEPT] = loss.target_means[targets] - shifts
@@ -148,10 +162,3 @@ def join(parts: Sequence[Points]) -> Points:
 
 def _join_ends(each: list[Integers]) -> Integers:
     return np.cumsum(np.concatenate([[0], *(ends[1:] - ends[:-1] for ends in each)]))
-
-
-def points_of_rows(x: Floats, figures: Floats, step_ends: Integers, steps: Floats) -> Points:
-    """From a row of coefficients for each point. The points share the fit's time equally."""
-    (count, n), places = x.shape, np.flatnonzero(x != 0)
-    ends = np.searchsorted(places, n * np.arange(count + 1))
-    return Points(figures, ends, places % n, x.ravel()[places], step_ends, steps, np.zeros(count))

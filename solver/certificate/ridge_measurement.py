@@ -74,8 +74,8 @@ class RidgeMeasurement:
             is_true = c.sees_weakest(0.0, max(inverse[at], conditions[at]))
             if is_true and changes[at] > 0.0 and changes[at] + lengths[at] < np.inf:
                 unseen = problem.gram_rounding * row[c.MAGNITUDE]
-                reach = c.step_reach(decrements[at], unseen, x.shape[1], inverse[at])
-                c.record_step(row, reach, changes[at] + unseen * inverse[at], lengths[at], 0.0, 0.0)
+                moved = c.residual_shift(decrements[at], unseen, x.shape[1], inverse[at])
+                c.record_step(row, moved, changes[at] + unseen * inverse[at], lengths[at], 0.0, 0.0)
 
     def _slopes(
         self, x: Floats, l2: Floats, targets: slice, work: Floats

@@ -12,13 +12,15 @@ from ssnfit.solver.base.rounding import COEFFICIENT_TOLERANCE, EPS, LEAST_WEIGHT
 from ssnfit.solver.model.penalties.coordinate import Reals, pick
 
 # The columns of a table of figures.
-OBJECTIVE, SQUARED_ERROR, KKT_RESIDUAL, KKT_RELATIVE, INTERCEPT = range(5)
-MAGNITUDE = 5  # ‖b‖ + Σ‖aⱼ‖|xⱼ|, which sets the rounding of the residual
-DUALITY_GAP = 6
-SUBOPTIMALITY = 7  # a bound on objective − minimum that rounding cannot have faked
-COEFFICIENT_ERROR = 8  # relative, beyond what a QR factorization would leave
+OBJECTIVE, SQUARED_ERROR, KKT_RESIDUAL, KKT_RELATIVE = range(4)
+MAGNITUDE = 4  # ‖b‖ + Σ‖aⱼ‖|xⱼ|, which sets the rounding of the residual
+DUALITY_GAP = 5
+SUBOPTIMALITY = 6  # a bound on objective − minimum that rounding cannot have faked
+COEFFICIENT_ERROR = 7  # relative, beyond what a QR factorization would leave
+ALLOWED_GAP = 8  # `max_gap`, if the route made use of it; otherwise 0
 HAT_TRACE = 9  # NaN unless the solver's own factor gave it
-TRACE_IS_ESTIMATE, USED_PROXIMAL, STATUS, SUPPORT_END, TRACE_END, N_FIGURES = range(10, 16)
+TRACE_IS_ESTIMATE, USED_PROXIMAL, STATUS, ROUTE, SUPPORT_END, TRACE_END = range(10, 16)
+INTERCEPT, N_FIGURES = 16, 17  # the intercepts of any further outputs follow
 
 # How a method ended.
 SOLVED, OUT_OF_STEPS, BROKE_DOWN, TOO_LARGE = range(4)
@@ -37,7 +39,8 @@ WORTH_A_STEP, WORTH_A_STEP_UNPENALIZED = 1e-11, 4 * EPS
 def has_converged(figures: Any, tol: float) -> Any:
     """For one row of figures, or for a table's transpose."""
     accurate = figures[COEFFICIENT_ERROR] <= COEFFICIENT_TOLERANCE
-    return (figures[KKT_RELATIVE] <= tol) & has_least_objective(figures) & accurate
+    is_exact = (figures[KKT_RELATIVE] <= tol) & has_least_objective(figures) & accurate
+    return is_exact | (figures[SUBOPTIMALITY] < figures[ALLOWED_GAP] * figures[OBJECTIVE])
 
 
 def has_least_objective(figures: Any) -> Any:
@@ -66,6 +69,27 @@ def resolves_penalty(noise: Reals, threshold: Reals, curvature: Reals, objective
     Where it does not, a small duality gap may be luck.
     """
     return (noise <= 1e-4 * threshold) | (noise * noise <= 1e-8 * curvature * objective)
+
+
+def record_fit(
+    figures: Any,
+    objective: Reals,
+    target_norm: Reals,
+    magnitude: Reals,
+    misses: Reals,
+    worst: Reals,
+) -> None:
+    """The figures that prove nothing yet. `misses` is the square of the paper's η."""
+    figures[OBJECTIVE], figures[MAGNITUDE] = objective, magnitude
+    figures[KKT_RESIDUAL] = np.sqrt(misses)
+    figures[KKT_RELATIVE] = worst / kkt_unit(target_norm, magnitude)
+    figures[DUALITY_GAP] = figures[SUBOPTIMALITY] = figures[COEFFICIENT_ERROR] = np.inf
+    figures[HAT_TRACE] = np.nan
+
+
+def shrunk_loss_gap(loss: float, shrink: float, is_quadratic: bool) -> float:
+    """The loss's share of the gap at the shrunk residual, which is convex, and `loss` at 0."""
+    return (1.0 - shrink) ** 2 * loss if is_quadratic else (1.0 - shrink) * loss
 
 
 def record_bounds(
@@ -102,22 +126,37 @@ def is_one_of_many(weakest: float, backward: float) -> bool:
     return weakest <= 1e-12 and backward <= 1e-11
 
 
-def step_reach(decrement: float, unseen: float, size: int, inverse: float) -> float:
-    """How far a Newton step would move the residual, with `unseen` error in each correlation."""
-    return float(1.1 * np.sqrt(abs(decrement)) + unseen * np.sqrt(size * inverse))
+def residual_shift(decrement: Reals, unseen: Reals, size: Reals, inverse: Reals) -> Reals:
+    """How far a Newton step would move the residual, with `unseen` error in each correlation.
+
+    The tenth to spare covers the error of a factor that `sees_weakest`.
+    """
+    return 1.1 * np.sqrt(abs(decrement)) + unseen * np.sqrt(size * inverse)
 
 
-def left_by_qr(length: float, inverse: float, residual_norm: float) -> float:
+def left_by_qr(length: Reals, inverse: Reals, residual_norm: Reals) -> Reals:
     """The first-order error of a least-squares solution by QR, in columns of length 1."""
-    return float(EPS * (np.sqrt(inverse) * length + inverse * residual_norm))
+    return EPS * (np.sqrt(inverse) * length + inverse * residual_norm)
+
+
+def is_last_step(
+    change: float, length: float, inverse: float, residual_norm: float, is_penalized: bool
+) -> bool:
+    """Whether a Newton step that changes x this much is not worth taking."""
+    worth = WORTH_A_STEP if is_penalized else WORTH_A_STEP_UNPENALIZED
+    return bool(change <= worth * length + 0.25 * left_by_qr(length, inverse, residual_norm))
 
 
 def record_step(
-    figures: Any, reach: float, change: float, length: float, inverse: float, residual_norm: float
+    figures: Any, shift: Reals, change: Reals, length: Reals, inverse: Reals, residual_norm: Reals
 ) -> None:
-    """What a Newton step proves, if it moves the residual by `reach` and x by `change`."""
-    figures[SUBOPTIMALITY] = min(figures[SUBOPTIMALITY], 0.5 * reach * reach)
-    figures[DUALITY_GAP] = min(figures[DUALITY_GAP], 0.5 * reach * reach)
+    """What a Newton step proves, if it moves the residual by `shift` and x by `change`.
+
+    The step must stay on its face and draw no other column in. Its residual is then a feasible dual
+    point, and its end the minimum. The columns have length 1, and x has this `length`.
+    """
+    figures[SUBOPTIMALITY] = np.fmin(figures[SUBOPTIMALITY], 0.5 * shift * shift)
+    figures[DUALITY_GAP] = np.fmin(figures[DUALITY_GAP], 0.5 * shift * shift)
     error = change - left_by_qr(length, inverse, residual_norm)
-    relative = error / length if error > 0.0 else 0.0
-    figures[COEFFICIENT_ERROR] = min(figures[COEFFICIENT_ERROR], relative)
+    relative = pick(error <= 0.0, 0.0, np.divide(error, length))
+    figures[COEFFICIENT_ERROR] = np.fmin(figures[COEFFICIENT_ERROR], relative)

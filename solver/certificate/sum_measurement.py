@@ -5,13 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.base.limits import LARGEST_EXACT_TRACE
-from ssnfit.solver.base.rounding import EPS, HAT_ACCURACY
+from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.measurement import examine, measure
-from ssnfit.solver.linear.cholesky import inverse_factor
 from ssnfit.solver.model.instance import Instance, Run
-from ssnfit.solver.model.matrices.storage import BLOCK_ENTRIES
 from ssnfit.solver.model.penalties.fixed_sum import FixedSum
 from ssnfit.solver.model.penalties.penalty import Penalty
 
@@ -71,18 +68,3 @@ def _lifted(norms: Floats, phi: FixedSum, x: Floats) -> Floats:
     """A coefficient can move only against a free one, so it counts as no shorter than they."""
     free = phi.inner.jacobian(x, norms).active
     return np.maximum(norms, norms[free].min()) if free.size else norms
-
-
-def ridged_hat_trace(problem: Instance, x: Floats) -> float:
-    """Without Tikhonov rows, by Cholesky. NaN where `criteria` must find a surer way."""
-    if not problem.curvature.all():
-        return np.nan
-    jacobian = problem.penalty.jacobian(x, problem.curvature)
-    sides = sorted([jacobian.active.size, problem.b.size])
-    if sides[0] > LARGEST_EXACT_TRACE or sides[0] * sides[1] > 4 * BLOCK_ENTRIES:
-        return np.nan
-    root = jacobian.transposed_root(problem.A.block(jacobian.active).T)
-    matrix = np.eye(sides[0]) + (root @ root.T if len(root) == sides[0] else root.T @ root)
-    inverse = inverse_factor(matrix)
-    kept = np.inf if inverse is None else float(np.sum(inverse**2))
-    return sides[0] - kept if EPS * matrix.trace() * kept <= HAT_ACCURACY else np.nan

@@ -11,6 +11,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, is_stored
 from ssnfit.solver.base.progress import Report
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import FIRST_TARGET, Points, Start, join
 from ssnfit.solver.fitters.fitter import Fitter
@@ -115,7 +116,7 @@ class Restoration(Fitter):
         solver = PointSolver(problem, Quadratic(self._terms, l2), self._floors.at(l2), report)
         x, figures, trace = solver.solve(l1, x)
         point = Points.single(figures, np.arange(x.size), x, trace, time.perf_counter() - began)
-        return point.with_intercepts(problem.loss, FIRST_TARGET)
+        return point.with_intercepts(problem.loss, FIRST_TARGET).by(Route.IMAGING)
 
     def _can_write_out(self, columns: int) -> bool:
         gamma = self.spec.tikhonov

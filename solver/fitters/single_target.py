@@ -10,14 +10,13 @@ from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.certificate.points import Points, Start
 from ssnfit.solver.certificate.rules import KKT_RELATIVE, MAGNITUDE, SQUARED_ERROR, has_converged
 from ssnfit.solver.fitters.fitter import Fitter, origins_of
-from ssnfit.solver.methods import ridge
-from ssnfit.solver.methods.dictionary import engine as dictionary
 from ssnfit.solver.methods.exact.last_resort import prove
 from ssnfit.solver.model.compression import Moments, is_trustworthy, is_worth_compressing, measure
 from ssnfit.solver.model.least_squares import describe
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
-from ssnfit.solver.path.route import follow_path
+from ssnfit.solver.path.chooser import takes_ridge
+from ssnfit.solver.path.solve import solve_path
 
 
 class SingleTarget(Fitter):
@@ -55,32 +54,20 @@ class SingleTarget(Fitter):
 
     def solve(self, l1: Floats, l2: Floats, report: Report) -> tuple[Points, list[str]]:
         starts = self._outside_starts(l1, l2)
-        if not any(starts) and self._suits_dictionary(l1, l2):
-            points = dictionary.Dictionary(self.problem).solve(l1, l2)
-            report(len(l1))
-        else:
-            points = follow_path(self.problem, l1, l2, starts, self.threads, report)
+        points = solve_path(self.problem, l1, l2, starts, self.threads, report)
         if any(starts) and any(
             compress(starts, ~(points.figures[:, KKT_RELATIVE] <= self.spec.tol))
         ):
             # A poor start may cost time, never the answer.
             starts = [None] * len(l1)
-            points = follow_path(self.problem, l1, l2, starts, self.threads, unheard)
+            points = solve_path(self.problem, l1, l2, starts, self.threads, unheard)
         if self._compressed:
             points = self._refine(points, l1, l2)
         return prove(self.problem, points, l1, l2), origins_of(starts)
 
-    def _suits_dictionary(self, l1: Floats, l2: Floats) -> bool:
-        """Few columns and rows, where the general engine's fixed costs would be most of the fit."""
-        problem, count = self.problem, len(l1)
-        if problem.n_features > dictionary.FEW_COLUMNS or ridge.suits(problem, l1, l2):
-            return False
-        suits = self._compressed or (count == 1 and dictionary.is_like_nnls(problem, l2[0]))
-        return suits and dictionary.can_write_out(problem, count)
-
     def _outside_starts(self, l1: Floats, l2: Floats) -> list[Start | None]:
         # A ridge path is solved whole, which is quicker than checking a start for each point.
-        if self.spec.nearest_start and len(l1) > 1 and ridge.suits(self.problem, l1, l2):
+        if self.spec.nearest_start and len(l1) > 1 and takes_ridge(self.problem, l1, l2):
             return [None] * len(l1)
         return super()._outside_starts(l1, l2)
 
@@ -96,7 +83,7 @@ class SingleTarget(Fitter):
             return points
         self.problem, self._compressed = Problem(describe(*self._data), self.spec), False
         starts = [points.support(point) for point in left]
-        refined = follow_path(self.problem, l1[left], l2[left], starts, self.threads, unheard)
+        refined = solve_path(self.problem, l1[left], l2[left], starts, self.threads, unheard)
         return points.replacing(
             {at: refined.part(k, k + 1).after(points.part(at, at + 1)) for k, at in enumerate(left)}
         )

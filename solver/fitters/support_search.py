@@ -15,9 +15,9 @@ from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate.rules import INTERCEPT, MAGNITUDE, OBJECTIVE, residual_rounding
 from ssnfit.solver.fitters.exchange import Exchanges
 from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.methods.sum_start import fit_alone
 from ssnfit.solver.model.instance import Instance
 from ssnfit.solver.model.penalties.fixed_sum import can_reach
-from ssnfit.solver.path.sum_engine import fit_alone
 
 _WORTHWHILE = 1e-9  # of the objective
 _MOST_TRIALS = 30  # of exchanges from one support, the most promising first

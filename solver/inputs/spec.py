@@ -11,6 +11,7 @@ from ssnfit.solver.base import checks
 from ssnfit.solver.base.arrays import as_weights, read_offset
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.labels import in_order, read_names
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.inputs.combinations import require_meaning
 from ssnfit.solver.inputs.groups import read_groups
 from ssnfit.solver.inputs.per_feature import Features, read_factors, read_per_feature, require_room
@@ -85,9 +86,17 @@ def read_spec(
     if not callable(values["progress"]):
         raise InputError("progress", "progress must be a function of (done, total)")
 
+    if "route" in given:
+        values["route"] = Route[given["route"].upper()]
+    if "penalty" in given and not (callable(given["penalty"]) and "groups" not in given):
+        raise InputError(
+            "penalty", "penalty must be a function that gives a Penalty, with no groups"
+        )
     strengths = read_strengths(given, for_cv="cv" in given and not one_fold)
     if not strengths.l1.any():
-        values["groups"] = None  # they shape the l1 term alone, and ridge has faster ways
+        values["groups"] = values["penalty"] = (
+            None  # they shape the l1 term alone, and ridge has faster ways
+        )
     spec = Spec(
         strengths=strengths,
         n_features=size,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.limits import LARGEST_EXACT_TRACE, LARGEST_FACTOR
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import in_parallel, interruptibly, ranges, worth_using
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import FIRST_TARGET, Points
@@ -21,27 +22,14 @@ from ssnfit.solver.linear.ridge.factors import (
 from ssnfit.solver.linear.ridge.lanczos import Lanczos
 from ssnfit.solver.linear.system import Unsolvable
 from ssnfit.solver.methods.numpy_engine import new_run
-from ssnfit.solver.model.matrices.implicit import Implicit
 from ssnfit.solver.model.matrices.ridge import RidgeMatrix
 from ssnfit.solver.model.problem import Problem
 
-# With fewer points and less work (entries × points) than these, the kernels are done sooner.
-_FEWEST_POINTS, _LEAST_WORK = 16, 2**17
 _SMALL_SIDE = 32  # up to here, eigenvectors cost less than the calls that avoid them
 _CHUNK_ENTRIES = 2**20, 2**22  # of coefficients or residuals at a time; more for a large matrix
 # Costs, in the time that a product with a vector takes for a dense entry.
 _SPARSE_ENTRY, _LANCZOS_STEP, _BLOCKED_OPERATION, _TRIDIAGONAL_CUBE = 3, 2e5, 1 / 24, 1 / 4
 _LONG_WAIT = 1e8
-
-
-def suits(problem: Problem, l1: Floats, l2: Floats) -> bool:
-    """Whether these points are tried here, given that none has a start."""
-    spec, storage = problem.spec, problem.loss.operator.storage
-    if l1.any() or not l2.any() or isinstance(storage, Implicit):
-        return False
-    if len(l2) < _FEWEST_POINTS and len(l2) * problem.n_rows * problem.n_features < _LEAST_WORK:
-        return False
-    return spec.method == spec.linear_solver == "auto" and problem.ridge_matrix is not None
 
 
 @np.errstate(all="ignore")
@@ -66,7 +54,9 @@ def solve(
         return None
     figures[:, c.HAT_TRACE] = traces
     figures[:, c.TRACE_IS_ESTIMATE] = isinstance(solver, Lanczos) & np.isfinite(traces)
-    return _as_points(x, figures, time.perf_counter() - began), np.flatnonzero(~proved)
+    return _as_points(x, figures, time.perf_counter() - began).by(Route.RIDGE), np.flatnonzero(
+        ~proved
+    )
 
 
 @np.errstate(all="ignore")

@@ -71,6 +71,7 @@ class Problem:
     def penalty(self, l1: float) -> Penalty:
         spec, separable = self.spec, Separable(l1 * self.l1_weight, self.lower, self.upper)
         penalty = separable if spec.groups is None else grouped(separable, spec.groups)
+        penalty = spec.penalty(separable) if spec.penalty and l1 else penalty
         if spec.sum_to is None:
             return penalty
         return FixedSum(penalty, spec.sum_to, self.lower, self.upper, self.norm)

@@ -10,9 +10,12 @@ import numpy as np
 from ssnfit.options import CV, Grid, Select, Subsampling
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.labels import Names
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.model.losses.loss import Classes, Loss
 from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.solver.model.terms.constraints import Constraints
+from ssnfit.solver.model.penalties.penalty import Penalty
+from ssnfit.solver.model.penalties.separable import Separable
 from ssnfit.solver.model.warm_start import WarmStart
 
 NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]
@@ -76,13 +79,16 @@ class Spec:
     image_shape: tuple[int, ...] | None
     sum_to: float | None
     groups: Groups | None
+    penalty: Callable[[Separable], Penalty] | None  # from the weighted ℓ1 norm within its bounds
     max_nonzeros: int | None
     relax: bool
     cv: CV | None
     select: Select | None
     stability: Subsampling | None
     method: str
+    route: Route | None  # tried wherever it can serve, in place of the chooser's own
     tol: float
+    max_gap: float | None
     max_iterations: int
     criteria: bool
     leave_one_out: bool
@@ -99,7 +105,7 @@ class Spec:
     @property
     def is_separable(self) -> bool:
         """Whether each coefficient has its own penalty, as most shortcuts assume."""
-        return self.sum_to is None and self.groups is None
+        return self.sum_to is None and self.groups is None and self.penalty is None
 
     @property
     def needs_multipliers(self) -> bool:

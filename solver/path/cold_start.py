@@ -1,13 +1,14 @@
 """How a cold fit at a weak penalty gets near its support, which may be large."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.certificate.points import COLD, Start, Starts
-from ssnfit.solver.methods.engine import has_kernels
+from ssnfit.solver.methods.numpy_engine import Engine, NumpyEngine
 from ssnfit.solver.model.matrices.sparse import Sparse
 from ssnfit.solver.model.problem import Problem
-from ssnfit.solver.path.engines import engine_for
 from ssnfit.solver.path.large_support import has_strong_ridge, least_support
 
 _STEP = 0.8  # the ratio between the strengths that lead in
@@ -15,23 +16,25 @@ _MOST_ROUNDS = 40
 _SCOUTED_COLUMNS = 48
 
 
-def approach(problem: Problem, l1: float, l2: float) -> tuple[Floats, Start | None]:
+def approach(
+    problem: Problem, new_engine: Callable[[], Engine], l1: float, l2: float
+) -> tuple[Floats, Start | None]:
     """Values of l1 to solve first, or else a start."""
     lead = _lead_in(problem, l1, l2)
-    if not lead.size or _are_alike(problem, l1, l2):
+    if not lead.size or _are_alike(problem, engine := new_engine(), l1, l2):
         return np.empty(0), None
-    guess = _guess(problem, lead, l1, l2)
+    guess = None if isinstance(engine, NumpyEngine) else _guess(problem, lead, l1, l2)
     return (lead, None) if guess is None else (np.empty(0), guess)
 
 
-def _are_alike(problem: Problem, l1: float, l2: float) -> bool:
+def _are_alike(problem: Problem, engine: Engine, l1: float, l2: float) -> bool:
     """Whether many of the likeliest columns stay out, even by themselves. Then few ever enter."""
     correlation = problem.loss.correlation / problem.norm
     likely = np.maximum(correlation * (problem.upper > 0), -correlation * (problem.lower < 0))
     likely[problem.resting != 0] = np.inf
     pool = np.sort(np.argpartition(likely, -_SCOUTED_COLUMNS)[-_SCOUTED_COLUMNS:])
     strengths = np.array([l1]), np.array([l2])
-    found = engine_for(problem, 1).sweep(pool, *strengths, Starts.of([COLD]))
+    found = engine.sweep(pool, *strengths, Starts.of([COLD]))
     # Copies of a column share its coefficient equally, and count once.
     return np.unique(np.abs(found.values).astype(np.float32)).size < 0.6 * pool.size
 
@@ -51,7 +54,7 @@ def _guess(problem: Problem, lead: Floats, l1: float, l2: float) -> Start | None
     storage, n_rows = problem.loss.operator.storage, problem.n_rows
     per_column = 1 + storage.size / problem.n_features
     rounds = min(int(n_rows**2 / (2000 * per_column)), _MOST_ROUNDS)  # as dear as one factor
-    if not (isinstance(storage, Sparse) and rounds > 4 and has_kernels(problem, 1)):
+    if not (isinstance(storage, Sparse) and rounds > 4):
         return None
     from ssnfit.solver.methods.homotopy.coordinate_descent import (
         descend,  # imports numba, which is slow

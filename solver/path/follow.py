@@ -13,7 +13,7 @@ from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate.points import COLD, Points, Start, Starts, join
 from ssnfit.solver.certificate.rules import STATUS
-from ssnfit.solver.methods.engine import Engine
+from ssnfit.solver.methods.numpy_engine import Engine
 from ssnfit.solver.model.problem import Problem
 
 FIRST_BATCH = 16

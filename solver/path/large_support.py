@@ -4,11 +4,12 @@ Newton's method follows it until then, and the homotopy from there on, for as lo
 """
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import scipy_blas_on
 from ssnfit.solver.certificate.points import COLD, Points, Start
 from ssnfit.solver.linear.system import Unsolvable
@@ -17,20 +18,10 @@ from ssnfit.solver.methods.homotopy.pool import PoolIsFull
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.path.follow import Follower
 
-_LEAST_SUPPORT, _LEAST_SHARE, _MOST_ROWS = 160, 0.17, 5000
+LEAST_SUPPORT, _LEAST_SHARE = 160, 0.17
 _FEWEST_POINTS = 24
 _SHORT_STEP = 0.88  # of l1; in such steps Newton's method keeps up four times as far
 _STRONG_RIDGE = 0.1  # of ‖aⱼ‖²; with more, conjugate gradients needs few iterations
-
-
-def may_be_large(problem: Problem, l1: Floats, starts: Sequence[Start | None]) -> bool:
-    spec = problem.spec
-    side = min(problem.n_features, problem.n_rows)
-    if side <= _LEAST_SUPPORT or side <= least_support(problem, l1) or problem.n_rows > _MOST_ROWS:
-        return False
-    is_default = spec.method == spec.linear_solver == "auto" and spec.max_iterations >= 200
-    is_plain = spec.working_sets and problem.tikhonov is None and not any(starts[1:])
-    return is_default and is_plain and spec.is_separable and bool(l1.all())
 
 
 def follow(
@@ -62,7 +53,7 @@ def _follow_homotopy(follower: Follower, start: Start, report: Callable[[int], N
         path = HomotopyPath(follower.problem, l1, l2, start, follower.l1[max(first - 1, 0)])
         try:
             for point in range(len(l1)):
-                follower.accept(path.solve(point))
+                follower.accept(path.solve(point).by(Route.HOMOTOPY))
                 report(follower.done)
         except PoolIsFull:
             if follower.done == first:
@@ -80,7 +71,7 @@ def _stop_after(l1: Floats, first: int, fall: float) -> int:
 def least_support(problem: Problem, l1: Floats | None = None) -> float:
     """For a path of these strengths, or a cold start."""
     is_fine = l1 is not None and _is_fine(l1)
-    return max(_LEAST_SUPPORT * (4 if is_fine else 1), _LEAST_SHARE * problem.n_rows)
+    return max(LEAST_SUPPORT * (4 if is_fine else 1), _LEAST_SHARE * problem.n_rows)
 
 
 def _is_fine(l1: Floats) -> bool:

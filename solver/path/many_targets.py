@@ -1,24 +1,24 @@
 """Many targets on one matrix, which share its summary and the inner products of its columns."""
 
+import contextlib
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
-from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import in_parallel, ranges, worth_using
-from ssnfit.solver.certificate.points import COLD, Points, Starts, join
+from ssnfit.solver.certificate.points import COLD, Points, Starts, Targets, join
 from ssnfit.solver.methods import ridge
-from ssnfit.solver.methods.dictionary.engine import (
-    FEW_COLUMNS,
-    Dictionary,
-    can_write_out,
-    is_like_nnls,
-    may_guess,
-)
-from ssnfit.solver.methods.engine import Engine
+from ssnfit.solver.methods.dictionary.engine import Dictionary
+from ssnfit.solver.methods.dictionary.simplex import SimplexFaces
 from ssnfit.solver.methods.exact.last_resort import prove
+from ssnfit.solver.methods.numpy_engine import Engine, NumpyEngine
+from ssnfit.solver.model.penalties.fixed_sum import FixedSum
 from ssnfit.solver.model.problem import Problem
-from ssnfit.solver.path.engines import engine_for
+from ssnfit.solver.path import chooser
+from ssnfit.solver.path.solve import engine_of
 
 _ENTRIES_PER_CHUNK = 2**23  # targets × matrix entries: tens of milliseconds between reports
 
@@ -38,7 +38,7 @@ def strengths_for_each(problem: Problem) -> tuple[Floats, Floats]:
 def solve_each(problem: Problem, l1: Floats, l2: Floats, threads: int) -> Points:
     """No target starts from another, so its answer does not depend on which are in the call."""
     count, solved = len(l1), None
-    if ridge.suits(problem, l1, l2):
+    if chooser.takes_ridge(problem, l1, l2):
         solved = ridge.solve(problem, l2, threads, lambda done: problem.spec.progress(done, count))
     if solved is None:
         return _solve_from(0, problem, l1, l2, threads)
@@ -50,22 +50,11 @@ def solve_each(problem: Problem, l1: Floats, l2: Floats, threads: int) -> Points
 
 
 def _solve_from(first: int, problem: Problem, l1: Floats, l2: Floats, threads: int) -> Points:
-    count, pool = len(l1) - first, np.arange(problem.n_features)
-    dictionary, is_guessed = _dictionary_for(problem, float(l2.min()), count)
-    engines: dict[int, Engine] = {}  # by thread
+    count, solve_rows = len(l1) - first, _solver_of_rows(problem, l1[first:], l2[first:])
 
     def solve(part: tuple[int, int]) -> Points:
-        rows, thread = slice(*part), threading.get_ident()
-        if dictionary:
-            guesses = dictionary.guess(l1[rows], l2[rows], rows) if is_guessed else None
-            found = dictionary.solve(l1[rows], l2[rows], rows, guesses)
-        else:
-            if thread not in engines:
-                engines[thread] = engine_for(problem, count)
-            zeros = np.zeros(len(l1[rows]) + 1, np.int64)
-            cold = Starts(zeros[1:], zeros, *COLD)
-            found = engines[thread].sweep(pool, l1[rows], l2[rows], cold, rows)
-        return prove(problem, found, l1[rows], l2[rows], rows.start)
+        rows = slice(*part)
+        return prove(problem, solve_rows(l1[rows], l2[rows], rows), l1[rows], l2[rows], rows.start)
 
     work = count * problem.loss.operator.storage.size
     threads = worth_using(threads, 20 * work)
@@ -77,13 +66,68 @@ def _solve_from(first: int, problem: Problem, l1: Floats, l2: Floats, threads: i
     return join(parts)
 
 
-def _dictionary_for(problem: Problem, l2: float, count: int) -> tuple[Dictionary | None, bool]:
-    """None where Newton's method is faster. Also whether the targets start from its guesses."""
-    if not can_write_out(problem, count):
-        return None, False
-    starts_cold = problem.n_features <= FEW_COLUMNS or is_like_nnls(problem, l2)
-    if not starts_cold and not may_guess(problem, l2, count):
-        return None, False
-    dictionary = Dictionary(problem)
-    is_guessed = may_guess(problem, l2, count) and dictionary.has_low_rank(l2)
-    return (dictionary if starts_cold or is_guessed else None), is_guessed
+def _solver_of_rows(
+    problem: Problem, l1: Floats, l2: Floats
+) -> Callable[[Floats, Floats, slice], Points]:
+    """It takes some targets' strengths and rows. Threads may share it."""
+    route, by_newton = chooser.route_for_targets(problem, l1, l2), _Newton(problem, l1)
+    if route == Route.SIMPLEX:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            faces = SimplexFaces(problem, l2[0])
+            return lambda l1, l2, rows: by_newton.finish(faces.solve(l1, rows), l1, l2, rows)
+    if route == Route.DICTIONARY:
+        dictionary, least = Dictionary(problem), float(l2.min())
+        if chooser.may_guess(problem, least, len(l1)) and dictionary.has_low_rank(least):
+            return lambda l1, l2, rows: dictionary.solve(
+                l1, l2, rows, dictionary.guess(l1, l2, rows)
+            )
+        if chooser.needs_no_guess(problem, least) or problem.spec.route == route:
+            return dictionary.solve
+    return by_newton.solve
+
+
+class _Newton:
+    """Each target from a cold start, on an engine for each thread."""
+
+    def __init__(self, problem: Problem, l1: Floats) -> None:
+        self._problem, self._route = problem, chooser.unscreened_route(problem, l1)
+        self._own, self._numbers = threading.local(), np.arange(len(problem.target_norms))
+
+    def solve(self, l1: Floats, l2: Floats, targets: Targets) -> Points:
+        if self._route == Route.ACTIVE_SET:
+            return self._by_active_set(l1, l2, self._numbers[targets])
+        if not hasattr(self._own, "engine"):
+            self._own.engine = engine_of(self._problem, self._route)
+        return self._cold(self._own.engine, l1, l2, targets)
+
+    def finish(self, points: Points, l1: Floats, l2: Floats, targets: Targets) -> Points:
+        """Solve anew those that are not proved."""
+        if not (left := np.flatnonzero(~points.converged(self._problem.spec.tol))).size:
+            return points
+        return points.replacing_at(
+            left, self.solve(l1[left], l2[left], self._numbers[targets][left])
+        )
+
+    def _by_active_set(self, l1: Floats, l2: Floats, targets: Integers) -> Points:
+        from ssnfit.solver.methods.active_set.engine import ActiveSet  # numba is slow to import
+
+        problem, parts, done = self._problem, [], 0
+        if not hasattr(self._own, "engine"):
+            self._own.engine = ActiveSet(problem)
+        phi, start = problem.penalty(1.0), np.array(problem.resting)
+        if isinstance(phi, FixedSum):  # even shares, where the rows can tell all the columns apart
+            is_tall = problem.n_features <= problem.n_rows
+            start = phi.project(start) if is_tall else phi.corner(-problem.norm)
+        while done < len(l1):
+            parts.append(self._own.engine.follow(l1[done:], l2[done:], start, None, targets[done:]))
+            done += len(parts[-1])
+        points = join(parts)
+        if not (left := np.flatnonzero(~points.converged(problem.spec.tol))).size:
+            return points
+        return points.replacing_at(
+            left, self._cold(NumpyEngine(problem), l1[left], l2[left], targets[left])
+        )
+
+    def _cold(self, engine: Engine, l1: Floats, l2: Floats, targets: Targets) -> Points:
+        zeros, pool = np.zeros(len(l1) + 1, np.int64), np.arange(self._problem.n_features)
+        return engine.sweep(pool, l1, l2, Starts(zeros[1:], zeros, *COLD), targets)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.certificate.points import COLD, Starts
+from ssnfit.solver.base.progress import unheard
 from ssnfit.solver.certificate.rules import CLEAR_MARGIN
 from ssnfit.solver.model.penalties.coordinate import optimal_slopes
 from ssnfit.solver.model.penalties.fixed_sum import can_reach
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
-from ssnfit.solver.path.engines import engine_for
+from ssnfit.solver.path.solve import solve_path
 
 _TIE = 1e-9  # weights this near are equal but for rounding, as of columns that were standardized
 
@@ -31,8 +31,7 @@ def least_l1_that_zeroes(problem: Problem) -> float:
     correlation, (lower, upper) = loss.correlation, null_bounds(problem)
     if lower.any() or upper.any():
         held = null_spec(problem.spec, lower, upper)
-        pool, zero = np.flatnonzero((lower != 0) | (upper != 0)), np.zeros(1)
-        null = engine_for(Problem(loss, held), 1).sweep(pool, zero, zero, Starts.of([COLD]))
+        null = solve_path(Problem(loss, held), np.zeros(1), np.zeros(1), [None], 1, unheard)
         fitted, x[null.indices] = loss.operator.take(null.indices).times(null.values), null.values
         correlation = loss.operator.transposed_times(loss.targets[0] - fitted)
     return least_l1_that_holds(problem, x, correlation)
@@ -46,6 +45,9 @@ def null_spec(spec: Spec, lower: Floats, upper: Floats) -> Spec:
         upper=upper,
         tikhonov=None,
         groups=None,
+        penalty=None,
+        criteria=False,
+        max_gap=None,
         method="auto",
         max_iterations=max(spec.max_iterations, 200),
         nearest_start=None,
@@ -61,8 +63,8 @@ def null_bounds(problem: Problem) -> tuple[Floats, Floats]:
         return lower, upper
     need = total - resting.sum()
     ends, order = problem.upper if need > 0 else problem.lower, np.argsort(weight)
-    reach = np.cumsum(np.abs(ends - resting)[order])
-    dearest = weight[order[np.searchsorted(reach, min(abs(need), reach[-1]))]]
+    room = np.cumsum(np.abs(ends - resting)[order])
+    dearest = weight[order[np.searchsorted(room, min(abs(need), room[-1]))]]
     near = np.where(weight < (1 - _TIE) * dearest, ends, resting)
     far = np.where(weight <= (1 + _TIE) * dearest, ends, resting)
     return np.minimum(near, far), np.maximum(near, far)
@@ -70,7 +72,7 @@ def null_bounds(problem: Problem) -> tuple[Floats, Floats]:
 
 def least_l1_that_holds(problem: Problem, x: Floats, correlation: Floats) -> float:
     """For the best x within `null_bounds`, and its correlations."""
-    if problem.spec.sum_to is None or problem.spec.groups is not None:
+    if problem.spec.sum_to is None or problem.spec.groups or problem.spec.penalty:
         return problem.penalty(1.0).least_multiple(correlation)
     least, most = optimal_slopes(x, problem.l1_weight, problem.lower, problem.upper)
     can_rise, can_fall = np.flatnonzero(most < np.inf), np.flatnonzero(least > -np.inf)

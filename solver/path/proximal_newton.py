@@ -19,11 +19,11 @@ from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import NO_INTERCEPT, NO_MINIMUM, UNDECIDED
 from ssnfit.solver.certificate.separation import Separation
 from ssnfit.solver.certificate.sum_measurement import relative_excess
-from ssnfit.solver.methods import ridge
 from ssnfit.solver.methods.exact.last_resort import prove
 from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.model.losses.loss import CoupledLoss, Expansion
-from ssnfit.solver.path.route import follow_path
+from ssnfit.solver.path.chooser import takes_ridge
+from ssnfit.solver.path.solve import solve_path
 
 _ARMIJO, _MOST_HALVINGS = 1e-4, 60
 # These three are the largest change of any η, in the loss's unit. A step leaves about its square.
@@ -107,8 +107,8 @@ class ProximalNewton:
     def _step(self, at: _Trial) -> _Step:
         data, l1, l2 = self._data, np.array([self._l1]), np.array([self._l2])
         model, used = data.quadratic_model(at.eta, self._spec), np.flatnonzero(at.x)
-        start = None if ridge.suits(model, l1, l2) else (used, at.x[used])
-        found = prove(model, follow_path(model, l1, l2, [start], data.threads, unheard), l1, l2)
+        start = None if takes_ridge(model, l1, l2) else (used, at.x[used])
+        found = prove(model, solve_path(model, l1, l2, [start], data.threads, unheard), l1, l2)
         x = np.zeros(at.x.size)
         x[found.indices] = found.values
         change = data.times(x - at.x)

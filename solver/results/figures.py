@@ -7,6 +7,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.routes import ROUTE_NAMES
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import UNDECIDED
@@ -16,6 +17,7 @@ from ssnfit.solver.results.criteria.figures import CRITERIA, criteria_of
 Figures: TypeAlias = tuple[dict[str, np.ndarray], list[tuple[str, ...]]]  # fields and warnings
 
 
+_ROUTE_NAMES = np.array(ROUTE_NAMES)
 OPTIONAL_FIELDS = ("duality_gap", "r_squared", *CRITERIA)
 _TOL_TOO_SMALL = "Not converged: rounding stops kkt_relative above tol. Raise tol."
 _WHY_UNCONVERGED = {
@@ -51,7 +53,7 @@ def solver_figures(
 ) -> Figures:
     """The fields that every loss has. `reasons` are its own warnings, by status."""
     spec, figures = problem.spec, points.figures.T
-    if not (np.isfinite(figures[: c.INTERCEPT]).all() and np.isfinite(l1 + l2).all()):
+    if not (np.isfinite(figures[: c.MAGNITUDE]).all() and np.isfinite(l1 + l2).all()):
         raise InputError("A", "the objective overflows; rescale the data, strengths or bounds")
     gaps, converged = figures[c.DUALITY_GAP], have_converged(problem, points)
     if spec.method == "auto":
@@ -63,6 +65,7 @@ def solver_figures(
         "nnz": points.support_ends[1:] - points.support_ends[:-1],
         "objective": figures[c.OBJECTIVE],
         "method": methods,
+        "route": _ROUTE_NAMES[figures[c.ROUTE].astype(np.int64)],
         "iterations": points.step_ends[1:] - points.step_ends[:-1],
         "kkt_residual": figures[c.KKT_RESIDUAL],
         "kkt_relative": figures[c.KKT_RELATIVE],

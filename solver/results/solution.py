@@ -32,7 +32,7 @@ POINT_FIELDS = (
     "index", "l1", "l2", "alpha", "intercept", "nnz", "objective", "method", "iterations",
     "seconds", "kkt_residual", "kkt_relative", "duality_gap", "converged", "warm_start",
     "r_squared", "degrees_of_freedom", "aic", "bic", "ebic", "loo_error", "l1_ratio",
-    "certificate_scope", "deviance", "deviance_explained", "cv_error",
+    "certificate_scope", "deviance", "deviance_explained", "cv_error", "route",
 )  # fmt: skip
 _UNCHOSEN = Finding(
     "The model is the last point of the last l1_ratio. Add cv to choose among the ratios.",
@@ -61,6 +61,7 @@ class Solution(Predictor):
     nnz: int
     objective: float
     method: str
+    route: str | None = None
     iterations: int
     seconds: float
     kkt_residual: float

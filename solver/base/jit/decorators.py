@@ -10,15 +10,18 @@ from typing import Annotated, Any, TypeVar, cast, dataclass_transform, get_type_
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import serialize
 from numba.core.caching import NullCache
+from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
 from numba.experimental import structref
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from ssnfit.solver.base.jit import cache
+from ssnfit.solver.base.jit.linking import LinkedLater, OptimizedAlone
 
 Vector = Annotated[NDArray[np.float64], types.float64[::1]]
 Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
@@ -40,30 +43,39 @@ _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Lets sums vectorize, without the assumption that no value is NaN or infinite.
 _ANY_ORDER = {"reassoc", "contract"}
+_POINTER = types.CPointer(types.float64)
+_CALLBACK = types.float64(_POINTER, types.int64, types.float64, _POINTER, _POINTER, _POINTER)
+
 LOADERS: dict[str, Callable[[], Any]] = {}  # of the entries, by their names in the cache
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that only other kernels call."""
-    return cast(
-        _Function, numba.njit(no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function)
-    )
+    return _inner(function, LinkedLater, fastmath=False)
 
 
 def inlined_kernel(function: _Function) -> _Function:
-    """For a link in a long chain of calls: numba optimizes all that a kernel calls once more."""
+    """For one that takes other kernels as arguments."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def summing_kernel(function: _Function) -> _Function:
     """A kernel whose sums may be taken in any order."""
-    compiler = numba.njit(no_cpython_wrapper=True, fastmath=_ANY_ORDER, **_OPTIONS)
-    return cast(_Function, compiler(function))
+    return _inner(function, OptimizedAlone, fastmath=_ANY_ORDER)
 
 
 def leaf_kernel(function: _Function) -> _Function:
     """A summing kernel that takes no record and allocates nothing, so it counts no references."""
-    compiler = numba.njit(no_cpython_wrapper=True, fastmath=_ANY_ORDER, _nrt=False, **_OPTIONS)
+    return _inner(function, OptimizedAlone, fastmath=_ANY_ORDER, _nrt=False)
+
+
+def formula(function: _Function) -> _Function:
+    """For a few lines that must be inlined, for the loop around them to be quick."""
+    return _inner(function, LinkedLater, fastmath={"contract"}, forceinline=True, _nrt=False)
+
+
+def _inner(function: _Function, pipeline: type[LinkedLater], **options: Any) -> _Function:
+    compiler = numba.njit(no_cpython_wrapper=True, pipeline_class=pipeline, **_OPTIONS, **options)
     return cast(_Function, compiler(function))
 
 
@@ -100,7 +112,7 @@ def entry(function: _Function) -> _Function:
         return compiled
 
     @functools.wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def from_python(*arguments: Any, **keywords: Any) -> Any:
         try:
             return load()(*arguments, **keywords)
         except SystemError as error:
@@ -111,7 +123,49 @@ def entry(function: _Function) -> _Function:
             raise cause or error from None
 
     LOADERS[name] = load
-    return cast(_Function, call)
+    return cast(_Function, from_python)
+
+
+def callback(function: Callable[..., float], source: str | None) -> Callable[[], int]:
+    """Compile a function that kernels call by its address, with `call`. Returns what loads it.
+
+    `source` is the module whose change makes it stale. With none it is not kept on disk.
+    """
+    name = f"{function.__qualname__}.{source and cache.source_name(source)}"
+
+    @functools.cache
+    def compiled() -> Any:
+        options = {"error_model": "numpy", "fastmath": _ANY_ORDER}
+        made = CFunc(function, (_CALLBACK.args, _CALLBACK.return_type), {}, options)
+        if source:
+            made._cache = _KeptOnDisk(name)
+        made.compile()
+        return made
+
+    if source:
+        LOADERS[name] = compiled
+    return lambda: int(compiled().address)
+
+
+def _call(
+    _: Any, address: Any, data: Any, size: Any, number: Any, first: Any, second: Any, third: Any
+) -> Any:
+    given = data, size, number, first, second, third
+
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(given, arguments[1:], strict=True)
+        ]
+        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
+
+    return types.float64(address, *given), build
+
+
+call = intrinsic(_call)
 
 
 def share(module: ModuleType, **for_numbers: Callable[..., Any]) -> None:
@@ -119,8 +173,8 @@ def share(module: ModuleType, **for_numbers: Callable[..., Any]) -> None:
     for name, function in inspect.getmembers(module, inspect.isfunction):
         if function.__module__ == module.__name__:
             compiled = for_numbers.get(name, function)
-            options = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
-            overload(function, options, strict=False)(_always(compiled))
+            options = {"fastmath": False, "forceinline": True, "pipeline_class": LinkedLater}
+            overload(function, options | _OPTIONS, strict=False)(_always(compiled))
 
 
 def _always(implementation: Any) -> Any:

@@ -2,21 +2,55 @@
 
 import numpy as np
 
-from ssnfit.solver.base.jit.decorators import Matrix, Vector, integer, leaf_kernel
+from ssnfit.solver.base.jit.decorators import Indices, Matrix, Vector, integer, kernel, leaf_kernel
 
 
 @leaf_kernel
 def dot(left: Vector, right: Vector) -> float:
-    total = 0.0
+    summed = 0.0
     for i in range(left.size):
-        total += left[i] * right[i]
-    return total
+        summed += left[i] * right[i]
+    return summed
 
 
 @leaf_kernel
-def add_multiple(total: Vector, factor: float, vector: Vector) -> None:
-    for i in range(total.size):
-        total[i] += factor * vector[i]
+def sum_of(values: Vector) -> float:
+    summed = 0.0
+    for i in range(values.size):
+        summed += values[i]
+    return summed
+
+
+@leaf_kernel
+def fill(vector: Vector, value: float) -> None:
+    for i in range(vector.size):
+        vector[i] = value
+
+
+@leaf_kernel
+def multiply(vector: Vector, factors: Vector) -> None:
+    for i in range(vector.size):
+        vector[i] *= factors[i]
+
+
+@kernel
+def gather(values: Vector, places: Indices) -> Vector:
+    taken = np.empty(places.size)
+    for k in range(places.size):
+        taken[k] = values[np.uint64(places[k])]
+    return taken
+
+
+@leaf_kernel
+def scatter(values: Vector, places: Indices, entries: Vector) -> None:
+    for k in range(places.size):
+        values[np.uint64(places[k])] = entries[k]
+
+
+@leaf_kernel
+def add_multiple(out: Vector, factor: float, vector: Vector) -> None:
+    for i in range(out.size):
+        out[i] += factor * vector[i]
 
 
 @leaf_kernel
@@ -42,14 +76,20 @@ def solve_transposed(factor: Matrix, vector: Vector) -> None:
 
 
 @leaf_kernel
-def solve_factored(factor: Matrix, vector: Vector) -> None:
-    """vector ← (UᵀU)⁻¹ vector."""
-    solve_transposed(factor, vector)
+def solve_upper(factor: Matrix, vector: Vector) -> None:
+    """vector ← U⁻¹ vector."""
     for i in range(vector.size - 1, -1, -1):
         row, remainder = factor[i], vector[i]
         for h in range(np.uint64(i + 1), np.uint64(vector.size)):
             remainder -= row[h] * vector[h]
         vector[i] = remainder / row[i]
+
+
+@leaf_kernel
+def solve_factored(factor: Matrix, vector: Vector) -> None:
+    """vector ← (UᵀU)⁻¹ vector."""
+    solve_transposed(factor, vector)
+    solve_upper(factor, vector)
 
 
 @leaf_kernel

@@ -3,13 +3,17 @@
 While the curvature C stays the same, columns enter and leave U at O(|I|²) each.
 """
 
-import math
-
 import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Indices, Matrix, Record, Vector, integer, kernel
-from ssnfit.solver.base.jit.vectors import dot, solve_factored, solve_transposed
-from ssnfit.solver.linear.kernels.cholesky import cholesky, new_factor
+from ssnfit.solver.base.jit.vectors import solve_factored
+from ssnfit.solver.linear.kernels.cholesky import (
+    append_column,
+    cholesky,
+    new_factor,
+    pivot_of,
+    remove_column,
+)
 from ssnfit.solver.linear.kernels.gram import Gram, absent, cover, empty_gram
 from ssnfit.solver.model.matrices.columns import Columns
 
@@ -123,13 +127,10 @@ def _append(system: ActiveCholesky, j: int, curvature: float) -> bool:
     products, border = system.gram.products[in_gram[j]], np.empty(size)
     for row in range(size):
         border[row] = products[in_gram[held[row]]]
-    solve_transposed(factor, border)
-    pivot = products[in_gram[j]] + curvature - dot(border, border)
+    pivot = pivot_of(factor, border, products[in_gram[j]] + curvature)
     if not pivot > 0.5 * curvature:  # it is at least the curvature, but for rounding
         return False
-    for row in range(size):
-        factor[row, size] = border[row]
-    factor[size, size] = math.sqrt(pivot)
+    append_column(factor, border, pivot)
     held[size], system.curvature[size], system.place[j] = j, curvature, size
     system.size = size + 1
     return True
@@ -137,21 +138,9 @@ def _append(system: ActiveCholesky, j: int, curvature: float) -> bool:
 
 @kernel
 def _remove(system: ActiveCholesky, gone: int) -> None:
-    """Drop one column of U, then rotate neighbouring rows until it is triangular again."""
-    size, factor, held, place = system.size - 1, system.factor, system.held, system.place
-    for row in range(gone + 1):
-        tail = factor[row, gone : size + 1]
-        for h in range(tail.size - 1):
-            tail[h] = tail[h + 1]
-    place[held[gone]] = -1
-    curvature = system.curvature
-    for row in range(gone, size):
-        upper, lower = factor[row, row:size], factor[row + 1, row : size + 1]
-        length = math.sqrt(upper[0] * upper[0] + lower[1] * lower[1])
-        cosine, sine = upper[0] / length, lower[1] / length
-        for h in range(upper.size):
-            above, below = upper[h], lower[h + 1]
-            upper[h], lower[h] = cosine * above + sine * below, cosine * below - sine * above
+    held, place, curvature = system.held, system.place, system.curvature
+    remove_column(system.factor, system.size, gone)
+    place[held[gone]], system.size = -1, system.size - 1
+    for row in range(gone, system.size):
         held[row], curvature[row] = held[row + 1], curvature[row + 1]
         place[held[row]] = row
-    system.size = size

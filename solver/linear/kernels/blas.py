@@ -12,9 +12,8 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from ssnfit.solver.base.jit.decorators import Matrix, kernel
-from ssnfit.solver.base.jit.vectors import solve_factored
 
-_LOWER, _PLAIN, _TRANSPOSED, _RIGHT = (ord(letter) for letter in "LNTR")
+_LOWER, _PLAIN, _TRANSPOSED, _LEFT, _RIGHT = (ord(letter) for letter in "LNTLR")
 
 
 def _routine(library: str, name: str, n_arguments: int) -> Any:
@@ -26,7 +25,6 @@ def _routine(library: str, name: str, n_arguments: int) -> Any:
 
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dtrtri = _routine("lapack", "dtrtri", 6)
-_dpotrs = _routine("lapack", "dpotrs", 8)
 _dtrsm = _routine("blas", "dtrsm", 11)
 _dsyrk = _routine("blas", "dsyrk", 10)
 _dgemm = _routine("blas", "dgemm", 13)
@@ -62,16 +60,6 @@ def lapack_invert(factor: Matrix, size: int) -> None:
 
 
 @kernel
-def add_outer_products(total: Matrix, rows: Matrix, count: int, factor: float) -> None:
-    """total += factor · rowsᵀ rows, in the upper triangle, over the first `count` rows."""
-    size = _at(rows.shape[1])
-    _dsyrk(
-        _at(_LOWER), _at(_PLAIN), size, _at(count),
-        _at(factor), rows.ctypes, size, _at(1.0), total.ctypes, size,
-    )  # fmt: skip
-
-
-@kernel
 def inner_products(left: Matrix, n_left: int, right: Matrix, n_right: int, out: Matrix) -> None:
     """out[i, j] = left[i] · right[j]."""
     length = _at(left.shape[1])
@@ -83,45 +71,31 @@ def inner_products(left: Matrix, n_left: int, right: Matrix, n_right: int, out: 
 
 
 @kernel
-def add_gram(total: Matrix, rows: Matrix, count: int, of_columns: bool) -> None:
-    """The upper triangle in the corner of `total` gains rowsᵀ rows, or else rows rowsᵀ."""
+def add_gram(total: Matrix, rows: Matrix, count: int, factor: float, of_columns: bool) -> None:
+    """The upper triangle in the corner of `total` gains factor·rowsᵀrows, or factor·rows·rowsᵀ."""
     length = rows.shape[1]
     side, depth = (length, count) if of_columns else (count, length)
     _dsyrk(
         _at(_LOWER), _at(_PLAIN if of_columns else _TRANSPOSED), _at(side), _at(depth),
-        _at(1.0), rows.ctypes, _at(length), _at(1.0), total.ctypes, _at(total.shape[1]),
+        _at(factor), rows.ctypes, _at(length), _at(1.0), total.ctypes, _at(total.shape[1]),
     )  # fmt: skip
 
 
 @kernel
-def solve_rows(factor: Matrix, rows: Matrix) -> None:
-    """Each row ← (UᵀU)⁻¹ row, for U the upper triangle in the corner of `factor`."""
-    count, side = rows.shape
-    if count == 1:
-        solve_factored(factor, rows[0])
-        return
-    failure = np.empty(1, np.int32)
-    _dpotrs(
-        _at(_LOWER), _at(side), _at(count), factor.ctypes, _at(factor.shape[1]),
-        rows.ctypes, _at(side), failure.ctypes,
-    )  # fmt: skip
-
-
-@kernel
-def whiten(factor: Matrix, rows: Matrix) -> None:
-    """rows ← U⁻ᵀ rows."""
-    length = _at(rows.shape[1])
+def solve_rows(factor: Matrix, rows: Matrix, count: int, is_transposed: bool) -> None:
+    """Each of the first rows ← U⁻ᵀ row if `is_transposed`, or else U⁻¹ row."""
+    length, way = _at(rows.shape[1]), _at(_PLAIN if is_transposed else _TRANSPOSED)
     _dtrsm(
-        _at(_RIGHT), _at(_LOWER), _at(_TRANSPOSED), _at(_PLAIN), length, _at(len(rows)),
+        _at(_LEFT), _at(_LOWER), way, _at(_PLAIN), length, _at(count),
         _at(1.0), factor.ctypes, _at(factor.shape[1]), rows.ctypes, length,
     )  # fmt: skip
 
 
 @kernel
-def subtract_product(total: Matrix, left: Matrix, right: Matrix) -> None:
-    """total −= left @ right, over as many rows of `right` as `left` has columns."""
-    length, depth = _at(total.shape[1]), _at(left.shape[1])
-    _dgemm(
-        _at(_PLAIN), _at(_PLAIN), length, _at(len(total)), depth,
-        _at(-1.0), right.ctypes, length, left.ctypes, depth, _at(1.0), total.ctypes, length,
+def solve_columns(factor: Matrix, rows: Matrix) -> None:
+    """rows ← U⁻ᵀ rows."""
+    length = _at(rows.shape[1])
+    _dtrsm(
+        _at(_RIGHT), _at(_LOWER), _at(_TRANSPOSED), _at(_PLAIN), length, _at(len(rows)),
+        _at(1.0), factor.ctypes, _at(factor.shape[1]), rows.ctypes, length,
     )  # fmt: skip

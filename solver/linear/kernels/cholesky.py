@@ -7,7 +7,7 @@ import numpy as np
 from ssnfit.solver.base.jit import lanes
 from ssnfit.solver.base.jit.decorators import Matrix, Vector, integer, kernel, leaf_kernel
 from ssnfit.solver.base.jit.lanes import DOUBLES, multiply_add
-from ssnfit.solver.base.jit.vectors import assign, dot
+from ssnfit.solver.base.jit.vectors import assign, dot, solve_transposed
 from ssnfit.solver.linear.kernels.blas import lapack_cholesky, lapack_invert
 
 _LARGEST_IN_CACHE = 450
@@ -107,3 +107,33 @@ def _subtract_products(factor: Matrix, matrix: Matrix, first: int, top: int, lef
     for place, total in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
         at = (top + place // 2) * stride + left + place % 2 * DOUBLES
         lanes.store(matrix, at, lanes.subtract(lanes.load(matrix, at), total))
+
+
+@leaf_kernel
+def pivot_of(factor: Matrix, border: Vector, diagonal: float) -> float:
+    """The squared pivot if H gained this column. Its border becomes U's, for `append_column`."""
+    solve_transposed(factor, border)
+    return diagonal - dot(border, border)
+
+
+@leaf_kernel
+def append_column(factor: Matrix, border: Vector, pivot: float) -> None:
+    for row in range(border.size):
+        factor[row, border.size] = border[row]
+    factor[border.size, border.size] = math.sqrt(pivot)
+
+
+@leaf_kernel
+def remove_column(factor: Matrix, size: int, gone: int) -> None:
+    """Drop one of `size` columns of U, then rotate neighbouring rows until it is triangular."""
+    one, last = np.uint64(1), np.uint64(size - 1)
+    for row in range(gone + 1):
+        for h in range(np.uint64(gone), last):
+            factor[row, h] = factor[row, h + one]
+    for row in range(gone, size - 1):
+        upper, lower = factor[row], factor[row + 1]
+        inverse = 1.0 / math.sqrt(upper[row] ** 2 + lower[row + 1] ** 2)
+        cosine, sine = upper[row] * inverse, lower[row + 1] * inverse
+        for h in range(np.uint64(row), last):
+            above, below = upper[h], lower[h + one]
+            upper[h], lower[h] = cosine * above + sine * below, cosine * below - sine * above

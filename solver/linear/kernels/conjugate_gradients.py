@@ -1,49 +1,46 @@
-"""The Newton system by conjugate gradients, for when the rows and the active set are both many."""
+"""Preconditioned conjugate gradients, for Newton systems that are too dear to factor."""
+
+from typing import Any
 
 import numpy as np
 
-from ssnfit.solver.base.jit.decorators import Indices, Vector, summing_kernel
-from ssnfit.solver.model.matrices.columns import Columns, combine, correlate
+from ssnfit.solver.base.jit.decorators import Indices, Vector, inlined_kernel, leaf_kernel
+from ssnfit.solver.base.jit.vectors import add_multiple, dot
 
 
-@summing_kernel
+@inlined_kernel
 def conjugate_gradients(
-    columns: Columns,
-    active: Indices,
-    curvature: Vector,
-    squared_norm: Vector,
+    times: Any,
+    precondition: Any,
+    system: Any,
     rhs: Vector,
     allowance: Vector,
     most_iterations: int,
     stop: Indices,
 ) -> tuple[Vector, int]:
-    """Solve (A_IᵀA_I + C) x = rhs until each residual entry is within its allowance.
+    """Solve until each entry of the residual is within its allowance. Also returns the iterations.
 
-    `squared_norm` is the diagonal of A_IᵀA_I, which preconditions. Also returns the iterations.
+    The first two are kernels that take `system` and a vector, and return a new one.
     """
-    size = rhs.size
-    solution, residual = np.zeros(size), rhs.copy()
-    inverse, direction, alignment = np.empty(size), np.empty(size), 0.0
-    for k in range(size):
-        inverse[k] = 1.0 / (squared_norm[k] + curvature[k])
-        direction[k] = inverse[k] * residual[k]
-        alignment += direction[k] * residual[k]
-    for iteration in range(most_iterations):
-        image, bend = correlate(columns, active, combine(columns, active, direction)), 0.0
-        for k in range(size):
-            image[k] += curvature[k] * direction[k]
-            bend += image[k] * direction[k]
-        if stop[0] or not bend > 0.0:
-            return solution, iteration
-        step, previous, alignment, unmet = alignment / bend, alignment, 0.0, 0
-        for k in range(size):
-            solution[k] += step * direction[k]
-            residual[k] -= step * image[k]
-            alignment += inverse[k] * residual[k] * residual[k]
-            unmet += abs(residual[k]) > allowance[k]
-        if not unmet:
-            return solution, iteration + 1
-        momentum = alignment / previous
-        for k in range(size):
-            direction[k] = inverse[k] * residual[k] + momentum * direction[k]
-    return solution, most_iterations
+    solution, residual, direction = np.zeros(rhs.size), rhs.copy(), np.zeros(rhs.size)
+    alignment, iterations = 1.0, 0
+    while iterations < most_iterations and not (stop[0] or _is_within(residual, allowance)):
+        turned = precondition(system, residual)
+        previous, alignment = alignment, dot(turned, residual)
+        add_multiple(turned, alignment / previous, direction)
+        direction = turned
+        image = times(system, direction)
+        bend, iterations = dot(image, direction), iterations + 1
+        if not bend > 0.0:
+            break
+        add_multiple(solution, alignment / bend, direction)
+        add_multiple(residual, -alignment / bend, image)
+    return solution, iterations
+
+
+@leaf_kernel
+def _is_within(residual: Vector, allowance: Vector) -> bool:
+    unmet = 0
+    for k in range(residual.size):
+        unmet += abs(residual[k]) > allowance[k]
+    return unmet == 0

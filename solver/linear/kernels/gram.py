@@ -7,8 +7,8 @@ from ssnfit.solver.linear.kernels.blas import inner_products
 from ssnfit.solver.model.matrices.columns import Columns, combine, correlate, write_column
 
 _ALWAYS_KEPT = 192  # columns; a whole small dictionary stays, so many targets share it
-_PANEL = 96  # columns on each side of one matrix product
-_FEWEST_FOR_PANELS = 12  # below this, copying the columns costs more than BLAS saves
+PANEL = 96  # columns on each side of one matrix product
+FEWEST_FOR_PANELS = 12  # below this, copying the columns costs more than BLAS saves
 
 
 class Gram(Record):
@@ -42,20 +42,32 @@ def count_missing(gram: Gram, chosen: Indices) -> int:
 @kernel
 def cover(gram: Gram, columns: Columns, chosen: Indices) -> None:
     """Make `gram` hold every product among the chosen columns."""
-    missing = count_missing(gram, chosen)
-    if missing == 0:
-        return
-    if gram.size + missing > gram.held.size:
+    first_new = reserve(gram, chosen)
+    if columns.dense.size and gram.size - first_new >= FEWEST_FOR_PANELS:
+        _fill_by_panels(gram, columns, first_new)
+    elif gram.size > first_new:
+        _fill_one_by_one(gram, columns, first_new)
+
+
+@kernel
+def reserve(gram: Gram, chosen: Indices) -> int:
+    """Give each chosen column a row. Returns the first of the rows that are still to be filled."""
+    if gram.size + count_missing(gram, chosen) > gram.held.size:
         _make_room(gram, chosen)
     first_new, place, held = gram.size, gram.place, gram.held
     for j in chosen:
         if place[j] < 0:
             place[j], held[gram.size] = gram.size, j
             gram.size += 1
-    if columns.dense.size and gram.size - first_new >= _FEWEST_FOR_PANELS:
-        _fill_by_panels(gram, columns, first_new)
-    else:
-        _fill_one_by_one(gram, columns, first_new)
+    return first_new
+
+
+@kernel
+def forget(gram: Gram) -> None:
+    place = gram.place
+    for j in gram.held[: gram.size]:
+        place[j] = -1
+    gram.size = 0
 
 
 @kernel
@@ -92,8 +104,7 @@ def _make_room(gram: Gram, chosen: Indices) -> None:
     for row in range(size):
         for column in range(size):
             products[row, column] = old[place[held[row]], place[held[column]]]
-    for j in gram.held[: gram.size]:
-        place[j] = -1
+    forget(gram)
     for row in range(size):
         place[held[row]] = row
     gram.products, gram.held, gram.size = products, held, size
@@ -112,7 +123,7 @@ def _fill_one_by_one(gram: Gram, columns: Columns, first_new: int) -> None:
 @kernel
 def _fill_by_panels(gram: Gram, columns: Columns, first_new: int) -> None:
     products, held, length = gram.products, gram.held, columns.root_weights.size
-    width = min(_PANEL, gram.size, max(8, 2**22 // length))  # at most 32 MB a panel
+    width = min(PANEL, gram.size, max(8, 2**22 // length))  # at most 32 MB a panel
     left, right = np.empty((width, length)), np.empty((width, length))
     tile = np.empty((width, width))
     for new in range(first_new, gram.size, width):

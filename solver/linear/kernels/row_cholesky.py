@@ -10,7 +10,7 @@ import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Indices, Matrix, Record, Vector, kernel
 from ssnfit.solver.base.jit.vectors import add_multiple, solve_factored
-from ssnfit.solver.linear.kernels.blas import add_outer_products
+from ssnfit.solver.linear.kernels.blas import add_gram
 from ssnfit.solver.linear.kernels.cholesky import cholesky, new_factor
 from ssnfit.solver.model.matrices.columns import Columns, combine, correlate, write_column
 
@@ -58,7 +58,7 @@ def factor_rows(system: RowCholesky, columns: Columns, active: Indices, curvatur
 
 
 @kernel
-def solve_rows(
+def solve_in_rows(
     system: RowCholesky, columns: Columns, active: Indices, curvature: Vector, rhs: Vector
 ) -> Vector:
     """(A_IᵀA_I + C)⁻¹ rhs = C⁻¹(rhs − A_Iᵀ d), where d is the paper's dual Newton direction."""
@@ -131,7 +131,7 @@ def _accumulate(system: RowCholesky, columns: Columns, chosen: Indices, sign: fl
         for k in range(count):
             j = chosen[first + k]
             write_column(columns, j, math.sqrt(system.weight[j]), panel[k])
-        add_outer_products(system.outer, panel, count, sign)
+        add_gram(system.outer, panel, count, sign, True)
         system.factored_scale = 0.0
 
 

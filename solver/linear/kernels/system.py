@@ -17,9 +17,9 @@ from ssnfit.solver.linear.kernels.row_cholesky import (
     RowCholesky,
     empty_row_cholesky,
     factor_rows,
-    solve_rows,
+    solve_in_rows,
 )
-from ssnfit.solver.model.matrices.columns import Columns, product_cost
+from ssnfit.solver.model.matrices.columns import Columns, combine, correlate, product_cost
 
 AUTO, ACTIVE, ROWS, CG = range(4)
 _ALWAYS_FACTORED = 300
@@ -63,8 +63,9 @@ def solve_system(
         return np.empty(0), True
     budget = _cg_budget(system, active, curvature)
     if budget > system.cg_iterations or budget == _MOST_CG_ITERATIONS:
+        parts = columns, active, curvature, squared_norm
         solution, spent = conjugate_gradients(
-            columns, active, curvature, squared_norm, rhs, allowance, budget, system.stop
+            _times, _divide_by_diagonal, parts, rhs, allowance, budget, system.stop
         )
         if spent < budget or budget == _MOST_CG_ITERATIONS:
             system.used, system.cg_iterations = CG, 0.7 * system.cg_iterations + 0.3 * spent
@@ -73,7 +74,7 @@ def solve_system(
         system.cg_iterations = 3.0 * budget  # it lost: wait until factoring costs far more
     system.used = ROWS if _in_rows(system, active) else ACTIVE
     if system.used == ROWS and factor_rows(system.rows, columns, active, curvature):
-        return solve_rows(system.rows, columns, active, curvature, rhs), True
+        return solve_in_rows(system.rows, columns, active, curvature, rhs), True
     if system.used == ACTIVE and factor_active(system.active, columns, active, curvature):
         return solve_active(system.active, active, rhs), True
     return rhs, False
@@ -108,3 +109,20 @@ def _cg_budget(system: System, active: Indices, curvature: Vector) -> int:
         factoring = min(factoring + side**2, updating)
         factoring += 0.03 * count_missing(system.active.gram, active) * product
     return int(min(factoring / (2.0 * product), _MOST_CG_ITERATIONS))
+
+
+@kernel
+def _times(parts: tuple[Columns, Indices, Vector, Vector], vector: Vector) -> Vector:
+    columns, active, curvature, _ = parts
+    product = correlate(columns, active, combine(columns, active, vector))
+    for k in range(vector.size):
+        product[k] += curvature[k] * vector[k]
+    return product
+
+
+@kernel
+def _divide_by_diagonal(parts: tuple[Columns, Indices, Vector, Vector], vector: Vector) -> Vector:
+    curvature, squared_norm, quotient = parts[2], parts[3], np.empty(vector.size)
+    for k in range(vector.size):
+        quotient[k] = vector[k] / (squared_norm[k] + curvature[k])
+    return quotient

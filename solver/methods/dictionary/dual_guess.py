@@ -8,8 +8,9 @@ steps, so a block of them runs side by side in the vector lanes. Nothing here is
 import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Indices, Matrix, Vector, entry, leaf_kernel
+from ssnfit.solver.certificate.compiled import LOWER, UPPER
 from ssnfit.solver.linear.kernels.row_sums import ROW_MULTIPLE, subtract_rows
-from ssnfit.solver.methods.dictionary.kernel import L1_WEIGHT, L2_WEIGHT, LOWER, UPPER
+from ssnfit.solver.methods.dictionary.kernel import L1_WEIGHT, L2_WEIGHT
 from ssnfit.solver.model.penalties.coordinate import clip, prox
 
 _BLOCK = 2 * ROW_MULTIPLE

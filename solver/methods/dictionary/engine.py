@@ -6,51 +6,26 @@ from functools import cached_property
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import COLD, FIRST_TARGET, Points, Starts, Targets
-from ssnfit.solver.methods.engine import has_kernels
 from ssnfit.solver.model.problem import Problem
 
-FEW_COLUMNS = 64  # with no more, admitting one at a time is fast whatever the support
-_MOST_ENTRIES = 2**21  # of the matrix, and of its Gram matrix
-_LITTLE_RIDGE = 1e-6  # of ‖aⱼ‖²
-_MOST_GUESSED_COLUMNS, _MOST_RANK, _COLUMNS_A_TARGET = 400, 20, 20
+_MOST_RANK = 20
 _NEGLIGIBLE = 1e-2  # of l2: an eigenvalue that a guess leaves out
 _FIRST_FLOOR, _LEAST_GUESSED_L2 = 1e-3, 1e-7  # of the largest eigenvalue
 _STEPS_AT_L2 = 5
 _NO_STARTS = np.empty((0, 0))
 
 
-def can_write_out(problem: Problem, n_points: int) -> bool:
-    """Whether the matrix is small enough, and the caller has left the method to us."""
-    spec, n = problem.spec, problem.n_features
-    is_default = spec.method == spec.linear_solver == "auto" and spec.max_iterations >= 200
-    is_plain = is_default and spec.working_sets and problem.tikhonov is None
-    is_small = n * max(n, problem.n_rows) <= _MOST_ENTRIES
-    return is_plain and is_small and has_kernels(problem, n_points)
-
-
-def is_like_nnls(problem: Problem, l2: float) -> bool:
-    """Nonnegative with next to no ridge, which keeps the support small on coherent columns."""
-    spec = problem.spec
-    if np.count_nonzero(spec.lower) or np.count_nonzero(spec.upper < np.inf):
-        return False
-    return not l2 or bool((l2 * problem.l2_weight <= _LITTLE_RIDGE * problem.norm**2).all())
-
-
-def may_guess(problem: Problem, l2: float, n_targets: int) -> bool:
-    """Whether every column has a ridge term, and the targets would repay an eigendecomposition."""
-    is_small = problem.n_features <= min(_MOST_GUESSED_COLUMNS, _COLUMNS_A_TARGET * n_targets)
-    return bool(l2 and is_small and problem.l2_weight.all())
-
-
 class Dictionary:
     """It keeps nothing from one solve to the next, so threads may share it."""
 
     def __init__(self, problem: Problem) -> None:
-        from ssnfit.solver.linear.kernels.row_sums import (
-            ROW_MULTIPLE,  # imports numba, which is slow
-        )
+        # These import numba, which is slow.
+        from ssnfit.solver.certificate.compiled import LOWER, NORM, SCALE, UPPER
+        from ssnfit.solver.linear.kernels.row_sums import ROW_MULTIPLE
+        from ssnfit.solver.methods.dictionary import kernel as k
 
         self._problem, m, n = problem, problem.n_rows, problem.n_features
         block = problem.loss.operator.data_block(np.arange(n))
@@ -58,8 +33,11 @@ class Dictionary:
         self._by_rows = np.zeros((m, n + -n % ROW_MULTIPLE))
         self._by_columns[:, :m], self._by_rows[:, :n] = block.T, block
         self._gram = block.T @ self._by_rows
-        weights = problem.l1_weight, problem.l2_weight, problem.lower, problem.upper
-        self._table = np.array([*weights, problem.scale, problem.norm, problem.loss.mean])
+        table = self._table = np.zeros((k.MEAN + 1, self._gram.shape[1]))
+        table[k.L1_WEIGHT, :n], table[k.L2_WEIGHT, :n] = problem.l1_weight, problem.l2_weight
+        table[LOWER, :n], table[UPPER, :n] = problem.lower, problem.upper
+        table[SCALE, :n], table[NORM, :n] = problem.scale, problem.norm
+        table[k.MEAN, :n] = problem.loss.mean
 
     def solve(
         self,
@@ -106,6 +84,7 @@ class Dictionary:
         indices, values = indices[used].copy(), values[used].copy()
         # With no time of their own, the points share the fit's equally.
         points = Points(figures, support_ends, indices, values, step_ends, steps, np.zeros(count))
+        points.by(Route.DICTIONARY)
         if n_unproved and problem.gram_rounding:
             points.accept_ties_at_zero(l1)
             n_unproved = int(np.sum(~points.converged(min(problem.spec.tol, c.LOOSEST_TOL))))
@@ -158,4 +137,4 @@ class Dictionary:
             starts._replace(are_solutions=False),
             rows[np.minimum(left, rows.size - 1)],
         )
-        return points.replacing({at: found.part(k, k + 1) for k, at in enumerate(left.tolist())})
+        return points.replacing_at(left, found)

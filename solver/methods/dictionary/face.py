@@ -5,23 +5,25 @@ admits one at a time. Its state is a table with the rows below, the list `free` 
 columns, and the Cholesky factor U of their Gram matrix plus their ridge terms.
 """
 
-import math
-
 import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Indices, Matrix, kernel, leaf_kernel
-from ssnfit.solver.base.jit.vectors import dot, solve_factored, solve_transposed
+from ssnfit.solver.base.jit.vectors import solve_factored
 from ssnfit.solver.base.rounding import LEAST_WEIGHT
-from ssnfit.solver.linear.kernels.cholesky import cholesky
+from ssnfit.solver.certificate import compiled
+from ssnfit.solver.certificate.compiled import LOWER, RIDGE, THRESHOLD, UPPER, X
+from ssnfit.solver.linear.kernels.cholesky import append_column, cholesky, pivot_of, remove_column
 from ssnfit.solver.linear.kernels.row_sums import subtract_rows
 from ssnfit.solver.model.penalties.coordinate import clip, optimal_slopes
 from ssnfit.solver.model.penalties.pieces import piece_at
 
-# Rows with an entry for each column. The caller fills these.
-X, SLOPE, THRESHOLD, RIDGE, LOWER, UPPER, INVERSE_NORM = range(7)
-LEAST, MOST = 7, 8  # the slopes at which a fixed column rests; all of them for a free one
-PULL, LOW, HIGH = 9, 10, 11  # a free column's signed threshold, and the ends of its piece
-STEP, N_ROWS = 12, 13  # in the order of `free`
+# Rows with an entry for each column, after the certificate's. The caller fills these two as well.
+SLOPE, INVERSE_NORM = range(compiled.N_ROWS, compiled.N_ROWS + 2)
+# The slopes at which a fixed column rests; all of them for a free one.
+LEAST, MOST = range(INVERSE_NORM + 1, INVERSE_NORM + 3)
+# A free column's signed threshold, and the ends of its piece.
+PULL, LOW, HIGH = range(MOST + 1, MOST + 4)
+STEP, N_ROWS = HIGH + 1, HIGH + 2  # in the order of `free`
 
 _MOST_ENTRIES = 192  # beyond this, steps that move many columns at once are faster
 _ROUNDING = 4e-16  # of ‖b‖: a coefficient this near the end of its piece is at the end
@@ -135,9 +137,9 @@ def _first_block(state: Matrix, free: Indices, size: int, noise: float) -> tuple
         if room * (1.0 + state[RIDGE, j] * inverse * inverse) <= noise * inverse:
             is_low = x + step - state[LOW, j] <= state[HIGH, j] - (x + step)
             end = state[LOW, j] if is_low else state[HIGH, j]
-            reach = min((end - x) / step, 1.0) if room < 0.0 else 1.0
-            if reach <= share:
-                share, blocking, blocking_end = reach, h, end
+            room_share = min((end - x) / step, 1.0) if room < 0.0 else 1.0
+            if room_share <= share:
+                share, blocking, blocking_end = room_share, h, end
     return share, blocking, blocking_end
 
 
@@ -178,32 +180,19 @@ def _append(gram: Matrix, state: Matrix, free: Indices, factor: Matrix, size: in
     border, products = state[STEP, :size], gram[j]
     for h in range(size):
         border[h] = products[free[h]]
-    solve_transposed(factor, border)
     diagonal = products[j] + state[RIDGE, j]
-    pivot = diagonal - dot(border, border)
+    pivot = pivot_of(factor, border, diagonal)
     if not pivot > -LEAST_WEIGHT * diagonal:
         return False
     # A column in the span of the others gets a long step, which soon drives one of them out.
-    pivot = max(pivot, LEAST_WEIGHT * diagonal)
-    for h in range(size):
-        factor[h, size] = border[h]
-    factor[size, size], free[size] = math.sqrt(pivot), j
+    append_column(factor, border, max(pivot, LEAST_WEIGHT * diagonal))
+    free[size] = j
     return True
 
 
 @leaf_kernel
 def _remove(free: Indices, factor: Matrix, size: int, gone: int) -> int:
-    """Drop one column of U, then rotate neighbouring rows until it is triangular again."""
-    one, last = np.uint64(1), np.uint64(size - 1)
-    for row in range(gone + 1):
-        for h in range(np.uint64(gone), last):
-            factor[row, h] = factor[row, h + one]
-    for row in range(gone, size - 1):
-        upper, lower = factor[row], factor[row + 1]
-        inverse = 1.0 / math.sqrt(upper[row] ** 2 + lower[row + 1] ** 2)
-        cosine, sine = upper[row] * inverse, lower[row + 1] * inverse
-        for h in range(np.uint64(row), last):
-            above, below = upper[h], lower[h + one]
-            upper[h], lower[h] = cosine * above + sine * below, cosine * below - sine * above
-        free[row] = free[row + 1]
+    remove_column(factor, size, gone)
+    for place in range(gone, size - 1):
+        free[place] = free[place + 1]
     return size - 1

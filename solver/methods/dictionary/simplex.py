@@ -8,23 +8,15 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.rounding import EPS
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import ranges
 from ssnfit.solver.certificate import rules as c
+from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.model.problem import Problem
 
-_MOST_COLUMNS, _FEWEST_TARGETS, _MOST_ROUNDS = 8, 64, 6
+_MOST_ROUNDS = 6
 _MOST_CONDITION = 1e6  # beyond it, one solve with the inverse leaves too few digits
 _ENTRIES_AT_ONCE, _RESIDUALS_AT_ONCE = 2**18, 2**15
-
-
-def suits(problem: Problem, l2: Floats) -> bool:
-    """Whether these points, with a target each, are worth a try."""
-    spec, n = problem.spec, problem.n_features
-    if n > _MOST_COLUMNS or min(len(l2), len(problem.target_norms)) < _FEWEST_TARGETS:
-        return False
-    total = spec.sum_to or 0.0
-    is_simplex = total > 0 and not spec.lower.any() and spec.upper.min() == np.inf
-    return bool(is_simplex and spec.tikhonov is None and not np.ptp(l2))
 
 
 class SimplexFaces:
@@ -52,17 +44,24 @@ class SimplexFaces:
         self._within, self._shares, self._has = within.T.copy(), shares.T.copy(), has.T.copy()
 
     @np.errstate(all="ignore")
-    def solve(self, l1: Floats, targets: Floats, norms: Floats) -> tuple[Floats, Floats]:
-        """A row of coefficients and one of figures for each target. Some may be unproved."""
+    def solve(self, l1: Floats, rows: slice) -> Points:
+        """For those targets. Some may be unproved."""
+        problem = self._problem
+        targets, norms = problem.loss.targets[rows], problem.target_norms[rows]
         n, count = len(self._columns), len(targets)
         x, figures = np.empty((count, n)), np.zeros((count, c.N_FIGURES))
         for first, stop in ranges(count, 1 + count * n**2 // _ENTRIES_AT_ONCE):
             at = slice(first, stop)
-            threshold = np.outer(self._problem.l1_weight, l1[at])
+            threshold = np.outer(problem.l1_weight, l1[at])
             found, faces = self._find(self._columns @ targets[at].T - threshold)
             self._measure(found, faces, threshold, targets[at], norms[at], figures[at].T)
             x[at] = found.T
-        return x, figures
+        figures[:, c.INTERCEPT] += problem.loss.target_means[rows]
+        places, steps = np.flatnonzero(x != 0), np.ones((count, 3))
+        ends, each = np.searchsorted(places, n * np.arange(count + 1)), np.arange(count + 1)
+        steps[:, 0], steps[:, 2] = figures[:, c.KKT_RELATIVE], np.diff(ends)
+        points = Points(figures, ends, places % n, x.ravel()[places], each, steps, np.zeros(count))
+        return points.by(Route.SIMPLEX)
 
     def _find(self, pull: Floats) -> tuple[Floats, Integers]:
         """Flip every column that is on the wrong side, for a few rounds."""
@@ -108,18 +107,18 @@ class SimplexFaces:
 
         lost = EPS * np.abs(shift) / norm.min()  # by the slopes, to a large multiplier
         noise = c.correlation_noise(0.5 * error, magnitude, 0.0) + lost
-        decrement = np.abs((step * violation).sum(axis=0))
-        reach = 1.1 * np.sqrt(decrement) + noise * np.sqrt(len(x) * weakness)
+        moved = c.residual_shift((step * violation).sum(axis=0), noise, len(x), weakness)
         lengths = np.sqrt(norm**2 + ridge)
-        margin = (reach + noise + c.residual_rounding(magnitude)) * (norm + lengths.max())
+        margin = (moved + noise + c.residual_rounding(magnitude)) * (norm + lengths.max())
         holds = np.where(has, np.minimum(x, x + step) > 0, slope < -margin).all(axis=0)
         change, length = np.sqrt(lengths.T**2 @ step**2)[0], np.sqrt(problem.norm**2 @ x**2)
         holds &= change <= c.WORTH_A_STEP * length
 
-        out[c.OBJECTIVE] = 0.5 * error + (x * (threshold + 0.5 * ridge * x)).sum(axis=0)
-        out[c.SQUARED_ERROR], out[c.MAGNITUDE] = error, magnitude
-        out[c.KKT_RESIDUAL] = np.sqrt(problem.scale**-2 @ violation**2)
-        out[c.KKT_RELATIVE] = np.abs(violation / norm).max(axis=0) / c.kkt_unit(unit, magnitude)
-        out[c.SUBOPTIMALITY] = out[c.DUALITY_GAP] = np.where(holds, 0.5 * reach**2, np.inf)
-        out[c.COEFFICIENT_ERROR] = (change + lost * weakness) / length
-        out[c.INTERCEPT], out[c.HAT_TRACE] = -problem.loss.mean @ x, self._traces[faces]
+        objective = 0.5 * error + (x * (threshold + 0.5 * ridge * x)).sum(axis=0)
+        misses, worst = problem.scale**-2 @ violation**2, np.abs(violation / norm).max(axis=0)
+        c.record_fit(out, objective, unit, magnitude, misses, worst)
+        c.record_step(
+            out, np.where(holds, moved, np.inf), change + lost * weakness, length, 0.0, 0.0
+        )
+        out[c.SQUARED_ERROR], out[c.HAT_TRACE] = error, self._traces[faces]
+        out[c.INTERCEPT] = -problem.loss.mean @ x

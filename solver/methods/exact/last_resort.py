@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.measurement import measure
 from ssnfit.solver.certificate.points import Points
@@ -74,4 +75,4 @@ def _solve(problem: Problem, point: Points, l1: float, l2: float, target: int) -
     figures[c.DUALITY_GAP] = min(figures[c.DUALITY_GAP], gap)
     figures[c.INTERCEPT] = exact.intercept - (loss.mean - loss.operator.centre) @ exact.x
     every, seconds = np.arange(x.size), time.perf_counter() - began
-    return Points.single(figures, every, exact.x, run.trace, seconds).after(point)
+    return Points.single(figures, every, exact.x, run.trace, seconds).after(point).by(Route.EXACT)

@@ -127,9 +127,9 @@ class HomotopyPath:
                 break
             violation = instance.penalty.violation(x, correlation - instance.curvature * x)
             unseen, inverse = instance.gram_rounding * figures[c.MAGNITUDE], diagonal.max()
-            reach = c.step_reach(float(violation @ step), unseen, x.size, inverse)
+            moved = c.residual_shift(float(violation @ step), unseen, x.size, inverse)
             change, length, misfit = (float(np.linalg.norm(each)) for each in (step, x, residual))
-            c.record_step(figures, reach, change + unseen * inverse, length, inverse, misfit)
+            c.record_step(figures, moved, change + unseen * inverse, length, inverse, misfit)
             if c.has_converged(figures, 30 * _AIM):
                 return x, figures
         raise Unsolvable

@@ -7,8 +7,7 @@ is piecewise quadratic, and its slope needs only the correlations at both ends: 
 import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Pieces, Vector, kernel
-from ssnfit.solver.certificate.compiled import Iterate
-from ssnfit.solver.methods.semismooth.subproblem import Subproblem
+from ssnfit.solver.methods.semismooth.subproblem import Iterate, Subproblem
 from ssnfit.solver.model.penalties.coordinate import excess, prox
 from ssnfit.solver.model.penalties.pieces import NEGATIVE, POSITIVE, piece_at, piece_of
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import interruptibly, stop_flag
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import FIRST_TARGET, Points, Starts, Targets
@@ -16,7 +17,7 @@ from ssnfit.solver.methods.semismooth.sweep import Sweep, solve_sweep
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.model.matrices.dense import Dense
 from ssnfit.solver.model.matrices.passes import copy_columns
-from ssnfit.solver.model.matrices.sparse import Sparse
+from ssnfit.solver.model.matrices.sparse import Sparse, sparse_parts
 from ssnfit.solver.model.penalties.pieces import Penalty
 from ssnfit.solver.model.problem import Problem, norms_of
 
@@ -44,8 +45,7 @@ class KernelEngine:
             above = sparse.csc_array(storage.shape) if above is None else above
             above = sparse.vstack([above, problem.tikhonov], format="csc")
         if above is not None:
-            rows = np.ascontiguousarray(above.indices, dtype=np.int32).view(np.uint32)
-            self._sparse = above.indptr.astype(np.int64), rows, above.data
+            self._sparse = sparse_parts(above)
         self._make_records(0.0)
 
     def sweep(
@@ -97,7 +97,7 @@ class KernelEngine:
         seconds = effort * ((time.perf_counter() - began) / effort.sum())
         indices, values = supports[:, 0].astype(np.int64), supports[:, 1].copy()
         points = Points(figures, ends[0], indices, values, ends[1], steps, seconds)
-        return points.with_intercepts(problem.loss, targets)
+        return points.with_intercepts(problem.loss, targets).by(Route.SEMISMOOTH)
 
     def load(self, columns: Integers) -> None:
         """Make columns readable by the kernels. Only a row-major matrix needs them copied."""

@@ -4,50 +4,46 @@ import math
 
 import numpy as np
 
-from ssnfit.solver.base.jit.decorators import Indices, Vector, inlined_kernel
+from ssnfit.solver.base.jit.decorators import Indices, Matrix, kernel
 from ssnfit.solver.base.rounding import HAT_ACCURACY, LEAST_WEIGHT
-from ssnfit.solver.certificate.compiled import Goal
+from ssnfit.solver.certificate.compiled import LOWER, NORM, RIDGE, THRESHOLD, UPPER, X
 from ssnfit.solver.certificate.rules import sees_weakest
 from ssnfit.solver.linear.kernels.active_cholesky import factor_active
 from ssnfit.solver.linear.kernels.cholesky import inverse_diagonal
 from ssnfit.solver.linear.kernels.row_cholesky import factor_rows
 from ssnfit.solver.linear.kernels.system import ACTIVE, CG
-from ssnfit.solver.methods.semismooth.examination import inverse_norm
+from ssnfit.solver.methods.semismooth.examination import weakest_of
 from ssnfit.solver.methods.semismooth.newton import Run
-from ssnfit.solver.model.penalties.pieces import Penalty, piece_at
+from ssnfit.solver.methods.semismooth.subproblem import Goal
+from ssnfit.solver.model.penalties.pieces import piece_at
 
 
-@inlined_kernel
-def hat_trace(
-    run: Run, penalty: Penalty, goal: Goal, pool: Indices, x: Vector, moving: Indices
-) -> float:
-    """NaN where that factor cannot tell; `selection.criteria` then makes a better one."""
+@kernel
+def hat_trace(run: Run, goal: Goal, table: Matrix, columns: Indices) -> float:
+    """NaN where that factor cannot tell; `results.criteria` then makes a better one."""
     system, weight, n_rows = run.system, run.factored_weight, goal.n_samples
-    l1_weight, l2_weight, lower, upper = (
-        penalty.l1_weight,
-        penalty.l2_weight,
-        penalty.lower,
-        penalty.upper,
-    )
-    active, table, size = np.empty(moving.size, np.int64), np.empty((4, moving.size)), 0
+    active, free, size = np.empty(columns.size, np.int64), np.empty((4, columns.size)), 0
     ridge_sum = spread = 0.0
-    for k in moving:
-        j = pool[k]
-        if abs(piece_at(x[k], goal.l1 * l1_weight[j], lower[j], upper[j])) == 1:
-            ridge, norm = goal.l2 * l2_weight[j], penalty.norm[j]
-            active[size], table[0, size], table[1, size] = j, ridge, ridge + weight * (norm * norm)
-            table[2, size], table[3, size] = norm * norm, norm
+    for k in range(columns.size):
+        if abs(piece_at(table[X, k], table[THRESHOLD, k], table[LOWER, k], table[UPPER, k])) == 1:
+            ridge, norm = table[RIDGE, k], table[NORM, k]
+            active[size], free[0, size], free[1, size] = (
+                columns[k],
+                ridge,
+                ridge + weight * (norm * norm),
+            )
+            free[2, size], free[3, size] = norm * norm, norm
             ridge_sum, spread = ridge_sum + ridge, spread + norm * norm / ridge
             size += 1
-    active, ridges, curvature = active[:size], table[0, :size], table[1, :size]
-    squared_norm, norms = table[2, :size], table[3, :size]
+    active, ridges, curvature = active[:size], free[0, :size], free[1, :size]
+    squared_norm, norms = free[2, :size], free[3, :size]
     if not size:
         return 0.0
     if n_rows < system.columns.root_weights.size:
         return math.nan
 
     if not ridge_sum:  # the trace is the rank
-        inverse, _ = inverse_norm(system, active, curvature, squared_norm, norms, weight)
+        inverse, _ = weakest_of(system, active, curvature, squared_norm, norms, weight)
         if sees_weakest(weight, inverse):
             return float(size)
     if system.used == CG:

@@ -13,18 +13,17 @@ from ssnfit.solver.base.jit.decorators import (
     Pieces,
     Record,
     Vector,
-    inlined_kernel,
     integer,
     kernel,
 )
 from ssnfit.solver.base.jit.table import Table, new_rows
 from ssnfit.solver.base.jit.vectors import move_towards
-from ssnfit.solver.certificate.compiled import Iterate
 from ssnfit.solver.certificate.rules import BROKE_DOWN, OUT_OF_STEPS, SOLVED
 from ssnfit.solver.linear.kernels.gram import add_products
 from ssnfit.solver.linear.kernels.system import CG, System, solve_system
 from ssnfit.solver.methods.semismooth import dssn, pssn
 from ssnfit.solver.methods.semismooth.subproblem import (
+    Iterate,
     Subproblem,
     evaluate,
     is_feasible,
@@ -121,7 +120,7 @@ def newton(run: Run, problem: Subproblem, start: Iterate, most_steps: int) -> tu
     return iterate, OUT_OF_STEPS
 
 
-@inlined_kernel
+@kernel
 def _newton_endpoint(
     run: Run, problem: Subproblem, iterate: Iterate, pieces: Pieces, accuracy: float
 ) -> tuple[Iterate, int]:

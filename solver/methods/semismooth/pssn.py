@@ -6,8 +6,7 @@
 import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Pieces, kernel
-from ssnfit.solver.certificate.compiled import Iterate
-from ssnfit.solver.methods.semismooth.subproblem import Subproblem
+from ssnfit.solver.methods.semismooth.subproblem import Iterate, Subproblem
 from ssnfit.solver.model.penalties.coordinate import prox
 from ssnfit.solver.model.penalties.pieces import piece_of
 

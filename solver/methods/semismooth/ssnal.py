@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from ssnfit.solver.base.jit.decorators import inlined_kernel, kernel
+from ssnfit.solver.base.jit.decorators import kernel
 from ssnfit.solver.base.rounding import LEAST_WEIGHT
-from ssnfit.solver.certificate.compiled import Iterate
 from ssnfit.solver.certificate.rules import BROKE_DOWN, OUT_OF_STEPS, SOLVED
 from ssnfit.solver.methods.semismooth.newton import AUTO, SSNAL, Run, aim, newton
 from ssnfit.solver.methods.semismooth.subproblem import (
+    Iterate,
     Subproblem,
     anchor,
     evaluate,
@@ -30,7 +30,7 @@ _MOST_ROUNDS = 300
 _ATTAINABLE = 1e-13  # a violation this small is rounding, whatever `tol` asks
 
 
-@inlined_kernel
+@kernel
 def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Iterate, int]:
     """By Newton's method alone where the method and the curvature allow, else by SSNAL.
 

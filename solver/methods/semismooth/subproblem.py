@@ -4,10 +4,28 @@ import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Indices, Record, Vector, kernel
 from ssnfit.solver.base.jit.vectors import dot
-from ssnfit.solver.certificate.compiled import Goal, Iterate
 from ssnfit.solver.model.matrices.columns import Columns, correlate, residual_of
 from ssnfit.solver.model.penalties.coordinate import clip, excess
 from ssnfit.solver.model.penalties.pieces import Penalty
+
+
+class Goal(Record):
+    """One point to solve."""
+
+    target: Vector  # b
+    target_norm: float
+    n_samples: int  # any further rows are a Tikhonov matrix's
+    gram_rounding: float
+    l1: float
+    l2: float
+
+
+class Iterate(Record):
+    """The paper's dual variable is z = −residual, so x stands for both the primal and the dual."""
+
+    x: Vector
+    residual: Vector  # b − Ax
+    correlation: Vector  # Aᵀ residual
 
 
 class Subproblem(Record):

@@ -12,9 +12,8 @@ from ssnfit.solver.base.jit.decorators import (
     kernel,
 )
 from ssnfit.solver.base.jit.table import empty_table, new_rows
-from ssnfit.solver.base.jit.vectors import assign, move_towards
+from ssnfit.solver.base.jit.vectors import assign, move_towards, scatter
 from ssnfit.solver.base.rounding import LEAST_WEIGHT
-from ssnfit.solver.certificate.compiled import Goal, Iterate, certify, moving_places
 from ssnfit.solver.certificate.rules import (
     HAT_TRACE,
     OUT_OF_STEPS,
@@ -25,11 +24,11 @@ from ssnfit.solver.certificate.rules import (
     has_converged,
 )
 from ssnfit.solver.linear.kernels.system import System
-from ssnfit.solver.methods.semismooth.examination import examine
+from ssnfit.solver.methods.semismooth.examination import certify, examine, tabulate_moving
 from ssnfit.solver.methods.semismooth.hat_trace import hat_trace
 from ssnfit.solver.methods.semismooth.newton import Run, aim
-from ssnfit.solver.methods.semismooth.subproblem import evaluate
-from ssnfit.solver.methods.semismooth.working_set import solve_on_pool
+from ssnfit.solver.methods.semismooth.subproblem import Goal, Iterate, evaluate
+from ssnfit.solver.methods.semismooth.working_set import solve_on_pool, take
 from ssnfit.solver.model.penalties.coordinate import clip
 from ssnfit.solver.model.penalties.pieces import Penalty
 
@@ -98,7 +97,7 @@ def solve_sweep(
         )
         follows = sweep.follows[point] == 1
         if follows:
-            start = _predict(penalty, pool, before, last, _reach(sweep, point))
+            start = _predict(penalty, pool, before, last, _stride(sweep, point))
         else:
             x = _given_start(penalty, pool, sweep, point)
             start = evaluate(system.columns, pool, x, goal.target)
@@ -108,19 +107,19 @@ def solve_sweep(
         found, status = solve_on_pool(run, penalty, goal, pool, start, follows, good_start)
         out = figures[point]
         for refinement in range(_MOST_REFINEMENTS + 1):
-            moving = moving_places(penalty, goal, pool, found)
-            backward = certify(penalty, goal, pool, found, moving, out)
+            table, moving = tabulate_moving(penalty, goal, pool, found)
+            columns, backward = take(pool, moving), certify(table, goal, found.residual, out)
             if has_converged(out, tol) or status == OUT_OF_STEPS or stop[0]:
                 break
-            further = examine(run, penalty, goal, pool, found, moving, backward, out)
+            further = examine(run, goal, table, columns, found.residual, backward, out)
             if not further.size or refinement == _MOST_REFINEMENTS or not sweep.max_iterations:
                 break
-            found = evaluate(system.columns, pool, further, goal.target)
+            scatter(found.x, moving, further)
+            found = evaluate(system.columns, pool, found.x, goal.target)
         before, last, x = (last if point else found), found, found.x
 
-        out[HAT_TRACE] = np.nan
         if sweep.wants_trace and not stop[0]:
-            out[HAT_TRACE] = hat_trace(run, penalty, goal, pool, x, moving)
+            out[HAT_TRACE] = hat_trace(run, goal, table, columns)
         entries, size = new_rows(supports, moving.size), 0
         for k in moving:
             entries[size, 0], entries[size, 1] = pool[k], x[k]
@@ -145,28 +144,28 @@ def _given_start(penalty: Penalty, pool: Indices, sweep: Sweep, point: int) -> V
 
 
 @kernel
-def _reach(sweep: Sweep, point: int) -> float:
+def _stride(sweep: Sweep, point: int) -> float:
     """This step of the path as a multiple of the last one; 0 where that predicts nothing."""
     if point < 2:
         return 0.0
     # A solution is nearly linear in l1, and in log l2 where only that moves.
     l1, l2 = sweep.l1, sweep.l2
     if l1[point - 1] != l1[point - 2]:
-        reach = (l1[point] - l1[point - 1]) / (l1[point - 1] - l1[point - 2])
+        stride = (l1[point] - l1[point - 1]) / (l1[point - 1] - l1[point - 2])
     else:
-        reach = np.log(l2[point] / l2[point - 1]) / np.log(l2[point - 1] / l2[point - 2])
-    return float(reach) if 0.0 < reach <= _LONGEST_PREDICTION else 0.0
+        stride = np.log(l2[point] / l2[point - 1]) / np.log(l2[point - 1] / l2[point - 2])
+    return float(stride) if 0.0 < stride <= _LONGEST_PREDICTION else 0.0
 
 
 @kernel
 def _predict(
-    penalty: Penalty, pool: Indices, before: Iterate, last: Iterate, reach: float
+    penalty: Penalty, pool: Indices, before: Iterate, last: Iterate, stride: float
 ) -> Iterate:
     """Carry on in a straight line. A coefficient that would change sign stops at zero."""
     x, residual, correlation = last.x.copy(), last.residual.copy(), last.correlation.copy()
-    move_towards(x, before.x, -reach)
-    move_towards(residual, before.residual, -reach)
-    move_towards(correlation, before.correlation, -reach)
+    move_towards(x, before.x, -stride)
+    move_towards(residual, before.residual, -stride)
+    move_towards(correlation, before.correlation, -stride)
     latest, lower, upper, stopped = last.x, penalty.lower, penalty.upper, False
     for k in range(pool.size):
         if x[k] != 0.0 or latest[k] != 0.0:

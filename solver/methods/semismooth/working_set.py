@@ -5,13 +5,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from ssnfit.solver.base.jit.decorators import Indices, Vector, inlined_kernel, kernel
-from ssnfit.solver.base.jit.vectors import kth_largest_of_many
-from ssnfit.solver.certificate.compiled import Goal, Iterate
+from ssnfit.solver.base.jit.decorators import Indices, Vector, kernel
+from ssnfit.solver.base.jit.vectors import kth_largest_of_many, scatter
 from ssnfit.solver.certificate.rules import OUT_OF_STEPS, SOLVED
 from ssnfit.solver.methods.semismooth.newton import Run, aim
 from ssnfit.solver.methods.semismooth.ssnal import solve_subproblem
-from ssnfit.solver.methods.semismooth.subproblem import evaluate, restrict, violation_of
+from ssnfit.solver.methods.semismooth.subproblem import (
+    Goal,
+    Iterate,
+    evaluate,
+    restrict,
+    violation_of,
+)
 from ssnfit.solver.model.matrices.columns import correlate
 from ssnfit.solver.model.penalties.coordinate import excess
 from ssnfit.solver.model.penalties.pieces import Penalty
@@ -23,7 +28,7 @@ _MOST_ROUNDS = 200
 _Array = TypeVar("_Array", Vector, Indices)
 
 
-@inlined_kernel
+@kernel
 def solve_on_pool(
     run: Run,
     penalty: Penalty,
@@ -50,8 +55,8 @@ def solve_on_pool(
         if worst <= good_enough:
             return Iterate(x, residual, correlation), SOLVED
         chosen, others = _choose(scores, round_, growth, run.working_sets)
-        problem = restrict(penalty, goal, _take(pool, chosen))
-        begin = Iterate(_take(x, chosen), residual, _take(correlation, chosen))
+        problem = restrict(penalty, goal, take(pool, chosen))
+        begin = Iterate(take(x, chosen), residual, take(correlation, chosen))
         guessed = predicted and round_ == 0
         if guessed and not residual.size:
             begin, guessed = evaluate(columns, problem.members, begin.x, goal.target), False
@@ -63,9 +68,9 @@ def solve_on_pool(
         if unchecked:
             found = evaluate(columns, problem.members, found.x, goal.target)
         residual = found.residual
-        _put(x, chosen, found.x)
-        _put(correlation, chosen, found.correlation)
-        _put(correlation, others, correlate(columns, _take(pool, others), residual))
+        scatter(x, chosen, found.x)
+        scatter(correlation, chosen, found.correlation)
+        scatter(correlation, others, correlate(columns, take(pool, others), residual))
         if status != SOLVED:
             return Iterate(x, residual, correlation), status
         # Go on only if some column outside is worse than rounding left the members.
@@ -74,17 +79,11 @@ def solve_on_pool(
 
 
 @kernel
-def _take(values: _Array, places: Indices) -> _Array:
+def take(values: _Array, places: Indices) -> _Array:
     taken = np.empty(places.size, values.dtype)
     for k in range(places.size):
         taken[k] = values[np.uint64(places[k])]
     return taken
-
-
-@kernel
-def _put(values: Vector, places: Indices, entries: Vector) -> None:
-    for k in range(places.size):
-        values[np.uint64(places[k])] = entries[k]
 
 
 @kernel

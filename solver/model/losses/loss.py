@@ -67,8 +67,9 @@ class Loss(ABC):
         return as_targets(b, n_samples, ndim), None
 
     @classmethod
-    def require_suitable(cls, spec: "Spec") -> None:  # noqa: B027
+    def require_suitable(cls, spec: "Spec") -> None:
         """Raise InputError for options that have no meaning with this loss."""
+        return
 
     @staticmethod
     @abstractmethod
@@ -116,8 +117,9 @@ class Loss(ABC):
 class CoupledLoss(Loss):
     """A loss whose Hessian H is not diagonal. Its `curvature` is whatever gives H.
 
-    That has no negative entry, and if none falls below a share of what it was, H does not fall
-    below the square of that share. A proof then holds with the Hessian of a nearby point.
+    That begins with a diagonal that is no less than H, and may go on with more. It has no negative
+    entry, and if none falls below a share of what it was, H does not fall below the square of that
+    share. A proof then holds with the Hessian of a nearby point.
     """
 
     @abstractmethod

@@ -17,6 +17,7 @@ from ssnfit.solver.base.jit.decorators import (
     leaf_kernel,
 )
 from ssnfit.solver.base.jit.lanes import DOUBLES
+from ssnfit.solver.base.jit.vectors import multiply, sum_of
 
 
 class Columns(Record):
@@ -41,30 +42,52 @@ class Columns(Record):
 @kernel
 def correlate(columns: Columns, chosen: Indices, vector: Vector) -> Vector:
     """A[:, chosen]ᵀ vector."""
-    root_weights = columns.root_weights
-    weighted = np.empty(vector.size)
+    root_weights, weighted, out = columns.root_weights, np.empty(vector.size), np.empty(chosen.size)
     for i in range(vector.size):
         weighted[i] = root_weights[i] * vector[i]
-    out = np.zeros(chosen.size)
-    if columns.dense.size:
-        correlate_dense(columns.dense, columns.slot, columns.centre, chosen, weighted, out)
-    if columns.indptr.size:
-        _correlate_sparse(columns, chosen, weighted, out)
+    correlate_unweighted(columns, chosen, weighted, out)
     return out
 
 
 @kernel
 def combine(columns: Columns, chosen: Indices, coefficients: Vector) -> Vector:
     """A[:, chosen] coefficients."""
-    root_weights = columns.root_weights
-    out = np.zeros(root_weights.size)
-    if columns.dense.size and chosen.size:
-        _combine_dense(columns.dense, columns.slot, columns.centre, chosen, coefficients, out)
-    if columns.indptr.size:
-        _combine_sparse(columns, chosen, coefficients, out)
-    for i in range(out.size):
-        out[i] *= root_weights[i]
+    out = np.zeros(columns.root_weights.size)
+    add_unweighted(columns, chosen, coefficients, out)
+    multiply(out, columns.root_weights)
     return out
+
+
+@kernel
+def correlate_unweighted(columns: Columns, chosen: Indices, vector: Vector, out: Vector) -> None:
+    indptr, centre, summed = columns.indptr, columns.centre, 0.0
+    if columns.dense.size:
+        _correlate_dense(columns.dense, columns.slot, centre, chosen, vector, out)
+    else:
+        summed = sum_of(vector[: columns.n_samples]) if columns.centred else 0.0
+        for k in range(chosen.size):
+            out[k] = -centre[chosen[k]] * summed
+    if indptr.size:
+        rows, values = columns.rows, columns.values
+        for k in range(chosen.size):
+            out[k] += sparse_dot(vector, rows, values, indptr[chosen[k]], indptr[chosen[k] + 1])
+
+
+@kernel
+def add_unweighted(columns: Columns, chosen: Indices, coefficients: Vector, out: Vector) -> None:
+    indptr, centre, offset = columns.indptr, columns.centre, 0.0
+    if columns.dense.size and chosen.size:
+        _combine_dense(columns.dense, columns.slot, centre, chosen, coefficients, out)
+    if indptr.size:
+        rows, values = columns.rows, columns.values
+        for k in range(chosen.size):
+            j, factor = chosen[k], coefficients[k]
+            if factor != 0.0:
+                add_sparse(out, factor, rows, values, indptr[j], indptr[j + 1])
+                offset += centre[j] * factor
+    if offset != 0.0 and not columns.dense.size:
+        for i in range(columns.n_samples):
+            out[i] -= offset
 
 
 @kernel
@@ -105,7 +128,7 @@ def product_cost(columns: Columns, chosen: Indices) -> float:
 
 
 @leaf_kernel
-def correlate_dense(
+def _correlate_dense(
     dense: DataMatrix, slot: Indices, centre: Vector, chosen: Indices, vector: Vector, out: Vector
 ) -> None:
     # Centring each entry, not the sum, keeps the slope of a column with a large offset.
@@ -173,34 +196,38 @@ def _next_nonzero(chosen: Indices, x: Vector, k: int) -> tuple[int, float, int]:
     return chosen[-1], 0.0, k
 
 
-@kernel
-def _correlate_sparse(columns: Columns, chosen: Indices, vector: Vector, out: Vector) -> None:
-    indptr, rows, values = columns.indptr, columns.rows, columns.values
-    for k in range(chosen.size):
-        j = np.uint64(chosen[k])
-        total = 0.0
-        for entry in range(np.uint64(indptr[j]), np.uint64(indptr[j + np.uint64(1)])):
-            total += values[entry] * vector[rows[entry]]
-        out[k] += total
-    if columns.centred and not columns.dense.size:
-        centre, total = columns.centre, 0.0
-        for i in range(columns.n_samples):
-            total += vector[i]
-        for k in range(chosen.size):
-            out[k] -= centre[chosen[k]] * total
+@leaf_kernel
+def add_sparse(
+    out: Vector, factor: float, places: DataRows, entries: DataVector, first: int, stop: int
+) -> None:
+    """out[places] += factor · entries. The places differ, so four loads need wait for no store."""
+    at, end = np.uint64(first), np.uint64(stop)
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    while at + four <= end:
+        i0, i1, i2, i3 = places[at], places[at + one], places[at + two], places[at + three]
+        s0, s1 = out[i0] + factor * entries[at], out[i1] + factor * entries[at + one]
+        s2, s3 = out[i2] + factor * entries[at + two], out[i3] + factor * entries[at + three]
+        out[i0], out[i1], out[i2], out[i3] = s0, s1, s2, s3
+        at += four
+    for last in range(at, end):
+        out[places[last]] += factor * entries[last]
 
 
-@kernel
-def _combine_sparse(columns: Columns, chosen: Indices, coefficients: Vector, out: Vector) -> None:
-    indptr, rows, values = columns.indptr, columns.rows, columns.values
-    for k in range(chosen.size):
-        j, factor = np.uint64(chosen[k]), coefficients[k]
-        if factor != 0.0:
-            for entry in range(np.uint64(indptr[j]), np.uint64(indptr[j + np.uint64(1)])):
-                out[rows[entry]] += factor * values[entry]
-    if columns.centred and not columns.dense.size:
-        centre, offset = columns.centre, 0.0
-        for k in range(chosen.size):
-            offset += centre[chosen[k]] * coefficients[k]
-        for i in range(columns.n_samples):
-            out[i] -= offset
+@leaf_kernel
+def sparse_dot(
+    vector: Vector, places: DataRows, entries: DataVector, first: int, stop: int
+) -> float:
+    """vector[places] · entries, in four sums that need not wait for each other."""
+    at, end = np.uint64(first), np.uint64(stop)
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    s0 = s1 = s2 = s3 = 0.0
+    while at + four <= end:
+        s0 += vector[places[at]] * entries[at]
+        s1 += vector[places[at + one]] * entries[at + one]
+        s2 += vector[places[at + two]] * entries[at + two]
+        s3 += vector[places[at + three]] * entries[at + three]
+        at += four
+    while at < end:
+        s0 += vector[places[at]] * entries[at]
+        at += one
+    return (s0 + s1) + (s2 + s3)

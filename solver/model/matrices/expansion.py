@@ -9,7 +9,7 @@ from ssnfit.solver.model.matrices.polynomial import expand
 from ssnfit.solver.model.spec import Spec
 
 _FEWEST_ENTRIES = 2**22
-_USUAL_ITERATIONS = 200
+_ENOUGH_ITERATIONS = 50
 
 
 def as_solved(matrix: AnyMatrix, spec: Spec, many_targets: bool) -> AnyMatrix:
@@ -35,7 +35,7 @@ def _leaves_most_at_rest(spec: Spec, rows: int) -> bool:
     if grid is not None and grid.for_cv and grid.min_ratio is None:
         return False  # the search for the path's end may solve with no penalty
     # A point that runs out of steps is measured on every column that it violates.
-    finishes = spec.max_iterations >= _USUAL_ITERATIONS and spec.method != "pssn"
+    finishes = spec.max_iterations >= _ENOUGH_ITERATIONS and spec.method != "pssn"
     is_plain = spec.is_separable and spec.loss == "squared" and spec.tikhonov is None
     chooses = spec.select is not None or spec.max_nonzeros is not None
     is_screened = is_plain and not chooses and spec.working_sets and spec.strengths.l1.all()

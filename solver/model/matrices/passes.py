@@ -11,9 +11,9 @@ from ssnfit.solver.base.jit.decorators import (
     Matrix,
     Vector,
     entry,
-    kernel,
     summing_kernel,
 )
+from ssnfit.solver.base.jit.vectors import sum_of
 
 # The rows of the table of column summaries.
 MEAN, SQUARED_NORM, CORRELATION, SPREAD, N_SUMMARIES = range(5)
@@ -54,7 +54,7 @@ def _summarize_columns(
     reference_row: int,
     out: Matrix,
 ) -> None:
-    total_weight = _total(weights)
+    total_weight = sum_of(weights)
     for j in range(first, stop):
         column, mean = stored[j], 0.0
         if reference_row >= 0:
@@ -89,7 +89,7 @@ def _summarize_rows(
     mean, squared_norm = out[MEAN, first:stop], out[SQUARED_NORM, first:stop]
     correlation, spread = out[CORRELATION, first:stop], out[SPREAD, first:stop]
     if reference_row >= 0:
-        reference, total_weight = stored[reference_row, first:stop], _total(weights)
+        reference, total_weight = stored[reference_row, first:stop], sum_of(weights)
         for i in range(weights.size):
             row, weight = stored[i, first:stop], weights[i]
             for j in range(row.size):
@@ -103,14 +103,6 @@ def _summarize_rows(
             squared_norm[j] += weight * centred * centred
             correlation[j] += target * centred
             spread[j] += weight * abs(centred)
-
-
-@kernel
-def _total(values: Vector) -> float:
-    total = 0.0
-    for value in values:
-        total += value
-    return total
 
 
 @entry

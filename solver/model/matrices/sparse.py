@@ -72,3 +72,9 @@ class Sparse(Storage):
     def _sum_columns(self, entries: Floats, weights: Floats) -> Floats:
         parts = entries, self.matrix.indices, self.matrix.indptr
         return np.asarray(sparse.csr_array(parts, self.shape[::-1]) @ weights)
+
+
+def sparse_parts(matrix: AnyMatrix) -> tuple[Integers, np.ndarray, Floats]:
+    """Of a CSC matrix, in the types that kernels take."""
+    rows = np.ascontiguousarray(matrix.indices, dtype=np.int32).view(np.uint32)
+    return matrix.indptr.astype(np.int64), rows, matrix.data

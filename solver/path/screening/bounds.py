@@ -25,7 +25,7 @@ from ssnfit.solver.base.jit.lanes import SINGLES as SINGLES
 from ssnfit.solver.base.jit.vectors import add_multiple, dot, kth_largest_of_many
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.model.penalties.pieces import Penalty
-from ssnfit.solver.path.screening.single_products import GROUP, multiply, new_panel
+from ssnfit.solver.path.screening.single_products import GROUP, multiply_batch, new_panel
 
 OUTSIDE, _IN_POOL, _ALWAYS_IN_POOL = range(3)
 _RISES, _FALLS = 1, 2  # the ways that a coefficient may leave zero, as bits
@@ -170,7 +170,7 @@ def read_columns(matrix: Columns, bounds: Bounds, unproved: Indices) -> int:
     products, margins = np.empty((width + GROUP, SINGLES), np.float32), np.empty(width)
     for start in range(0, unproved.size, width):
         part = unproved[start : start + width]
-        multiply(
+        multiply_batch(
             matrix,
             bounds.norm,
             bounds.root_total_weight,

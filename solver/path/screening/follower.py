@@ -10,6 +10,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.limits import may_pack
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import in_parallel, ranges, worth_using
 from ssnfit.solver.certificate.points import Points, Start, Starts
 from ssnfit.solver.certificate.rules import SOLVED, STATUS
@@ -55,7 +56,7 @@ class ScreenedFollower(Follower):
         pool = screen.choose_pool(self._bounds, np.concatenate(given), wanted, self._pool_served)
         residuals = np.empty((lead + stop - self.done, self.problem.n_rows))
         found = self.engine.sweep(pool, *self.plan(stop), residuals=residuals)
-        found = found.part(lead, len(found)) if lead else found
+        found = (found.part(lead, len(found)) if lead else found).by(Route.SCREENED)
         if self._attempt is not None:
             found = found.after(self._attempt)
         clean = self._count_clean(residuals[lead:], self.l1[self.done : stop])

@@ -8,7 +8,6 @@ from ssnfit.solver.base.jit.decorators import (
     Indices,
     Singles,
     Vector,
-    inlined_kernel,
     kernel,
     leaf_kernel,
 )
@@ -23,7 +22,7 @@ _AHEAD = 1024  # entries that are fetched before they are needed
 
 @kernel
 def new_panel(matrix: Columns) -> tuple[Singles, int]:
-    """Room for columns in single precision, and how many `multiply` may be given at a time."""
+    """Room for columns in single precision, and how many `multiply_batch` may be given at a time."""
     n_rows = matrix.root_weights.size
     if not matrix.by_rows.size:
         return np.zeros((GROUP, n_rows), np.float32), ROW_RUN
@@ -32,8 +31,8 @@ def new_panel(matrix: Columns) -> tuple[Singles, int]:
     return np.zeros((n_rows, width), np.float32), width
 
 
-@inlined_kernel
-def multiply(
+@kernel
+def multiply_batch(
     matrix: Columns,
     norm: Vector,
     root_total: float,

@@ -25,11 +25,11 @@ from ssnfit.solver.certificate.rules import (
 )
 from ssnfit.solver.linear.ridge.factors import Spectrum
 from ssnfit.solver.linear.system import Unsolvable
-from ssnfit.solver.methods import ridge
 from ssnfit.solver.model.matrices.operator import Operator
 from ssnfit.solver.model.penalties.penalty import Jacobian
 from ssnfit.solver.model.penalties.separable import Separable
 from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.path.chooser import takes_ridge
 from ssnfit.solver.results.criteria.coupled_hat import coupled_hat, jacobian_at
 from ssnfit.solver.results.criteria.hat import Hat, HatByCholesky, estimate_trace, hat_by_qr
 from ssnfit.solver.results.criteria.ridge_hat import leave_one_out_squares
@@ -98,7 +98,7 @@ def criteria_of(
 def _ridge_leave_one_out(problem: Problem, l1: Floats, l2: Floats) -> Floats:
     """NaN at the points that need a factor of their own."""
     loss = problem.loss
-    if min(loss.operator.shape) <= LARGEST_FACTOR and ridge.suits(problem, l1, l2):
+    if min(loss.operator.shape) <= LARGEST_FACTOR and takes_ridge(problem, l1, l2):
         with contextlib.suppress(Unsolvable):
             assert problem.ridge_matrix is not None
             squares = leave_one_out_squares(Spectrum.of(problem.ridge_matrix), loss.targets, l2)

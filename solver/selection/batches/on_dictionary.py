@@ -6,10 +6,11 @@ from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import SQUARED_ERROR
-from ssnfit.solver.methods.dictionary.engine import Dictionary, can_write_out
+from ssnfit.solver.methods.dictionary.engine import Dictionary
 from ssnfit.solver.methods.exact.last_resort import prove
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import INFORMATION_RULES
+from ssnfit.solver.path.chooser import can_write_out
 from ssnfit.solver.results.criteria.figures import criteria_of
 from ssnfit.solver.selection.batches.batch import Batch, HeldOut, with_targets
 from ssnfit.solver.selection.search.evaluator import Evaluated

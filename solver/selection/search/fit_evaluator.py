@@ -13,9 +13,9 @@ from ssnfit.solver.certificate.rules import SQUARED_ERROR
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.fitters.on_supports import OnSupports
 from ssnfit.solver.fitters.restoration import Restoration
-from ssnfit.solver.methods import ridge
 from ssnfit.solver.model.spec import COUNTING_RULES, INFORMATION_RULES, Spec
 from ssnfit.solver.model.warm_start import WarmStart, strength_distance
+from ssnfit.solver.path.chooser import takes_ridge
 from ssnfit.solver.results.solution import Solution
 from ssnfit.solver.selection.ending.overlooked import overlooked_share
 from ssnfit.solver.selection.search.evaluator import Evaluated
@@ -144,7 +144,7 @@ class FitEvaluator:
     def _make_offer(self, l1: Floats, l2: Floats) -> None:
         """A start for the first of these points. Plain ridge is quicker without one."""
         pair, self._offer = (float(l1[0]), float(l2[0])), None
-        if self._kept and not ridge.suits(self._fit.problem, l1, l2):
+        if self._kept and not takes_ridge(self._fit.problem, l1, l2):
             nearest = min(reversed(self._kept), key=lambda other: strength_distance(pair, other))
             self._offer = pair, self._kept[nearest].start
 

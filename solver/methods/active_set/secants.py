@@ -9,17 +9,15 @@ MEMORY = 8
 
 
 @kernel
-def corrected(memory: Matrix, count: int, violation: Vector, plain: Vector) -> Vector:
+def corrected(memory: Matrix, count: int, force: Vector, plain: Vector) -> Vector:
     """A better step than `plain`, the factor's own, after `count` whole steps on this face.
 
-    Each has three rows of `memory`: itself, the fall in the violation, and that fall solved by the
+    Each has three rows of `memory`: itself, the fall in the force, and that fall solved by the
     factor. So the correction needs no solve of its own.
     """
-    size, step, left = plain.size, np.empty(plain.size), np.empty(plain.size)
-    assign(step, plain)
-    assign(left, violation)
+    size, step, left = plain.size, plain.copy(), force.copy()
     if count:
-        add_multiple(memory[3 * count - 2, :size], -1.0, violation)
+        add_multiple(memory[3 * count - 2, :size], -1.0, force)
         add_multiple(memory[3 * count - 1, :size], -1.0, plain)
     shares, curvatures = np.zeros(MEMORY), np.zeros(MEMORY)
     for k in range(count - 1, -1, -1):
@@ -34,6 +32,6 @@ def corrected(memory: Matrix, count: int, violation: Vector, plain: Vector) -> V
             back = dot(memory[3 * k + 1, :size], step) / curvatures[k]
             add_multiple(step, shares[k] - back, memory[3 * k, :size])
     assign(memory[3 * count], step)
-    assign(memory[3 * count + 1], violation)
+    assign(memory[3 * count + 1], force)
     assign(memory[3 * count + 2], plain)
     return step

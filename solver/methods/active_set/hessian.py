@@ -1,0 +1,166 @@
+"""The Hessian on some coefficients: its entries at the factored curvature, and its products."""
+
+import numpy as np
+
+from ssnfit.solver.base.jit.decorators import (
+    Indices,
+    Matrix,
+    Vector,
+    call,
+    formula,
+    integer,
+    kernel,
+    leaf_kernel,
+)
+from ssnfit.solver.base.jit.vectors import assign, gather, multiply, sum_of
+from ssnfit.solver.certificate.compiled import (
+    RIDGE,
+)
+from ssnfit.solver.linear.kernels.blas import inner_products
+from ssnfit.solver.linear.kernels.gram import FEWEST_FOR_PANELS, PANEL, reserve
+from ssnfit.solver.linear.kernels.sparse_gram import centre_gram, sparse_gram
+from ssnfit.solver.methods.active_set.state import (
+    DIRECTION,
+    L1_WEIGHT,
+    LENGTH,
+    Rows,
+    State,
+    end_of_run,
+)
+from ssnfit.solver.model.matrices.design import correlate_image, write_image
+
+_PANEL_ENTRIES = 2**22  # 32 MB
+
+
+@kernel
+def weigh(rows: Rows, curvature: Vector, images: Matrix, count: int) -> None:
+    """Multiply the first images by the loss's Hessian, in place."""
+    size, panel = rows.offset.size, rows.panel
+    if not rows.hessian_times:
+        for k in range(count):
+            multiply(images[k, :size], curvature)
+        return
+    for first in range(0, count, len(panel)):
+        some = min(len(panel), count - first)
+        for k in range(some):
+            assign(panel[k], images[first + k, :size])
+        call(rows.hessian_times, curvature, some, 0.0, panel, panel, panel)
+        for k in range(some):
+            assign(images[first + k], panel[k])
+
+
+@kernel
+def weighed_image(state: State, curvature: Vector, chosen: Indices, values: Vector) -> Vector:
+    images = np.empty((1, state.rows.eta.size))
+    image: Vector = images[0]
+    write_image(state.design, chosen, values, image)
+    weigh(state.rows, curvature, images, integer(1))
+    return image
+
+
+@kernel
+def hessian_times(parts: tuple[State, Indices], vector: Vector) -> Vector:
+    """On the free coefficients, at the current point, with the penalty's and the sum's terms."""
+    state, free = parts
+    image = weighed_image(state, state.rows.curvature, free, vector)
+    product = correlate_image(state.design, free, image)
+    add_penalty_times(state.table, state.ends, free, state.l1, vector, product)
+    pull = state.face.sum_weight * sum_of(vector[state.n_levels :])
+    for k in range(state.n_levels, free.size):
+        product[k] += pull
+    return product
+
+
+@leaf_kernel
+def add_penalty_times(
+    table: Matrix, ends: Indices, free: Indices, l1: float, vector: Vector, out: Vector
+) -> None:
+    """A group's norm bends only across its direction, and the more the shorter the group is."""
+    first = 0
+    while first < free.size:
+        stop, length = (
+            end_of_run(ends, free, first),
+            table[LENGTH, free[first]] if ends[free[first]] else 0.0,
+        )
+        along = lengthening(table, free[first:stop], vector[first:stop]) if length else 0.0
+        for k in range(first, stop):
+            j = free[k]
+            out[k] += table[RIDGE, j] * vector[k]
+            if length:
+                across = vector[k] - along * table[DIRECTION, j]
+                out[k] += l1 * table[L1_WEIGHT, j] ** 2 / length * across
+        first = stop
+
+
+@formula
+def lengthening(table: Matrix, members: Indices, move: Vector) -> float:
+    """What a move adds to a group's length, to first order."""
+    along = 0.0
+    for k in range(members.size):
+        along += table[L1_WEIGHT, members[k]] ** 2 * table[DIRECTION, members[k]] * move[k]
+    return along
+
+
+@kernel
+def cover(state: State, chosen: Indices) -> None:
+    """Make the face's Gram matrix hold the loss's Hessian among these coefficients."""
+    gram, design, curvature = state.face.gram, state.design, state.rows.factored_curvature
+    first_new = reserve(gram, chosen)
+    held, products, one = gram.held[: gram.size], gram.products, np.ones(1)
+    is_sparse = design.columns.indptr.size > 0
+    if is_sparse and not (first_new or state.rows.hessian_times or design.indptr.size):
+        _fill_sparse(state, held, products)
+    elif not is_sparse and held.size - first_new >= FEWEST_FOR_PANELS:
+        _fill_by_panels(state, held, first_new, products)
+    else:
+        for new in range(first_new, held.size):
+            image = weighed_image(state, curvature, held[new : new + 1], one)
+            row = correlate_image(design, held[: new + 1], image)
+            for old in range(new + 1):
+                products[new, old] = products[old, new] = row[old]
+
+
+@kernel
+def _fill_sparse(state: State, held: Indices, products: Matrix) -> None:
+    """There is one output, and its intercept comes first."""
+    columns, weights, lead = state.design.columns, state.rows.factored_curvature, state.n_levels
+    chosen = np.empty(held.size, np.int64)
+    for k in range(held.size):
+        chosen[k] = state.design.column[held[k]]
+    sparse_gram(
+        columns.indptr, columns.rows, columns.values, chosen[lead:], weights, products, lead
+    )
+    if lead:
+        centre_gram(products, chosen, columns.centre, sum_of(weights))
+    # Without an intercept of its own, least squares is centred on the means under these weights.
+    removed = sum_of(weights) if columns.centred and not lead else 0.0
+    centre = gather(columns.centre, chosen[lead:])
+    for row in range(held.size):
+        for other in range(row, held.size):
+            if removed:
+                products[row, other] -= removed * centre[row] * centre[other]
+            products[other, row] = products[row, other]
+
+
+@kernel
+def _fill_by_panels(state: State, held: Indices, first_new: int, products: Matrix) -> None:
+    length, one = state.rows.eta.size, np.ones(1)
+    width = min(PANEL, held.size, max(8, _PANEL_ENTRIES // length))
+    left, right, tile = (
+        np.empty((width, length)),
+        np.empty((width, length)),
+        np.empty((width, width)),
+    )
+    for new in range(first_new, held.size, width):
+        n_new = min(width, held.size - new)
+        for k in range(n_new):
+            write_image(state.design, held[new + k : new + k + 1], one, left[k])
+        weigh(state.rows, state.rows.factored_curvature, left, n_new)
+        for old in range(0, new + n_new, width):
+            n_old = min(width, new + n_new - old)
+            for k in range(n_old):
+                write_image(state.design, held[old + k : old + k + 1], one, right[k])
+            inner_products(left, n_new, right, n_old, tile)
+            for k in range(n_new):
+                for h in range(n_old):
+                    products[new + k, old + h] = products[old + h, new + k] = tile[k, h]
