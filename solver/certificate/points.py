@@ -162,3 +162,10 @@ def join(parts: Sequence[Points]) -> Points:
 
 def _join_ends(each: list[Integers]) -> Integers:
     return np.cumsum(np.concatenate([[0], *(ends[1:] - ends[:-1] for ends in each)]))
+
+
+def points_of_rows(x: Floats, figures: Floats, step_ends: Integers, steps: Floats) -> Points:
+    """From a row of coefficients for each point. The points share the fit's time equally."""
+    (count, n), places = x.shape, np.flatnonzero(x != 0)
+    ends = np.searchsorted(places, n * np.arange(count + 1))
+    return Points(figures, ends, places % n, x.ravel()[places], step_ends, steps, np.zeros(count))

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.progress import Report
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import Points, join
 from ssnfit.solver.fitters import units
@@ -74,7 +75,7 @@ class WithMultipliers(Fitter):
             parts.append(self._point(found, began))
             start = found if found.outcome.is_proved else None
             report(at + 1)
-        return join(parts), origins_of(starts)
+        return join(parts).by(Route.MULTIPLIERS), origins_of(starts)
 
     def tabulate(
         self, points: Points, l1: Floats, l2: Floats, origins: list[str], seconds: float

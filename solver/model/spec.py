@@ -13,9 +13,9 @@ from ssnfit.solver.base.labels import Names
 from ssnfit.solver.base.routes import Route
 from ssnfit.solver.model.losses.loss import Classes, Loss
 from ssnfit.solver.model.losses.registry import LOSSES
-from ssnfit.solver.model.terms.constraints import Constraints
 from ssnfit.solver.model.penalties.penalty import Penalty
 from ssnfit.solver.model.penalties.separable import Separable
+from ssnfit.solver.model.terms.constraints import Constraints
 from ssnfit.solver.model.warm_start import WarmStart
 
 NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]

@@ -75,6 +75,7 @@ _RESULTS = {
         "duality_gap": "A bound on how far the objective is above its minimum, or None.",
         "converged": "Whether `kkt_relative` is at most `tol`, and the objective is proved to be "
         "within a relative 1e-6 of its minimum, or as near as rounding allows.",
+        "route": "What really solved the point. docs/method.md lists the routes.",
         "warm_start": 'Where solving started: `"none"`, `"path"` or `"cache"`.',
         "r_squared": "For squared error, the share of the target's variance that is explained.",
         "degrees_of_freedom": f"The effective number of parameters. {_CRITERION}",

@@ -45,6 +45,7 @@ class Point(Record):
     deviance: float | None = Field(description="Null for squared error.")
     deviance_explained: float | None = Field(description="The share of the null model's deviance.")
     cv_error: float | None = Field(description="Held-out error, for each of several targets.")
+    route: str | None = Field(None, description="What solved it; null if an earlier release did.")
 
 
 class Coef(Record):

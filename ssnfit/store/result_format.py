@@ -20,6 +20,7 @@ from scipy import sparse
 from ssnfit import solver
 from ssnfit.schema.results import CrossValidation, Point, Selection
 from ssnfit.schema.validation import Record
+from ssnfit.solver.base.routes import ROUTE_NAMES
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.dataset import Floats
 from ssnfit.store.findings import finding_fields
@@ -30,6 +31,7 @@ WORDS = {
     "method": ["dssn", "pssn", "ssnal"],
     "warm_start": ["none", "path", "cache"],
     "certificate_scope": ["all", "support"],
+    "route": list(ROUTE_NAMES),
 }
 
 

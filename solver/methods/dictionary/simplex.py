@@ -11,7 +11,7 @@ from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import ranges
 from ssnfit.solver.certificate import rules as c
-from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.points import Points, points_of_rows
 from ssnfit.solver.model.problem import Problem
 
 _MOST_ROUNDS = 6
@@ -57,10 +57,9 @@ class SimplexFaces:
             self._measure(found, faces, threshold, targets[at], norms[at], figures[at].T)
             x[at] = found.T
         figures[:, c.INTERCEPT] += problem.loss.target_means[rows]
-        places, steps = np.flatnonzero(x != 0), np.ones((count, 3))
-        ends, each = np.searchsorted(places, n * np.arange(count + 1)), np.arange(count + 1)
-        steps[:, 0], steps[:, 2] = figures[:, c.KKT_RELATIVE], np.diff(ends)
-        points = Points(figures, ends, places % n, x.ravel()[places], each, steps, np.zeros(count))
+        steps = np.ones((count, 3))
+        points = points_of_rows(x, figures, np.arange(count + 1), steps)
+        steps[:, 0], steps[:, 2] = figures[:, c.KKT_RELATIVE], np.diff(points.support_ends)
         return points.by(Route.SIMPLEX)
 
     def _find(self, pull: Floats) -> tuple[Floats, Integers]:
