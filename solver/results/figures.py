@@ -7,6 +7,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.base.routes import ROUTE_NAMES
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import Points
@@ -76,5 +77,5 @@ def solver_figures(
     for at in (~converged).nonzero()[0].tolist():
         is_proved = c.has_converged(points.figures[at], c.LOOSEST_TOL)
         reason = {**_WHY_UNCONVERGED, **reasons}[int(figures[c.STATUS, at])]
-        warnings[at] = (_TOL_TOO_SMALL if is_proved else reason,)
+        warnings[at] = (Finding(_TOL_TOO_SMALL if is_proved else reason, "not_converged"),)
     return fields, warnings

@@ -43,7 +43,8 @@ class RowLoss(Loss):
         if abs(spec.offset[row]) > _LARGEST_LOG:
             scale = "log of an exposure" if cls.link == "log" else "log of odds"
             message = f"offset[{row}] is {spec.offset[row]:g}, but with loss {cls.name} an offset"
-            raise InputError("offset", f"{message} is the {scale}, from -150 to 150")
+            advice = "Give an amount, such as years at risk, as `exposure` in place of `offset`."
+            raise InputError("offset", f"{message} is the {scale}, from -150 to 150. {advice}")
 
     def at(self, eta: Floats) -> Expansion:
         loss, residual, curvature = self.row(eta, self.b, self.constants, self.parameter)
