@@ -1,7 +1,9 @@
 """Reference data and seeded generators. Nothing here uses the solver."""
 
 import csv
+import gzip
 import os
+from collections.abc import Sequence
 from math import comb
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -54,14 +56,35 @@ def read_dense(name: str) -> tuple[Array, Array]:
     return A.toarray(order="F"), b
 
 
-def insurance() -> tuple[Array, Array]:
-    """Medical charges in dollars, with an indicator for each category but the first."""
-    with data_file("insurance.csv").open(newline="") as file:
+def coded_table(name: str, target: str, without: Sequence[str] = ()) -> tuple[Array, Array]:
+    """A CSV file, with an indicator for each category but the first, and medians for numbers' gaps.
+
+    A target of text is the place of each value among the sorted ones.
+    """
+    with (gzip.open if name.endswith(".gz") else open)(data_file(name), "rt", newline="") as file:
         table = {name: np.array(cells) for name, *cells in zip(*csv.reader(file), strict=True)}
-    columns = [table[name].astype(float) for name in ("age", "bmi", "children")]
-    for name in "sex", "smoker", "region":
-        columns += [table[name] == level for level in np.unique(table[name])[1:]]
-    return np.array(columns, dtype=float).T, table["charges"].astype(float)
+    b, columns = table.pop(target), []
+    for cells in (cells for name, cells in table.items() if name not in without):
+        numbers = _numbers(cells)
+        columns += (
+            [cells == level for level in np.unique(cells)[1:]] if numbers is None else [numbers]
+        )
+    if (numbers := _numbers(b)) is None:
+        numbers = np.unique(b, return_inverse=True)[1].astype(float)
+    return np.array(columns, dtype=float).T, numbers
+
+
+def _numbers(cells: NDArray[np.str_]) -> Array | None:
+    try:
+        numbers = np.where(np.isin(cells, ["", "NA"]), "nan", cells).astype(float)
+    except ValueError:
+        return None
+    return np.where(np.isnan(numbers), np.nanmedian(numbers), numbers)
+
+
+def insurance() -> tuple[Array, Array]:
+    """Medical charges in dollars."""
+    return coded_table("insurance.csv", "charges")
 
 
 def brain_decays() -> tuple[Array, Array]:
@@ -128,6 +151,40 @@ def genotypes(rows: int, columns: int, n_true: int) -> tuple[Array, Array]:
     frequencies = rng.uniform(0.05, 0.5, (columns, 1))
     A = rng.binomial(2, frequencies, (columns, rows)).astype(float).T
     return A, _planted_target(A, n_true, rng, signal_to_noise=1.0)
+
+
+def words() -> tuple[Matrix, Array]:
+    """Whether each of 100,000 short documents has each of 20,000 words, and its class.
+
+    A document is 30 draws, in proportion to 1 / (rank + 10). 400 of the commonest 4,000 matter.
+    """
+    rng, (rows, columns), length = np.random.default_rng(0), (100_000, 20_000), 30
+    frequencies = 1 / (np.arange(columns) + 10.0)
+    drawn = rng.choice(columns, rows * length, p=frequencies / frequencies.sum()).astype(np.int32)
+    documents = np.repeat(np.arange(rows, dtype=np.int32), length)
+    A = sparse.csc_array((np.ones(drawn.size), (documents, drawn)), shape=(rows, columns))
+    A.data[:], x = 1.0, np.zeros(columns)
+    x[rng.choice(4_000, 400, replace=False)] = 1.2 * rng.standard_normal(400)
+    eta = A @ x
+    return A, 1.0 * (eta - eta.mean() > rng.logistic(size=rows))
+
+
+def tall(rows: int = 500_000, columns: int = 200) -> tuple[NDArray[np.float32], Array]:
+    """Normal columns with a common factor, in single precision by rows, and a class.
+
+    No copy is made, so that a process's peak memory shows what a fit adds.
+    """
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((rows, columns), np.float32)
+    A += rng.standard_normal((rows, 1), np.float32)
+    eta = A @ (0.1 * rng.standard_normal(columns)).astype(np.float32)
+    return A, 1.0 * (eta > rng.logistic(size=rows))
+
+
+def zeros_and_ones(rows: int, columns: int, n_true: int) -> tuple[Array, Array]:
+    rng = np.random.default_rng(0)
+    A = 1.0 * (rng.random((columns, rows)) < 0.5).T
+    return A, _planted_target(A, n_true, rng, signal_to_noise=1.5)
 
 
 def uniform(rows: int, columns: int) -> tuple[Array, Array]:

@@ -33,7 +33,9 @@ def timed_call(problem: Problem, **options: Any) -> Callable[[], Any]:
 def _statement(problem: Problem) -> dict[str, Any]:
     options: dict[str, Any] = {name: getattr(problem, name) for name in _SAME_NAME}
     if problem.fold_ids is not None:
-        options["cv"] = {"fold_ids": problem.fold_ids.tolist()}
+        options["cv"] = {"fold_ids": problem.fold_ids}
+    if problem.own_path_ratio is not None:  # the default is glmnet's even mixture
+        return options | ({"l1_ratio": 1.0} if problem.own_path_ratio == 1 else {})
     return options | {"l1": problem.l1.squeeze().tolist(), "l2": problem.l2.squeeze().tolist()}
 
 
@@ -47,3 +49,14 @@ def as_answer(result: Any) -> Answer:
     intercepts = np.array([point.intercept for point in points], dtype=float)
     errors = [point.loo_error for point in points] if cv is None else cv.mean_error
     return Answer(coef, intercepts, None if errors[0] is None else np.array(errors))
+
+
+def as_choice(path: solver.Path) -> Answer:
+    assert path.cv is not None
+    return Answer(
+        np.reshape(path.model.coef, (-1, 1)),
+        np.atleast_1d(path.model.intercept),
+        np.array(path.cv.mean_error),
+        strengths=np.array([point.l1 for point in path]),
+        converged=path.converged and path.cv.converged,
+    )

@@ -36,6 +36,8 @@ class Problem:
     leave_one_out: bool = False
     on_glmnet_grid: bool = False  # the strengths are those that glmnet would choose by itself
     loss: str = "squared"  # or "logistic" or "poisson", which need `standardize`
+    own_path_ratio: float | None = None  # 1 or 0.5: the solver chooses the strengths, and a model
+    glmnet_grid: Array | None = None  # its λ, in place of that choice
 
     @property
     def matrix_bytes(self) -> int:
@@ -65,6 +67,8 @@ class Answer:
     intercepts: Array
     cv_error: Array | None = None  # by folds or by leave-one-out
     points: NDArray[np.int32] | None = None  # which points were answered, if not all
+    strengths: Array | None = None  # of a path that the solver laid out; `coef` is its model alone
+    converged: bool = True  # as far as the solver says
 
     def save(self, folder: Path) -> None:
         _write(folder, vars(self), "coef")

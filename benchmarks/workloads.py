@@ -52,13 +52,20 @@ def glmnet_path(A: Matrix, b: Array, ratio: float) -> Problem:
     return Problem(A, b, l1, l2, fit_intercept=True, standardize=True, on_glmnet_grid=True)
 
 
-def with_folds(problem: Problem) -> Problem:
+def with_folds(problem: Problem, folds: int = FOLDS) -> Problem:
     order = np.random.default_rng(0).permutation(problem.b.size)
-    return replace(problem, fold_ids=(order % FOLDS).astype(np.int32))
+    return replace(problem, fold_ids=(order % folds).astype(np.int32))
 
 
 def cross_validation(A: Matrix, b: Array, min_ratio: float) -> Problem:
     return with_folds(replace(path(A, b - b.mean(), min_ratio), b=b, fit_intercept=True))
+
+
+def default_model(A: Matrix, b: Array, loss: str, ratio: float) -> Problem:
+    """Five folds and no strengths, which each solver lays out by itself."""
+    none = np.empty(0)
+    stated = Problem(A, b, none, none, fit_intercept=True, standardize=True, loss=loss)
+    return with_folds(replace(stated, own_path_ratio=ratio), 5)
 
 
 def leave_one_out(A: Matrix, b: Array) -> Problem:
@@ -99,7 +106,7 @@ def _glmnet_folds(A: Matrix, b: Array, ratio: float) -> Problem:
 
 
 RATIOS = {"lasso": 1.0, "half": 0.5, "ridge": 0.0}
-_SHAPES: dict[str, Table] = {
+SHAPES: dict[str, Table] = {
     "narrow": partial(data.gaussian, 4_177, 8, 8, correlation=0.9, signal_to_noise=1.0),
     "insurance": data.insurance,
     "duke": partial(data.paper_problem, "duke"),
@@ -119,7 +126,7 @@ _RIDGE = ("scikit-learn", "himalaya")
 
 
 def _on_glmnet_grids() -> Iterator[Workload]:
-    for shape, load in _SHAPES.items():
+    for shape, load in SHAPES.items():
         for kind, ratio in RATIOS.items():
             name, quick = f"{shape}-{kind}", shape == "duke"
             yield Workload(name, kind, _on(load, glmnet_path, ratio=ratio), _USUAL, quick)
@@ -146,11 +153,11 @@ def _others() -> Iterator[Workload]:
         ("tall", _on(tall, path), _TALL),
         ("gauss", _on(gauss, path, min_ratio=0.01), _WIDE),
         ("lasso-gauss", _on(gauss, path, min_ratio=0.01, lasso=True), _WIDE),
-        ("basehock", _on(_SHAPES["basehock"], path, min_ratio=0.01), _WIDE),
+        ("basehock", _on(SHAPES["basehock"], path, min_ratio=0.01), _WIDE),
         ("sparse", _on(scattered, path, min_ratio=0.01), ("glmnet", "adelie", *_WIDE[2:])),
         ("lasso-leukemia", _on(leukemia, path, min_ratio=0.01, lasso=True), _WIDE),
         ("nonnegative-indtrack5", _on(stocks, path, nonnegative=True), _TALL),
-        ("cv-duke", _on(_SHAPES["duke"], cross_validation, min_ratio=0.01), _WIDE),
+        ("cv-duke", _on(SHAPES["duke"], cross_validation, min_ratio=0.01), _WIDE),
         ("cv-table", _on(table, cross_validation, min_ratio=1e-3), _TALL),
     ]:
         yield Workload(name, "other", build, peers)
@@ -161,7 +168,7 @@ def _against_specialists() -> Iterator[Workload]:
         build = _on(partial(data.gaussian_targets, *shape), ridge_targets)
         yield Workload(f"ridge-targets-{name}", "ridge-tools", build, _RIDGE, name == "wide")
     for name in "duke", "noisy", "correlated":
-        yield Workload(f"loo-{name}", "ridge-tools", _on(_SHAPES[name], leave_one_out), _RIDGE[:1])
+        yield Workload(f"loo-{name}", "ridge-tools", _on(SHAPES[name], leave_one_out), _RIDGE[:1])
     for name, load in {
         "dense": partial(data.gaussian, 500, 2_000, 100, signal_to_noise=2.0),
         "sparse": partial(data.sparse_gaussian, 1_000, 4_000, 0.01, 1_000),

@@ -5,6 +5,7 @@ suppressPackageStartupMessages({
 })
 LEAD_IN_POINTS <- 8
 FAMILIES <- c(squared = "gaussian", logistic = "binomial", poisson = "poisson")
+OTHER_FAMILIES <- list(multinomial = "multinomial", gamma = Gamma(link = "log"))
 
 read_problem <- function(folder) {
   problem <- fromJSON(file.path(folder, "index.json"))
@@ -35,6 +36,7 @@ write_answer <- function(answer, folder) {
   arrays <- list(data = coef@x, indices = coef@i, indptr = coef@p, intercepts = answer$intercepts)
   arrays$cv_error <- answer$cv_error
   arrays$points <- answer$points
+  arrays$strengths <- answer$strengths
   dir.create(folder, showWarnings = FALSE)
   index <- list()
   for (name in names(arrays)) {
@@ -86,6 +88,20 @@ as_usual <- function(problem) {
   answer_at(fit, points, points, length(grid))
 }
 
+# The call that people make, on given folds.
+default_model <- function(problem) {
+  fit <- call_with(cv.glmnet, list(
+    x = problem$A, y = problem$b, family = c(FAMILIES, OTHER_FAMILIES)[[problem$loss]],
+    alpha = problem$own_path_ratio, foldid = problem$fold_ids + 1L, lambda = problem$glmnet_grid
+  ))
+  # A multinomial model has a column for each class, whose first entry is the intercept.
+  chosen <- do.call(cbind, c(coef(fit, s = "lambda.min")))
+  list(
+    coef = chosen[-1, , drop = FALSE], intercepts = chosen[1, ],
+    cv_error = fit$cvm, strengths = fit$lambda
+  )
+}
+
 fit_path <- function(A, b, problem, tolerance) {
   arguments <- statement(A, b, problem)
   wanted <- length(arguments$lambda)
@@ -104,6 +120,9 @@ fit_path <- function(A, b, problem, tolerance) {
 }
 
 solve_problem <- function(problem, tolerance) {
+  if (!is.null(problem$own_path_ratio)) {
+    return(default_model(problem))
+  }
   if (is.null(tolerance) && problem$on_glmnet_grid) {
     return(as_usual(problem))
   }

@@ -84,7 +84,7 @@ class Stage:
             return Entry("error", note=str(error))
         return Entry(
             "finished" if gap <= TARGET_GAP else "inaccurate",
-            _typical(reply["seconds"]),
+            typical_seconds(reply["seconds"]),
             tolerance,
             gap,
             None if answer.cv_error is None else answer.cv_error.tolist(),
@@ -94,13 +94,13 @@ class Stage:
     def time(self, name: str, tolerance: float | None, limit: float) -> float:
         """Time a run that has been judged before. One that fails counts as the limit."""
         reply = self.session.ask(name, self.folder, tolerance, limit, THOROUGHLY)
-        return _typical(reply.get("seconds", [limit]))
+        return typical_seconds(reply.get("seconds", [limit]))
 
 
-def _typical(seconds: list[float]) -> float:
+def typical_seconds(seconds: list[float]) -> float:
     """A first run pays for page faults in its new process, so it counts only if it is alone."""
     return median(seconds[1:] or seconds)
 
 
 def log(workload: str, message: str) -> None:
-    print(f"{workload:<22}{message}".rstrip(), file=sys.stderr, flush=True)
+    print(f"{workload:<21} {message}".rstrip(), file=sys.stderr, flush=True)

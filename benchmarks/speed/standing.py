@@ -68,3 +68,13 @@ def describe(entry: Entry) -> str:
     if entry.status == "error":
         return "failed"
     return f"{'> ' if entry.was_cut else ''}{entry.seconds:.3g}"
+
+
+def spread(speedups: Sequence[Speedup | None]) -> str:
+    """The geometric mean, with the range."""
+    found = sorted(filter(None, speedups), key=lambda each: each.ratio)
+    if len(found) < 2:
+        return "".join(f"{each}{', slower' if each.is_loss else ''}" for each in found)
+    losses = sum(each.is_loss for each in found)
+    slower = f"; slower on {losses} of {len(found)}" if losses else ""
+    return f"{mean(found)} ({found[0]} to {found[-1]}{slower})"

@@ -24,10 +24,10 @@ def _measure(session: Session) -> None:
 
 def _blocks(results: Results) -> dict[str, str]:
     rows = [
-        [name, f"{row['off']:.3g}", f"{row['on']:.3g}", f"{row['on'] / row['off']:.2f}×"]
+        [name, f"{row['on'] / row['off']:.2f}×"]
         for name, row in results.figures["criteria"].items()
     ]
-    return {"criteria": report.table(["Workload", "Without", "With `criteria`", "Cost"], rows)}
+    return {"criteria": report.table(["Workload", "With `criteria`, over without"], rows)}
 
 
 def _verdicts(results: Results) -> Iterator[Verdict]:

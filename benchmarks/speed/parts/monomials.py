@@ -42,14 +42,12 @@ def _blocks(results: Results) -> dict[str, str]:
     rows = [
         [
             name,
-            f"{row['stored']:.3g}",
-            f"{row['unstored']:.3g}" if row["gap"] <= TARGET_GAP else "inaccurate",
-            f"{row['stored'] / row['unstored']:.2f}×",
+            f"{row['stored'] / row['unstored']:.2f}×" if row["gap"] <= TARGET_GAP else "inaccurate",
             f"{row['peak_bytes'] / 1e6:.0f} MB" if "peak_bytes" in row else "",
         ]
         for name, row in results.figures["monomials"].items()
     ]
-    headings = ["Workload", "Stored", "`polynomial_degree`", "Speed-up", "Its peak memory"]
+    headings = ["Workload", "Speed-up over the stored matrix", "Its peak memory"]
     return {"monomials": report.table(headings, rows)}
 
 

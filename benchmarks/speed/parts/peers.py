@@ -9,7 +9,7 @@ from benchmarks.speed.part import Part, Verdict
 from benchmarks.speed.race_report import against_target, faults, mean_against_target, race_table
 from benchmarks.speed.results import Race, Results
 from benchmarks.speed.session import Session
-from benchmarks.speed.standing import Speedup, mean, speedup
+from benchmarks.speed.standing import speedup, spread
 from benchmarks.workloads import RATIOS, WORKLOADS
 
 _SUMMARY = {
@@ -60,19 +60,10 @@ def _summary(results: Results) -> str:
         if races := list(_races(results, group).values()):
             leaders = [each.at_defaults[s.peer] for each in races if (s := speedup(each, False))]
             gaps = [entry.gap for entry in leaders if entry.gap is not None]
-            usual, equal = (_spread([speedup(each, story) for each in races]) for story in _STORIES)
+            usual, equal = (spread([speedup(each, story) for each in races]) for story in _STORIES)
             rows.append([label, usual, report.power(median(gaps)) if gaps else "", equal])
     headings = ["Work", "At the peers' defaults", "Their median gap", "At a gap of 1e-6"]
     return report.table(headings, rows)
-
-
-def _spread(speedups: list[Speedup | None]) -> str:
-    found = sorted(filter(None, speedups), key=lambda each: each.ratio)
-    if len(found) < 2:
-        return "".join(f"{each}{', slower' if each.is_loss else ''}" for each in found)
-    losses = sum(each.is_loss for each in found)
-    slower = f"; slower on {losses} of {len(found)}" if losses else ""
-    return f"{mean(found)} ({found[0]} to {found[-1]}{slower})"
 
 
 def _verdicts(results: Results) -> Iterator[Verdict]:

@@ -26,10 +26,10 @@ def _measure(session: Session) -> None:
 
 def _blocks(results: Results) -> dict[str, str]:
     rows = [
-        [name, f"{row['one']:.3g}", f"{row['two']:.3g}", f"{row['one'] / row['two']:.2f}×"]
+        [name, f"{row['one'] / row['two']:.2f}×"]
         for name, row in results.figures["threads"].items()
     ]
-    return {"threads": report.table(["Workload", "One thread", "Two", "Speed-up"], rows)}
+    return {"threads": report.table(["Workload", "Speed-up over one thread"], rows)}
 
 
 def _verdicts(results: Results) -> Iterator[Verdict]:
