@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cython_blas
 
 from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.linear.routines import routine
+from ssnfit.solver.linear.routines import integer, routine
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
@@ -52,10 +52,10 @@ def _call(name: str, *arguments: bytes | int | float | Floats) -> None:
         if isinstance(each, np.ndarray):
             assert each.dtype == np.float64 and _is_by_columns(each)
             stride = 1 if each.ndim == 1 else max(each.strides[1] // each.itemsize, len(each), 1)
-            passed += [ctypes.c_void_p(each.ctypes.data), ctypes.byref(ctypes.c_int(stride))]
+            passed += [ctypes.c_void_p(each.ctypes.data), ctypes.byref(integer(stride))]
         elif isinstance(each, bytes):
             passed.append(each)
         else:
-            number = ctypes.c_int(each) if isinstance(each, int) else ctypes.c_double(each)
+            number = integer(each) if isinstance(each, int) else ctypes.c_double(each)
             passed.append(ctypes.byref(number))
     routine(cython_blas, name)(*passed)

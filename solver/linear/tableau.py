@@ -26,11 +26,21 @@ class Tableau:
     ) -> None:
         """`gram` is its upper triangle. `capacity` is the most columns that it will ever have."""
         basic, others = np.flatnonzero(is_basic), np.flatnonzero(~is_basic)
+        self._buffer = np.empty((capacity,) * 2, order="F")
+        self._matrix = self._buffer[: len(gram), : len(gram)]
+        self.is_basic, self.curvature = is_basic.copy(), curvature
+        self._terms, self._signs = np.empty((_GATHERED, len(gram))), np.empty(_GATHERED)
+        self._count = 0  # of pivots gathered
+        if basic.size:
+            self._sweep(gram, basic, others)
+        else:  # BLAS takes an empty matrix for a mistake, and prints that
+            self._matrix.T[:] = square_of(gram, others, curvature)
+
+    def _sweep(self, gram: Floats, basic: Integers, others: Integers) -> None:
+        matrix, curvature = self._matrix, self.curvature
         factor, failure = lapack.dpotrf(square_of(gram, basic, curvature), overwrite_a=True)
         if failure:
             raise Unsolvable
-        self._buffer = np.empty((capacity,) * 2, order="F")
-        matrix = self._matrix = self._buffer[: len(gram), : len(gram)]
         if others.size:
             above = gram.T[np.ix_(others, basic)].T
             border = np.where(basic[:, None] < others, above, gram.T[np.ix_(basic, others)])
@@ -41,9 +51,6 @@ class Tableau:
             matrix.T[np.ix_(others, basic)] = coupling.T
         inverse = lapack.dpotri(factor, overwrite_c=True)[0]
         matrix.T[np.ix_(basic, basic)] = np.negative(inverse, order="C")
-        self.is_basic, self.curvature = is_basic.copy(), curvature
-        self._terms, self._signs = np.empty((_GATHERED, len(gram))), np.empty(_GATHERED)
-        self._count = 0  # of pivots gathered
 
     def times(self, vector: Floats) -> Floats:
         product = in_place.symmetric_times(self._matrix, vector)
