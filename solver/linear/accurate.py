@@ -3,6 +3,7 @@
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.base.threads import ranges
 
 _SPLITTER = 2.0**27 + 1
@@ -32,3 +33,12 @@ def _halves(values: Floats) -> tuple[Floats, Floats]:
     scaled = _SPLITTER * values
     high = scaled - (scaled - values)
     return high, values - high
+
+
+def row_rounding(matrix: Floats, x: Floats, target: Floats) -> Floats:
+    """How far rounding the data can move each row of target − matrix @ x.
+
+    A row that centring has made small has the rounding of a typical one.
+    """
+    terms = np.abs(target) + np.abs(matrix) @ np.abs(x)
+    return 4 * EPS * np.maximum(terms, np.sort(terms)[(terms.size - 1) // 2])

@@ -222,3 +222,20 @@ def test_the_exact_method_leaves_a_penalty_that_it_does_not_know(monkeypatch):
     known = Problem.penalty
     monkeypatch.setattr(Problem, "penalty", lambda *given: Unknown(**vars(known(*given))))
     assert not solver.fit(np.array([[1e6, 1e5]]), [1.0], l2=1e-6, fit_intercept=False).converged
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.parametrize(
+    "more", [{}, {"l2": 1e-20}, {"weights": np.arange(48.0)}], ids=["plain", "ridge", "weights"]
+)
+def test_noiseless_decays_take_few_exact_steps(calls_of, precision, more):
+    A, rng = (
+        np.exp(-8.0 * np.arange(1, 49)[:, None] / np.geomspace(7, 2000, 60)),
+        np.random.default_rng(0),
+    )
+    signals = (A @ (rng.random((60, 4)) * (rng.random((60, 4)) < 0.1))).astype(precision)
+    options, faces = NNLS | {"l2": 0.0} | more, calls_of("methods.exact.active_set.solve_face")
+    fits = solver.fit_targets(A, signals, **options)
+    assert fits.converged and (len(faces) <= 12 or "l2" in more)
+    for at in 0, 1:
+        assert max(ExactProblem(A, signals[:, at].astype(float), options).judge(fits[at])) <= 1

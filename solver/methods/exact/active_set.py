@@ -18,7 +18,7 @@ from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.base.threads import ranges, stop_if_interrupted
 from ssnfit.solver.certificate.rules import residual_rounding
-from ssnfit.solver.linear.accurate import accurate_product
+from ssnfit.solver.linear.accurate import accurate_product, row_rounding
 from ssnfit.solver.linear.face import ExactColumns, FaceSolution, factoring_cost, solve_face
 from ssnfit.solver.linear.qr import rank_tolerance
 from ssnfit.solver.linear.system import Unsolvable
@@ -136,8 +136,11 @@ class _Search:
         """Let columns in. False if none would lower the objective beyond rounding."""
         problem = self.problem
         is_penalized = self.separable.threshold.any() or problem.curvature.any() or not self.is_flat
-        if not is_penalized and np.linalg.norm(face.residual) <= 0.01 * EPS * problem.target_norm:
-            return False
+        if not is_penalized:
+            lead = self.columns.lead
+            rounding = row_rounding(self.columns.as_solved[:, lead:], face.x[lead:], problem.b)
+            if (np.abs(face.residual) <= 0.5 * rounding).all():  # the fit is exact
+                return False
         self.visits[key := self._signature()] += 1
         if self.total is not None and not self.chosen.size:
             return self._leave_vertex(face)

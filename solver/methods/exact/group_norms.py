@@ -26,6 +26,8 @@ class GroupNorms:
 
         A reflection turns each ray into its largest member's axis, whose row is then left out.
         """
+        if not self._length.any():
+            return np.empty((0, columns.size))
         runs, ray, is_row = self._runs, self._ray, self._length > 0
         axes = runs.place_of_largest(np.abs(ray))
         is_row[axes] = False

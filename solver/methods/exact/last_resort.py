@@ -12,7 +12,8 @@ from ssnfit.solver.certificate.measurement import measure
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.sum_measurement import measure_sum
 from ssnfit.solver.linear.system import Unsolvable
-from ssnfit.solver.methods.exact.active_set import TooLarge, active_set
+from ssnfit.solver.methods.exact.active_set import Exact, TooLarge, active_set
+from ssnfit.solver.methods.exact.nonnegative import by_lawson_hanson
 from ssnfit.solver.methods.numpy_engine import new_run
 from ssnfit.solver.model.penalties.fixed_sum import FixedSum
 from ssnfit.solver.model.problem import Problem
@@ -56,8 +57,13 @@ def _solve(problem: Problem, point: Points, l1: float, l2: float, target: int) -
     instance, x = problem.instance(l1, l2, target), np.zeros(problem.n_features)
     x[point.indices] = point.values
     assert loss.raw_targets is not None
+    x, dual = by_lawson_hanson(instance) or (x, None)
     try:
-        exact = active_set(instance, problem.padded(loss.raw_targets[target]), x, run)
+        if dual is None:
+            exact = active_set(instance, problem.padded(loss.raw_targets[target]), x, run)
+        else:
+            intercept = loss.target_means[target] - loss.operator.centre @ x
+            exact = Exact(x, intercept, instance.b - instance.A.times(x), dual)
     except (TooLarge, Unsolvable) as error:
         figures = point.figures.copy()
         if figures[0, c.STATUS] == c.SOLVED and isinstance(error, TooLarge):
@@ -74,5 +80,7 @@ def _solve(problem: Problem, point: Points, l1: float, l2: float, target: int) -
     gap = 0.5 * np.sum((exact.residual - exact.dual) ** 2)
     figures[c.DUALITY_GAP] = min(figures[c.DUALITY_GAP], gap)
     figures[c.INTERCEPT] = exact.intercept - (loss.mean - loss.operator.centre) @ exact.x
+    if dual is not None and not l2:
+        figures[c.HAT_TRACE] = np.count_nonzero(x)  # the free columns are independent
     every, seconds = np.arange(x.size), time.perf_counter() - began
     return Points.single(figures, every, exact.x, run.trace, seconds).after(point).by(Route.EXACT)
