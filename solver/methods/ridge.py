@@ -52,21 +52,19 @@ def solve(
         x, figures, proved = _solve_and_prove(problem, solver, l2, threads, report)
     except Unsolvable:
         return None
-    figures[:, c.HAT_TRACE] = traces
-    figures[:, c.TRACE_IS_ESTIMATE] = isinstance(solver, Lanczos) & np.isfinite(traces)
-    return _as_points(x, figures, time.perf_counter() - began).by(Route.RIDGE), np.flatnonzero(
-        ~proved
-    )
+    figures[:, c.HAT_TRACE], figures[:, c.TRACE_IS_ESTIMATE] = traces
+    points = _as_points(x, figures, time.perf_counter() - began).by(Route.RIDGE)
+    return points, np.flatnonzero(~proved)
 
 
 @np.errstate(all="ignore")
 def _prepare(problem: Problem, matrix: RidgeMatrix, l2: Floats) -> tuple[RidgeSolver, Floats]:
-    """The solver, and the traces of the hat matrices if they are wanted."""
+    """The solver, and the hat matrices' traces with their errors, if they are wanted."""
     solver = _choose_solver(problem, matrix, l2)
     if not problem.spec.criteria:
-        return solver, np.full(len(l2), np.nan)
+        return solver, np.array([np.nan, 0.0])
     strengths, places = np.unique(l2, return_inverse=True)
-    return solver, solver.hat_traces(strengths)[places]
+    return solver, solver.hat_traces(strengths)[:, places]
 
 
 def _choose_solver(problem: Problem, matrix: RidgeMatrix, l2: Floats) -> RidgeSolver:

@@ -14,7 +14,7 @@ from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.model.losses.loss import CoupledLoss, Loss
 from ssnfit.solver.model.penalties.separable import Separable
 from ssnfit.solver.model.problem import Problem
-from ssnfit.solver.results.criteria.figures import criteria_of
+from ssnfit.solver.results.criteria.figures import ESTIMATED, criteria_of
 from ssnfit.solver.results.criteria.hat import HatByCholesky
 from ssnfit.solver.results.figures import Figures, solver_figures
 
@@ -44,12 +44,18 @@ def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figur
     freedom = np.maximum(figures[c.HAT_TRACE], 0.0) + data.n_levels
     if not spec.criteria:
         freedom[:] = np.nan
-    left_out = np.full(len(points), np.nan)
+    left_out, is_estimate = (
+        np.full(len(points), np.nan),
+        np.isfinite(freedom) & (figures[c.TRACE_IS_ESTIMATE] > 0),
+    )
+    doubts = np.where(is_estimate, figures[c.TRACE_IS_ESTIMATE], np.nan)
+    for at in np.flatnonzero(is_estimate).tolist():
+        warnings[at] += (ESTIMATED,)
     is_wanted = (np.isnan(freedom) & spec.criteria) | spec.leave_one_out
     for at in np.flatnonzero(is_wanted & has_minimum).tolist():
         point = _AtPoint(data, points.part(at, at + 1), l1[at : at + 1], l2[at : at + 1])
         if spec.criteria and np.isnan(freedom[at]):
-            freedom[at], remarks = point.degrees_of_freedom()
+            freedom[at], doubts[at], remarks = point.degrees_of_freedom()
             warnings[at] += remarks
         if spec.leave_one_out:
             left_out[at], remarks = point.leave_one_out()
@@ -64,6 +70,7 @@ def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figur
         "deviance": deviance,
         "deviance_explained": np.where(can_explain, 1 - deviance / null, np.nan),
         "degrees_of_freedom": freedom,
+        "degrees_of_freedom_error": doubts,
         "aic": deviance + 2 * freedom,
         "bic": bic,
         "ebic": bic + freedom * math.log(spec.n_features),
@@ -82,13 +89,15 @@ class _AtPoint:
         spec = replace(data.spec, leave_one_out=False)
         self._model: Problem = data.quadratic_model(self._eta, spec)
 
-    def degrees_of_freedom(self) -> tuple[float, tuple[str, ...]]:
+    def degrees_of_freedom(self) -> tuple[float, float, tuple[str, ...]]:
+        """With their standard error, or NaN, and warnings."""
         figures = self._point.figures.copy()
         figures[0, c.MAGNITUDE] = 0.0  # no logarithm of the residual is taken, so any will do
         point = replace(self._point, figures=figures)
         fields, warnings = criteria_of(self._model, point, self._l1, self._l2)
         levels = self._data.n_levels - self._model.spec.fit_intercept
-        return fields["degrees_of_freedom"][0] + levels, warnings.get(0, ())
+        freedom, error = fields["degrees_of_freedom"][0], fields["degrees_of_freedom_error"][0]
+        return freedom + levels, error, warnings.get(0, ())
 
     def leave_one_out(self) -> tuple[float, tuple[str, ...]]:
         """The mean deviance after one Newton step without each row (Rad and Maleki, 2020)."""

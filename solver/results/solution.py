@@ -33,6 +33,7 @@ POINT_FIELDS = (
     "seconds", "kkt_residual", "kkt_relative", "duality_gap", "converged", "warm_start",
     "r_squared", "degrees_of_freedom", "aic", "bic", "ebic", "loo_error", "l1_ratio",
     "certificate_scope", "deviance", "deviance_explained", "cv_error", "route",
+    "degrees_of_freedom_error",
 )  # fmt: skip
 _UNCHOSEN = Finding(
     "The model is the last point of the last l1_ratio. Add cv to choose among the ratios.",
@@ -71,6 +72,7 @@ class Solution(Predictor):
     warm_start: str
     r_squared: float | None
     degrees_of_freedom: float | None = None
+    degrees_of_freedom_error: float | None = None  # a standard error, where they are estimated
     aic: float | None = None
     bic: float | None = None
     ebic: float | None = None

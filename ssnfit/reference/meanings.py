@@ -79,6 +79,8 @@ _RESULTS = {
         "warm_start": 'Where solving started: `"none"`, `"path"` or `"cache"`.',
         "r_squared": "For squared error, the share of the target's variance that is explained.",
         "degrees_of_freedom": f"The effective number of parameters. {_CRITERION}",
+        "degrees_of_freedom_error": "The standard error of `degrees_of_freedom`, where a large "
+        "active set makes that an estimate. None where it is exact.",
         "aic": f"Akaike's information criterion. {_CRITERION}",
         "bic": f"The Bayesian information criterion. {_CRITERION}",
         "ebic": f"The extended BIC, which allows for many features. {_CRITERION}",

@@ -34,6 +34,10 @@ class Point(Record):
     warm_start: Literal["none", "path", "cache"]
     r_squared: float | None
     degrees_of_freedom: float | None
+    degrees_of_freedom_error: float | None = Field(
+        None,
+        description="Their standard error, where they are estimated. Null where they are exact.",
+    )
     aic: float | None
     bic: float | None
     ebic: float | None

@@ -193,9 +193,11 @@ def test_large_criteria_are_estimated_and_say_so(monkeypatch):
     exact = solver.fit(blur, b, **options)
     monkeypatch.setattr(restoration, "_MOST_WRITTEN_OUT", 0)
     model = solver.fit(blur, b, **options)
-    assert model.degrees_of_freedom == pytest.approx(exact.degrees_of_freedom, rel=0.08)
+    error = model.degrees_of_freedom_error
+    assert abs(model.degrees_of_freedom - exact.degrees_of_freedom) <= 3 * error
+    assert error <= 0.03 * model.degrees_of_freedom
     assert model.loo_error is None
-    assert ["estimate" in model.warnings[0], "loo_error" in model.warnings[1]] == [True, True]
+    assert ["estimate" in model.notices[0], "loo_error" in model.warnings[0]] == [True, True]
 
 
 def test_a_start_saves_steps_and_the_noise_rule_is_met():

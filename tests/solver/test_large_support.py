@@ -84,5 +84,8 @@ def test_an_estimated_trace_is_close_and_says_that_it_is_one(homotopy, monkeypat
     options = {"path": {"points": 30}, "criteria": True}
     path, exact = solver.fit_path(A, b, **options), solver.fit_path(A, b, method="ssnal", **options)
     assert any("estimate" in warning for warning in path.warnings)
+    for point, truth in zip(path, exact, strict=True):
+        error = point.degrees_of_freedom_error or 1e-5
+        assert point.degrees_of_freedom == pytest.approx(truth.degrees_of_freedom, abs=3 * error)
     freedom = [[point.degrees_of_freedom for point in each] for each in (path, exact)]
     assert_allclose(*freedom, rtol=0.05)  # the error falls as the support grows; here it is small

@@ -30,7 +30,10 @@ class RidgeSolver(ABC):
 
     @abstractmethod
     def hat_traces(self, l2: Floats) -> Floats:
-        """The trace of G(G + l2·I)⁻¹. NaN where rounding would show."""
+        """A row of traces of G(G + l2·I)⁻¹, above one of their standard errors.
+
+        A trace is NaN where rounding would show.
+        """
 
     def right_hand_sides(self, targets: Floats) -> Floats:
         matrix = self.matrix
@@ -85,7 +88,8 @@ class GramFactor(RidgeSolver):
     def hat_traces(self, l2: Floats) -> Floats:
         filled = self._n_filled * self.filler / (self.filler + l2)
         traces = self.matrix.side - l2 * self._inverse_traces(l2) - filled
-        return np.where(self.rounding(l2) <= HAT_ACCURACY, np.maximum(traces, 0.0), np.nan)
+        traces = np.where(self.rounding(l2) <= HAT_ACCURACY, np.maximum(traces, 0.0), np.nan)
+        return np.array([traces, np.zeros(len(l2))])
 
 
 class Cholesky(GramFactor):
@@ -160,7 +164,7 @@ class Spectrum(_WithEigenvalues):
 
     def _factorize(self, gram: Floats) -> None:
         side, eigenvalues = len(gram), np.empty(len(gram))
-        reals, integers = np.empty(2 * side * (side + 32) + 1), np.empty(5 * side + 3, np.intc)
+        reals, integers = np.empty(2 * side * (side + 32) + 1), np.empty(5 * side + 3, np.int64)
         work = reals, reals.size, integers, integers.size
         call_lapack("dsyevd", b"V", b"L", side, gram, side, eigenvalues, *work)
         self.eigenvalues, self.vectors = np.maximum(eigenvalues, 0.0), gram

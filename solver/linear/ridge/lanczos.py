@@ -11,9 +11,10 @@ from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.linear.ridge.factors import RidgeSolver, solve_tridiagonal
 from ssnfit.solver.model.matrices.ridge import RidgeMatrix
 
-_MOST_PROBES = 8
+_MOST_PROBES = 32
+_LEAST_SEEN = 24  # eigenvalues that matter to a trace, times the probes
 # Shares of a trace: the standard deviation that is left, and what stopping early may add.
-_TRACE_SPREAD, _TRACE_BIAS = 0.018, 0.005
+_TRACE_SPREAD, _TRACE_BIAS = 0.018, 0.002
 
 
 class KrylovSpace:
@@ -71,28 +72,39 @@ class Lanczos(RidgeSolver):
         return self._space.coordinates(l2) @ self._space.basis
 
     def hat_traces(self, l2: Floats) -> Floats:
-        """Estimates, by Gauss quadrature from fixed random probes. NaN if that does not settle."""
-        matrix, random, weakest = self.matrix, np.random.default_rng(0), float(l2[l2 > 0].min())
+        """Estimates, by Gauss quadrature from fixed random probes. NaN if that does not settle.
+
+        Each probe serves the strengths that are still open, and the stronger, the sooner it ends.
+        """
+        matrix, random, side = self.matrix, np.random.default_rng(0), self.matrix.side
+        found, is_open = np.zeros((2, len(l2))), np.ones(len(l2), bool)
         nodes = weights = np.empty(0)
 
         def suffices(residual: float, solution: Floats) -> bool:
-            trace = matrix.side - weakest * matrix.side**0.5 * solution[0]
-            return bool(residual**2 <= _TRACE_BIAS * max(trace, 1e-12 * matrix.side))
+            trace = side - weakest * side**0.5 * solution[0]
+            return bool(residual**2 <= _TRACE_BIAS * max(trace, 1e-12 * side))
 
         for count in range(1, _MOST_PROBES + 1):
-            probe = random.choice([-1.0, 1.0], matrix.side)
+            weakest = float(max(l2[is_open].min(), l2[l2 > 0].min()))
+            probe = random.choice([-1.0, 1.0], side)
             space = KrylovSpace(matrix, probe, weakest, self._most_steps, suffices)
             if not space.is_complete:
-                return np.full(len(l2), np.nan)
+                return np.repeat([[np.nan], [0.0]], len(l2), axis=1)
             values, vectors = eigh_tridiagonal(space.diagonal, space.beside)
             nodes = np.append(nodes, np.maximum(values, 0.0))
             weights = np.append(weights, vectors[0] ** 2)
             means, variances = _mean_leverage(
-                nodes, weights / count, matrix.trace / matrix.side, l2
+                nodes, weights / count, matrix.trace / side, l2[is_open]
             )
-            if (2 * variances <= count * matrix.side * (_TRACE_SPREAD * means) ** 2).all():
+            spreads = np.sqrt(2 * variances / (count * side))
+            found[:, is_open] = side * np.array([means, spreads + _TRACE_BIAS * means])
+            # Where a few eigenvalues hold the trace, one probe may miss some and see no spread.
+            leverages = nodes / (nodes + l2[is_open, None])
+            seen = side * (leverages @ weights) ** 2 / (leverages**2 @ weights)
+            is_open[is_open] = (spreads > _TRACE_SPREAD * means) | (seen < _LEAST_SEEN)
+            if not is_open.any():
                 break
-        return matrix.side * means
+        return found
 
 
 def _mean_leverage(

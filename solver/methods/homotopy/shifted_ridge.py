@@ -11,6 +11,7 @@ from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.linear.cholesky import inverse_factor
 from ssnfit.solver.linear.system import Unsolvable
 from ssnfit.solver.linear.tableau import Tableau, square_of
+from ssnfit.solver.linear.traces import Trace
 from ssnfit.solver.methods.homotopy.pivoting import Homotopy
 from ssnfit.solver.model.instance import Instance
 
@@ -43,17 +44,17 @@ def settle(
     raise Unsolvable
 
 
-def hat_trace(tableau: Tableau, gram: Floats, curvature: Floats) -> tuple[float, bool]:
-    """The trace of the hat matrix at this ridge term, and whether it is an estimate."""
+def hat_trace(tableau: Tableau, gram: Floats, curvature: Floats) -> Trace:
+    """The trace of the hat matrix at this ridge term."""
     basic, size = tableau.is_basic, int(tableau.is_basic.sum())
     if size <= _LARGEST_EXACT_TRACE and not np.array_equal(curvature, tableau.curvature):
         inverse = inverse_factor(square_of(gram, np.flatnonzero(basic), curvature).T)
         if inverse is None:
             raise Unsolvable
-        return size - float(curvature[basic] @ np.vecdot(inverse, inverse)), False
+        return Trace(size - float(curvature[basic] @ np.vecdot(inverse, inverse)))
     shrinkage, extra = float(curvature @ tableau.inverse_diagonal()), curvature - tableau.curvature
     if not extra.any():
-        return size - shrinkage, False
+        return Trace(size - shrinkage)
     # That is exact for the tableau's own ridge term. One random probe gives the ratio to this one.
     root, share = basic * np.sqrt(curvature), extra.sum() / curvature.sum()
     probe = np.random.default_rng(0).choice([-1.0, 1.0], basic.size)
@@ -61,4 +62,10 @@ def hat_trace(tableau: Tableau, gram: Floats, curvature: Floats) -> tuple[float,
     matrix = LinearOperator(
         gram.shape, lambda v: v - share * root * tableau.times(root * v), dtype=float
     )
-    return size - shrinkage * float(image @ cg(matrix, probe, rtol=0.03)[0] / (image @ probe)), True
+    solution = cg(matrix, probe, rtol=0.03)[0]
+    wanted = -root * tableau.times(root * solution)
+    residual = probe - solution - share * wanted  # with it, the solve's error is of second order
+    ratio = float((image @ solution + wanted @ residual) / (image @ probe))
+    # The probe's variance is at most twice the sum of squares of what the ratio leaves.
+    error = np.sqrt(2) * np.linalg.norm(wanted - ratio * image) / (image @ probe)
+    return Trace(size - shrinkage * ratio, shrinkage * float(error + 0.03**2))

@@ -25,31 +25,43 @@ from ssnfit.solver.certificate.rules import (
 )
 from ssnfit.solver.linear.ridge.factors import Spectrum
 from ssnfit.solver.linear.system import Unsolvable
+from ssnfit.solver.linear.traces import Trace
 from ssnfit.solver.model.matrices.operator import Operator
 from ssnfit.solver.model.penalties.penalty import Jacobian
 from ssnfit.solver.model.penalties.separable import Separable
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.path.chooser import takes_ridge
 from ssnfit.solver.results.criteria.coupled_hat import coupled_hat, jacobian_at
-from ssnfit.solver.results.criteria.hat import Hat, HatByCholesky, estimate_trace, hat_by_qr
+from ssnfit.solver.results.criteria.hat import Hat, HatByCholesky, estimate_hat_trace, hat_by_qr
 from ssnfit.solver.results.criteria.ridge_hat import leave_one_out_squares
 
-CRITERIA = ("degrees_of_freedom", "aic", "bic", "ebic", "loo_error")
+CRITERIA = ("degrees_of_freedom", "degrees_of_freedom_error", "aic", "bic", "ebic", "loo_error")
 _EBIC_GAMMA = 0.5
 _CLEAR_OF_ROUNDING = 1e6  # a residual this far above its rounding has six digits
-_ESTIMATED = Finding(
-    "degrees_of_freedom is an estimate (to about 2%): the active set is large.",
+ESTIMATED = Finding(
+    "degrees_of_freedom is an estimate, since the active set is large. "
+    "degrees_of_freedom_error is its standard error.",
     "estimated_figure",
     is_notice=True,
 )
-_TOO_LARGE = "loo_error is left out: the active set and the rows are both too many to factor."
-_UNDEFINED = "loo_error is left out: some row alone determines a coefficient. Add a ridge term."
-_LOST = "Degrees of freedom and criteria are left out: rounding would decide them. Raise l2."
+_TOO_LARGE = Finding(
+    "loo_error is left out: the active set and the rows are both too many to factor.",
+    "figure_left_out",
+)
+_UNDEFINED = Finding(
+    "loo_error is left out: some row alone determines a coefficient. Add a ridge term.",
+    "figure_left_out",
+)
+_LOST = Finding(
+    "Degrees of freedom and criteria are left out: rounding would decide them. Raise l2.",
+    "figure_left_out",
+)
 _EXACT_FIT = Finding(
     "aic, bic and ebic are left out: the residual is so small that rounding decides them.",
     "figure_left_out",
 )
-_Found = tuple[float, float, tuple[str, ...]]  # the trace of H, the leave-one-out error, warnings
+_UNKNOWN = Trace(np.nan)
+_Found = tuple[Trace, float, tuple[str, ...]]  # the trace of H, the leave-one-out error, warnings
 
 
 @np.errstate(all="ignore")
@@ -64,7 +76,7 @@ def criteria_of(
         return fields, warnings
     traces, errors = figures[HAT_TRACE].copy(), figures[SQUARED_ERROR]
     is_noise = errors <= (_CLEAR_OF_ROUNDING * residual_rounding(figures[MAGNITUDE])) ** 2
-    warnings |= dict.fromkeys(np.flatnonzero(figures[TRACE_IS_ESTIMATE]).tolist(), (_ESTIMATED,))
+    doubts = figures[TRACE_IS_ESTIMATE].copy()
     if spec.leave_one_out:
         fields["loo_error"] = _ridge_leave_one_out(problem, l1, l2)
     is_missing = np.isnan(traces) & spec.criteria
@@ -76,10 +88,12 @@ def criteria_of(
         last_target = len(problem.target_norms) - 1
         for at in wanted:
             found = judge(points.support(at), l1[at], l2[at], min(at, last_target), is_noise[at])
-            traces[at], fields["loo_error"][at], warnings[at] = found
+            (traces[at], doubts[at]), fields["loo_error"][at], warnings[at] = found
     if not spec.criteria:
         return fields, warnings
 
+    for at in np.flatnonzero(doubts > 0).tolist():
+        warnings[at] = (ESTIMATED, *warnings.get(at, ()))
     for at in np.flatnonzero(is_noise & (errors > 0)).tolist():
         warnings[at] = (*warnings.get(at, ()), _EXACT_FIT)
     count, freedom = problem.loss.total_weight, np.maximum(traces, 0.0) + spec.fit_intercept
@@ -88,6 +102,7 @@ def criteria_of(
     ebic = bic + 2 * _EBIC_GAMMA * freedom * math.log(spec.n_features)
     fields |= {
         "degrees_of_freedom": freedom,
+        "degrees_of_freedom_error": np.where(doubts > 0, doubts, np.nan),
         "aic": deviance + 2 * freedom,
         "bic": bic,
         "ebic": ebic,
@@ -164,21 +179,25 @@ def _estimated(problem: Problem, operator: Operator, jacobian: Jacobian) -> _Fou
     spec = problem.spec
     too_large = (_TOO_LARGE,) * spec.leave_one_out
     try:
-        trace = estimate_trace(operator, jacobian) if spec.criteria else np.nan
+        trace = estimate_hat_trace(operator, jacobian) if spec.criteria else _UNKNOWN
     except Unsolvable:
-        return np.nan, np.nan, (_LOST, *too_large)
-    return trace, np.nan, (_ESTIMATED,) * spec.criteria + too_large
+        return _UNKNOWN, np.nan, (_LOST, *too_large)
+    return trace, np.nan, too_large
 
 
 def _read_off(problem: Problem, hat: Hat | None, point: Start, target: int) -> _Found:
     if hat is None:
-        return np.nan, np.nan, (_LOST,)
+        return _UNKNOWN, np.nan, (_LOST,)
     if not problem.spec.leave_one_out:
-        return hat.trace, np.nan, ()
+        return Trace(hat.trace), np.nan, ()
     loss, residual = problem.loss, hat.residual
     assert hat.complements is not None
     if not hat.complements.all():
-        return hat.trace, np.nan, (_UNDEFINED,)
+        return Trace(hat.trace), np.nan, (_UNDEFINED,)
     if residual is None:
         residual = loss.targets[target] - loss.operator.take(point[0]).times(point[1])
-    return hat.trace, float(np.sum((residual / hat.complements) ** 2)) / loss.total_weight, ()
+    return (
+        Trace(hat.trace),
+        float(np.sum((residual / hat.complements) ** 2)) / loss.total_weight,
+        (),
+    )

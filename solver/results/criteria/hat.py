@@ -14,11 +14,13 @@ from ssnfit.solver.linear.cholesky import inverse_factor
 from ssnfit.solver.linear.conjugate_gradients import ConjugateGradients
 from ssnfit.solver.linear.face import ExactColumns, factoring_cost, solve_face
 from ssnfit.solver.linear.qr import InColumns
+from ssnfit.solver.linear.traces import Trace, estimate_trace
 from ssnfit.solver.model.matrices.operator import Operator
 from ssnfit.solver.model.penalties.penalty import Jacobian
 
 _MOST_OPERATIONS = 2e11
-_PROBES = 8
+_BIAS = 1e-3  # the share of a trace that conjugate gradients may leave out
+_BEST_ACCURACY = 1e-8  # only a ridge term that Cholesky could not feel would ask for more
 
 
 @dataclass(frozen=True)
@@ -107,14 +109,22 @@ def hat_by_qr(
     return None
 
 
-def estimate_trace(operator: Operator, jacobian: Jacobian) -> float:
-    """Hutchinson's estimate, with fixed probes so that it is smooth along a path."""
-    system = ConjugateGradients(operator, jacobian)
-    random, total = np.random.default_rng(0), 0.0
-    for _ in range(_PROBES):
-        probe = operator.intercept_column * random.choice([-1.0, 1.0], operator.shape[0])
-        total += float(probe @ (probe - system.solve_dual(probe, 1e-3)))
-    return total / _PROBES
+def estimate_hat_trace(operator: Operator, jacobian: Jacobian) -> Trace:
+    system, n_samples, accuracy = ConjugateGradients(operator, jacobian), operator.n_samples, 1e-3
+
+    def times(probe: Floats) -> Floats:
+        """A solve that stops early misses at most its squared residual of probeᵀ H probe."""
+        nonlocal accuracy
+        rhs = system.transposed_times(np.append(probe, np.zeros(operator.shape[0] - n_samples)))
+        while True:
+            solution = system.solve_inner(rhs, accuracy)
+            needed = np.sqrt(_BIAS * (rhs @ solution) / (rhs @ rhs))
+            if not max(needed, _BEST_ACCURACY) < accuracy:
+                return system.times(solution)[:n_samples]
+            accuracy = max(0.5 * needed, _BEST_ACCURACY)
+
+    found = estimate_trace(times, n_samples, aim=0.01, fewest=4, most=32)
+    return Trace(found.value, found.error + _BIAS * found.value)
 
 
 def intercept_leverage(operator: Operator) -> Floats:
