@@ -13,8 +13,8 @@ from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.model.terms.program import Pair, Program
 
 # Where all the terms of a condition vanish, so that nothing is relative to them, it is judged
-# against these shares of the largest unknown and of the program's unit.
-_OF_LARGEST, _OF_UNIT = 1e-2, 1e-10
+# against these shares of the largest term of Ax, and of the target.
+_OF_LARGEST, _FAINT = 1e-2, 1e-10
 # Dependent constraints can hold vast multipliers that cancel. Those excuse only this many times
 # the rounding of the other forces.
 _MOST_EXCUSED = 1e5
@@ -31,12 +31,15 @@ def sizes_of(program: Program, point: Pair) -> Sizes:
     entries, norms = program.matrix.absolute, program.norms
     z, y = np.abs(point.z), np.abs(point.y)
     rows = entries.times(z) + np.abs(program.knots) + program.compliance * y
-    rows += program.matrix.least_entries * (_OF_LARGEST * z.max() + _OF_UNIT)
-    residual = program.residual_units * y[: program.residual_units.size]
-    columns = entries.transposed_times(y * ~program.is_hard) + np.linalg.norm(residual) + _OF_UNIT
+    lengths, residual_units, target = program.data
+    rows += program.matrix.least_entries * (_OF_LARGEST * (lengths * z).max() + _FAINT * target)
+    residual = np.linalg.norm(residual_units * y[: program.n_data]) + _FAINT * target
+    columns = (
+        entries.transposed_times(y * ~program.is_hard) + np.maximum(lengths, _FAINT) * residual
+    )
     if norms.count:
-        lengths = norms.lengths(norms.gaps(point.z))
-        blur = norms.lengths(norms.weights * z[norms.columns]) / np.where(lengths, lengths, np.inf)
+        moves = norms.lengths(norms.gaps(point.z))
+        blur = norms.lengths(norms.weights * z[norms.columns]) / np.where(moves, moves, np.inf)
         columns[norms.columns] += (
             norms.weights * (1 + np.minimum(blur, _MOST_EXCUSED))[norms.owners]
         )
@@ -71,7 +74,9 @@ def measure(program: Program, point: Pair) -> Floats:
     figures = np.zeros(c.N_FIGURES)
     figures[c.OBJECTIVE], figures[c.HAT_TRACE] = costs.sum() + lengths.sum(), np.nan
     figures[c.KKT_RESIDUAL] = np.hypot(np.linalg.norm(forces), np.linalg.norm(misses))
-    relative = np.abs(forces) / np.maximum(sizes.columns, 1.0)
+    relative = np.abs(forces) / np.maximum(
+        sizes.columns, program.data.columns * program.data.target
+    )
     figures[c.KKT_RELATIVE] = np.max([of_rows.max(initial=0.0), relative.max()])
     figures[c.DUALITY_GAP] = unmatched.sum() + abs(forces @ point.z)
     is_exact_nearby = backward <= c.BACKWARD_STABLE

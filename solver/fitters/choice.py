@@ -9,6 +9,7 @@ from ssnfit.solver.fitters.multipliers import WithMultipliers, is_long_series
 from ssnfit.solver.fitters.relaxed import Relaxed
 from ssnfit.solver.fitters.shifted import Shifted
 from ssnfit.solver.fitters.single_target import SingleTarget
+from ssnfit.solver.fitters.total_variation import TotalVariation, is_large_picture
 from ssnfit.solver.model.spec import Spec
 
 
@@ -20,7 +21,10 @@ def fitter_for(matrix: AnyMatrix, target: Floats, spec: Spec, threads: int) -> F
 
 
 def _in_one_stage(matrix: AnyMatrix, target: Floats, spec: Spec, threads: int) -> Fitter:
-    if spec.needs_multipliers or is_long_series(matrix, spec):
+    is_picture = is_large_picture(spec)
+    if is_picture and spec.prior is None:
+        return TotalVariation(matrix, target, spec, threads)
+    if not is_picture and (spec.needs_multipliers or is_long_series(matrix, spec)):
         return WithMultipliers(matrix, target, spec, threads)
     if spec.prior is not None:
         return Shifted(matrix, target, spec, threads, _in_one_stage)

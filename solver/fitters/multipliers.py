@@ -32,6 +32,7 @@ _LONG_SERIES, _NARROW = 1000, 32  # coefficients, and the columns that a row of 
 def is_long_series(matrix: AnyMatrix, spec: Spec) -> bool:
     """Whether the matrix and Γ are bands, whose factor takes time in proportion to their length."""
     is_unforced = spec.method == spec.linear_solver == "auto" and not spec.leave_one_out
+    is_unforced &= spec.route in (None, Route.MULTIPLIERS)
     if spec.tikhonov is None or spec.n_features < _LONG_SERIES or spec.groups or not is_unforced:
         return False
     if isinstance(matrix, np.ndarray):
@@ -70,8 +71,6 @@ class WithMultipliers(Fitter):
                 start = np.zeros(self.problem.n_features)
                 start[outside[0]] = outside[1]
             found = newton.solve(*pair, start)
-            if start is not None and not found.outcome.is_proved and self._form.hinge is None:
-                found = newton.solve(*pair, None)  # a poor start may cost time, never the answer
             parts.append(self._point(found, began))
             start = found if found.outcome.is_proved else None
             report(at + 1)

@@ -6,6 +6,7 @@ Rows with one entry fold into the diagonal. What is left goes to a dense Cholesk
 columns or in the rows, or to a banded or sparse factor with a border for its few long lines.
 """
 
+import contextlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +26,8 @@ _LONG_LINE = 100  # entries, of a row or column that would spoil a band
 _MOST_BORDER_COLUMNS = 50
 _GRAPH_LIKE = 6  # entries in an average row, up to which a sparse factor stays sparse
 _SMALL_GRAPH = 600  # columns, up to which a dense factor is quicker all the same
+_MOST_OVERLAPS = 6
+_FIRM = 1e-4  # a diagonal that is safe to divide by
 _LARGEST_PIVOTED = 2500
 _LIFTS = (0.0, 1e-14, 1e-11, 1e-8)  # of the diagonal, where rounding has made it indefinite
 
@@ -48,6 +51,8 @@ class Saddle:
         is_long = counts > min(_LONG_LINE, max(self._width // 4, 3))
         if counts[is_long].size * self._width > 8 * counts[is_long].sum() + 2**22:
             is_long[:] = False  # too many to write out
+        if 0 < np.count_nonzero(counts > 1) <= top // 4:
+            is_long = counts > 1  # beside so many dense rows, they are not worth a sparse product
         long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long & (counts != 1))
         self._dense, self._sparse = matrix.dense, matrix.sparse[short]
         if long.size:
@@ -64,10 +69,27 @@ class Saddle:
     def is_independent(self) -> np.ndarray:
         """Marks rows that are sure to be independent, since each starts in a column of its own."""
         marked, rows = np.zeros(self._height, bool), self._sparse
-        if self._core and self._core.band is not None and np.diff(rows.indptr).all():
+        if self.is_banded and np.diff(rows.indptr).all():
             firsts = np.minimum.reduceat(rows.indices, rows.indptr[:-1])
             marked[self._short] = np.bincount(firsts).max() == 1
         return marked
+
+    @property
+    def is_banded(self) -> bool:
+        return self._core is not None and self._core.band is not None
+
+    @cached_property
+    def _overlaps(self) -> list[AnyMatrix]:
+        """If each row meets only the next few: for each distance, the products of their entries."""
+        rows = self._sparse
+        if not self.is_banded or len(self._dense) or not self._rest.counts.all():
+            return []
+        columns = rows.tocsc()
+        starts = columns.indptr[:-1][np.diff(columns.indptr) > 0]
+        reach = int((np.maximum.reduceat(columns.indices, starts) - columns.indices[starts]).max())
+        if reach > _MOST_OVERLAPS:
+            return []
+        return [rows.power(2), *(rows[:-d].multiply(rows[d:]) for d in range(1, max(reach, 1) + 1))]
 
     def factor(self, ridge: Floats, compliance: Floats, pivots: bool = False) -> Factor:
         """`pivots` asks for the slower factor that does not square the condition number."""
@@ -88,6 +110,11 @@ class Saddle:
 
     def _factor_rest(self, diagonal: Floats, compliance: Floats, pivots: bool) -> Factor:
         rest = self._rest
+        if not pivots and diagonal.min(initial=1.0) > _FIRM and self._overlaps:
+            with contextlib.suppress(Unsolvable):
+                return _by_rows(
+                    rest, _banded_cholesky(self._overlaps, diagonal, compliance), diagonal
+                )
         if self._core:
             return self._core.bordered(self._dense, diagonal, compliance, pivots)
         if pivots and sum(rest.shape) <= _LARGEST_PIVOTED:
@@ -132,7 +159,11 @@ def _in_rows(rows: Stack, diagonal: Floats, compliance: Floats) -> Factor:
         schur[top:, top:] = (weighted @ weighted.T).toarray()
     else:
         schur = blas.dsyrk(1.0, dense.T, trans=True, lower=True)
-    inverse = _cholesky(schur, compliance)
+    return _by_rows(rows, _cholesky(schur, compliance), diagonal)
+
+
+def _by_rows(rows: Stack, inverse: _Inverse, diagonal: Floats) -> Factor:
+    """`inverse` is that of the system with dz eliminated."""
 
     def solve(f: Floats, g: Floats) -> tuple[Floats, Floats]:
         dy = inverse.times(rows.times(f / diagonal) - g)
@@ -263,6 +294,24 @@ def _cholesky(lower: Floats, added: Floats) -> _Inverse:
         lambda v: blas.dtrsv(root, blas.dtrsv(root, v, lower=True), lower=True, trans=True),
         lambda: root.diagonal() ** 2,
     )
+
+
+def _banded_cholesky(overlaps: list[AnyMatrix], diagonal: Floats, compliance: Floats) -> _Inverse:
+    softness = 1 / diagonal
+    lines = [each @ softness for each in overlaps]
+    lines[0] += compliance
+    if len(lines) == 2:
+        pivots, beside, failed = lapack.dpttrf(*lines, overwrite_d=True, overwrite_e=True)
+        inverse = _Inverse(lambda v: lapack.dpttrs(pivots, beside, v)[0], lambda: pivots)
+    else:
+        band = np.zeros((len(lines), compliance.size), order="F")
+        for row, line in zip(band, lines, strict=True):
+            row[: line.size] = line
+        root, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
+        inverse = _Inverse(lambda v: lapack.dpbtrs(root, v, lower=True)[0], lambda: root[0] ** 2)
+    if failed:
+        raise Unsolvable
+    return inverse
 
 
 def _pivoted(matrix: Floats) -> _Inverse:

@@ -116,7 +116,7 @@ class Spec:
             return bool(
                 ((np.isfinite(self.lower) | np.isfinite(self.upper)) & (self.prior != 0)).any()
             )
-        return self.l1_matrix is not None
+        return self.l1_matrix is not None and bool(self.strengths.l1.any())
 
     @property
     def has_constant_l1(self) -> bool:

@@ -5,16 +5,25 @@ import math
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.results.deviance import reasons_of
 from ssnfit.solver.results.figures import Figures, solver_figures
 
-_NO_LOO = "loo_error is left out: there is none with constraints, l1_matrix or a quantile. Use cv."
+_NO_LOO = Finding(
+    "loo_error is left out: there is none with constraints, l1_matrix or a quantile. Use cv.",
+    "figure_left_out",
+)
 _UNPROVED = (
     "Not converged: the columns or the constraints are too nearly dependent to prove a minimum. "
     "Raise l2, rescale the columns, or look for constraints that leave no room."
+)
+_COUNTED = Finding(
+    "degrees_of_freedom counts the image's flat pieces, which max_gap leaves approximate.",
+    "estimated_figure",
+    is_notice=True,
 )
 _CLEAR_OF_ROUNDING = 1e6
 
@@ -26,6 +35,8 @@ def figures_with_multipliers(data: Glm, points: Points, l1: Floats, l2: Floats) 
     fields, warnings = solver_figures(data.problem, points, l1, l2, reasons)
     if spec.leave_one_out:
         warnings = [(*each, _NO_LOO) for each in warnings]
+    for at in np.flatnonzero((figures[c.TRACE_IS_ESTIMATE] > 0) & fields["converged"]).tolist():
+        warnings[at] += (_COUNTED,)
     deviance, null = figures[c.SQUARED_ERROR], 2 * data.null.half_deviance
     count, nothing = data.problem.loss.total_weight, np.full(len(points), np.nan)
     explained = 1 - deviance / null if null and data.has_best_levels else nothing

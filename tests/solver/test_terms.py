@@ -1,6 +1,9 @@
 """Constraints, an l1_matrix, a prior and the quantile loss."""
 
+import re
+import runpy
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -207,3 +210,72 @@ def test_a_prior_leaves_r_squared_its_meaning():
 def test_bad_input_names_its_cause(options, words):
     with pytest.raises(solver.InputError, match=words):
         solver.fit(A, B, l1=1, **options)
+
+
+def picture(shape):
+    rng, grid = np.random.default_rng(4), np.indices(shape)
+    return 1.0 * (grid[0] > shape[0] / 3) * (grid[-1] < shape[-1] / 2) + rng.normal(0, 0.2, shape)
+
+
+def test_total_variation_is_exact_on_a_small_image():
+    seen = picture((26, 25))
+    gradient = np.vstack(
+        [np.diff(np.eye(650).reshape(26, 25, -1), axis=k).reshape(-1, 650) for k in (0, 1)]
+    )
+    options = {"l1": 0.3, **SIGNAL}
+    model = solver.fit(
+        np.eye(650),
+        seen.ravel(),
+        l1_matrix="gradient",
+        image_shape=seen.shape,
+        criteria=True,
+        **options,
+    )
+    assert model.converged
+    Judge(np.eye(650), seen.ravel(), options | {"l1_matrix": gradient}).require_optimal(model)
+    assert np.unique(model.coef).size == model.degrees_of_freedom < 100
+
+
+@pytest.mark.parametrize(
+    ("kernel", "boundary", "options"),
+    [
+        ([[1.0]], "reflect", {"fit_intercept": True}),
+        ([[1.0]], "reflect", {"prior": 0.5, "l2": 0.5, "lower": 0, "upper": 0.6}),
+        ([[0.25, 0.5, 0.25]], "reflect", {"nonnegative": True}),
+        ([[0.1, 0.3], [0.4, 0.2]], "wrap", {"l2": 0.1, "tikhonov": "gradient"}),
+        ([[1.0]], "constant", {"weights": np.arange(33 * 32) % 5 > 0}),
+    ],
+)
+def test_the_gap_of_a_large_image_is_true(kernel, boundary, options):
+    seen, options = picture((33, 32)), SIGNAL | options | {"l1": 0.1, "l1_matrix": "gradient"}
+    blur = solver.Convolution(kernel, seen.shape, boundary)
+    rough, exact = (solver.fit(blur, seen, max_gap=gap, **options) for gap in (1e-4, None))
+    assert rough.converged
+    assert exact.converged
+    assert 0 < rough.objective - exact.objective <= rough.duality_gap <= 1e-4 * rough.objective
+    assert abs(rough.predict(blur) - exact.predict(blur)).mean() < 0.003
+
+
+def test_a_large_image_asks_for_max_gap():
+    blur, options = (
+        solver.Convolution(np.ones((3, 3)), (70, 70)),
+        {"l1_matrix": "gradient", "l1": 1},
+    )
+    with pytest.raises(solver.InputError, match="max_gap"):
+        solver.fit(blur, np.ones((70, 70)), **options)
+    assert solver.fit(blur, np.ones((70, 70)), max_gap=1e-4, **options, **SIGNAL).converged
+
+
+def test_the_manual_shows_what_it_says(data_dir, monkeypatch, capsys):
+    root, page = Path(__file__).parents[2], {}
+    monkeypatch.chdir(data_dir)
+    text = (root / "docs/constraints.md").read_text(encoding="utf-8")
+    for snippet in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
+        exec(snippet, page)
+    assert 0 < np.count_nonzero(page["fund"].coef != page["held"]) < 15
+    assert page["fund"].multipliers[0][0] > 0 == page["fund"].multipliers[0][1]
+    assert "[1898.]" in capsys.readouterr().out
+    monkeypatch.setattr("sys.argv", ["total_variation.py"])
+    runpy.run_path(str(root / "examples/total_variation.py"), run_name="__main__")
+    _, quadratic, variation = map(float, re.findall(r"error (.*)", capsys.readouterr().out))
+    assert variation < 0.6 * quadratic

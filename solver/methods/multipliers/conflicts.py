@@ -74,7 +74,7 @@ def can_fall_for_ever(program: Program, moves: Floats, sides: Floats) -> bool | 
     """
     from scipy.optimize import LinearConstraint, milp
 
-    matrix, first = program.matrix, program.residual_units.size
+    matrix, first = program.matrix, program.n_data
     others = matrix.sparse[first - len(matrix.dense) :]
     low = np.where(program.low[first:] < 0, 0.0, -np.inf)
     high = np.where(program.high[first:] > 0, 0.0, np.inf)

@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.certificate.multipliers import Sizes, admissible, sizes_of
 from ssnfit.solver.linear.saddle import Factor, Saddle
+from ssnfit.solver.model.terms.pieces import pieces_of
 from ssnfit.solver.model.terms.program import Pair, Program
 
 # Proximal weights, tried in turn. The first keeps still what the face leaves undetermined, and the
@@ -116,7 +115,7 @@ class Equations:
             give = np.append(give, np.ones(bends.shape[0]))
         else:
             give = np.where(saddle.is_independent, compliance, give)
-        return saddle.factor(np.full(self.free.size, weight), give, pivots)
+        return saddle.factor(np.full(self.free.size, weight), give, pivots or saddle.is_banded)
 
     def solve(self, start: Pair, weight: float, pivots: bool) -> tuple[Pair, Sizes]:
         """By iterative refinement."""
@@ -225,9 +224,7 @@ def tidied(program: Program, point: Pair) -> Pair:
 
 def _levelled(x: Floats, links: Integers, fixed: Integers) -> Floats:
     """Each linked piece takes the value of one member, a fixed one if it has any."""
-    graph = sparse.coo_array((np.ones(links.shape[1]), tuple(links)), (x.size, x.size))
-    count, pieces = connected_components(graph, directed=False)
-    values = np.empty(count)
+    pieces, values = pieces_of(links, x.size), np.empty(x.size)
     values[pieces] = x
     values[pieces[fixed]] = x[fixed]
     return np.asarray(values[pieces])

@@ -21,7 +21,7 @@ def degrees_of_freedom(program: Program, solved: Outcome) -> float:
     """
     z = solved.point.z
     equations = Equations(program, solved.face, z)
-    is_data = np.arange(program.knots.size) < program.residual_units.size
+    is_data = np.arange(program.knots.size) < program.n_data
     is_passed = is_data & (program.compliance == 0)
     compliance = np.where(is_passed, _WEIGHT**0.5, program.compliance)[equations.rows]
     nudges = np.exp(_NUDGE * is_data[equations.rows])

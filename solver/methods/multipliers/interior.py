@@ -16,7 +16,8 @@ from ssnfit.solver.methods.multipliers.face import Face
 from ssnfit.solver.model.terms.program import Pair, Program
 
 _RIDGE, _GIVE = 1e-9, 1e-9  # proximal terms: they change the steps, but not where those lead
-_TO_BOUNDARY = 0.995
+_LONG_CHAIN = 200
+_FIRST_BARRIER, _CAREFUL_BARRIER = 0.1, 1e4  # large multipliers can jam a start at the first
 
 
 class Guess(NamedTuple):
@@ -36,7 +37,8 @@ class _Direction(NamedTuple):
 
 
 class Interior:
-    def __init__(self, program: Program, saddle: Saddle, least_barrier: float) -> None:
+    def __init__(self, program: Program, saddle: Saddle, is_careful: bool) -> None:
+        self._pivots = is_careful and saddle.is_banded
         self._program, self._saddle = program, saddle
         tops, bottoms = np.flatnonzero(program.high < np.inf), np.flatnonzero(program.low > -np.inf)
         self._rows = np.concatenate([tops, bottoms])
@@ -46,7 +48,7 @@ class Interior:
         self._floor = np.where(program.is_hard & ~saddle.is_independent, _GIVE, 0.0)
         self._is_linear = not (program.compliance.any() or program.norms.count)
         self._has_stumbled = False
-        self._start(least_barrier)
+        self._start(_CAREFUL_BARRIER if is_careful else _FIRST_BARRIER)
 
     def guesses(self) -> Iterator[Guess]:
         """One for each step, without end."""
@@ -73,6 +75,11 @@ class Interior:
         sizes = np.abs(gaps[rows])
         typical = (sizes * np.minimum(self._room, 1.0))[has_room]
         barrier = max(float(typical.mean()) if typical.size else 0.0, least_barrier)
+        # Along a chain of limits, such as a rising curve's, the multipliers add up.
+        chained = np.count_nonzero(is_limit) - np.count_nonzero(
+            is_limit[program.matrix.singles.rows]
+        )
+        barrier = max(barrier, chained / _LONG_CHAIN)
         self._room[~has_room] = barrier / np.maximum(sizes[~has_room], 1.0)
         self._slack = barrier / self._room
         self._y = self._per_row(self._signs * (self._ends - self._room))
@@ -106,7 +113,9 @@ class Interior:
             step = direction(aim, aim / room)
         else:
             step = direction(aim, (aim - bold.room * bold.slack) / room)
-        primal, dual = self._reach(step, 0.9 if self._has_stumbled else _TO_BOUNDARY)
+        primal, dual = self._reach(
+            step, 0.85 + 0.149 * min(primal, dual) * (not self._has_stumbled)
+        )
         self._z, self._slack = self._z + primal * step.z, slack + primal * step.slack
         self._y, self._room = self._y + dual * step.y, room + dual * step.room
         self._cones = cones.moved(primal, step.z, step.pulls, step.heights)
@@ -117,7 +126,7 @@ class Interior:
 
     def _factor(self, compliance: Floats) -> Factor:
         if not self._cones:
-            return self._saddle.factor(self._ridge, compliance)
+            return self._saddle.factor(self._ridge, compliance, self._pivots)
         rows = self._cones.scaling @ self._program.norms.as_rows(self._ridge.size)
         saddle = Saddle(self._program.matrix.above(rows))
         compliance = compliance + _GIVE * (compliance == 0)

@@ -17,6 +17,7 @@ from ssnfit.solver.model.terms.program import Program
 # Changes of η, in the loss's unit.
 _SETTLED, _SAFE, _SUSPECT = 1e-7, 0.1, 15.0
 _VANISHING = 1e-7  # a residual this far below the largest may belong to a row that is running away
+_MAY_MEND = (c.SOLVED, c.BROKE_DOWN)
 _MOST_HALVINGS = 60
 
 
@@ -40,7 +41,17 @@ class Newton:
     @np.errstate(all="ignore")
     def solve(self, l1: float, l2: float, start: Solved | Floats | None) -> Solved:
         """`start` is an earlier point, or coefficients. Raises InputError if limits conflict."""
-        form = self._form
+        found = self._solve_as(self._form, l1, l2, start)
+        for form in self._form.rescaled() if l1 < np.inf else ():
+            if found.outcome.is_proved or found.outcome.figures[c.STATUS] not in _MAY_MEND:
+                break
+            other = self._solve_as(form, l1, l2, None)
+            found = min(found, other, key=lambda each: each.outcome.shortfall)
+        return found
+
+    def _solve_as(
+        self, form: Formulation, l1: float, l2: float, start: Solved | Floats | None
+    ) -> Solved:
         if isinstance(start, np.ndarray):
             z = form.with_best_level(start)
         else:
@@ -48,12 +59,12 @@ class Newton:
         eta = form.eta(z) if form.hinge is None else form.data.null_eta
         layout, program = form.program(l1, l2, eta)
         warm: Start | None = None
-        if isinstance(start, Solved) and start.program.matrix.shape == program.matrix.shape:
+        if isinstance(start, Solved) and start.layout.is_like(layout):
             warm = start.outcome.point, start.outcome.face
         elif start is not None:
             warm = suggested_by(program, z / layout.units)
         found = Solved(layout, program, self._solve(program, warm))
-        return self._descend(l1, l2, z, found) if form.hinge is None else found
+        return self._descend(form, l1, l2, z, found) if form.hinge is None else found
 
     def _solve(self, program: Program, start: Start | None) -> Outcome:
         spec = self._form.data.spec
@@ -63,8 +74,8 @@ class Newton:
         self._is_feasible = True
         return outcome
 
-    def _descend(self, l1: float, l2: float, z: Floats, found: Solved) -> Solved:
-        form, data, trace = self._form, self._form.data, list(found.outcome.trace)
+    def _descend(self, form: Formulation, l1: float, l2: float, z: Floats, found: Solved) -> Solved:
+        data, trace = form.data, list(found.outcome.trace)
         eta, status, change = form.eta(z), c.OUT_OF_STEPS, np.inf
         for _ in range(data.spec.max_iterations):
             before, change = change, np.abs(form.eta(found.z) - eta).max() / data.loss.unit

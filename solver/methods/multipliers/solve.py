@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.multipliers import admissible, measure
@@ -16,7 +17,6 @@ from ssnfit.solver.methods.multipliers.interior import Interior
 from ssnfit.solver.model.terms.program import Pair, Program
 
 _WARM_ROUNDS, _ROUNDS = 8, 4
-_FIRST_BARRIERS = (0.1, 1e4)  # the second is for large multipliers, which jam the first
 _NEAR, _VERY_NEAR, _EXHAUSTED = 1e-5, 1e-12, 1e-30  # barriers
 _RETRY = 0.03  # how far the barrier must fall before the next try
 _PATIENCE = 15  # steps in which the barrier must halve
@@ -34,6 +34,10 @@ class Outcome(NamedTuple):
     def is_proved(self) -> bool:
         return bool(c.has_converged(self.figures, c.LOOSEST_TOL))
 
+    @property
+    def shortfall(self) -> float:
+        return 0.0 if self.is_proved else EPS + float(self.figures[c.KKT_RELATIVE])
+
 
 @np.errstate(all="ignore")
 def solve(program: Program, start: Start | None, max_iterations: int) -> Outcome:
@@ -47,9 +51,11 @@ def solve(program: Program, start: Start | None, max_iterations: int) -> Outcome
     if not has_sides and not search.best.is_proved:
         search.finish(search.best.point, search.best.face, 1)
     status = c.BROKE_DOWN
-    for barrier in _FIRST_BARRIERS if has_sides else ():
+    for is_careful in (False, True) if has_sides else ():
         if status == c.BROKE_DOWN and not search.best.is_proved:
-            status = search.from_interior(barrier, max_iterations)
+            status = search.from_interior(is_careful, max_iterations)
+    if not np.isfinite(search.best.figures[c.KKT_RELATIVE]):  # nothing came of it
+        search.best.figures[:] = measure(program, search.best.point)
     search.best.figures[c.STATUS] = c.SOLVED if search.best.is_proved else status
     return search.best
 
@@ -62,12 +68,12 @@ class _Search:
         face = Face(np.zeros(height, np.int8), np.zeros(norms.count, bool))
         self.best = Outcome(origin, face, np.full(c.N_FIGURES, np.inf), self._trace)
 
-    def from_interior(self, first_barrier: float, max_iterations: int) -> int:
+    def from_interior(self, is_careful: bool, max_iterations: int) -> int:
         """Returns how the method ended."""
         status, barriers, tried, last = c.BROKE_DOWN, list[float](), np.inf, None
         with contextlib.suppress(Unsolvable):
             for guess in Interior(
-                self._program, Saddle(self._program.matrix), first_barrier
+                self._program, Saddle(self._program.matrix), is_careful
             ).guesses():
                 stop_if_interrupted()
                 barriers.append(barrier := guess.barrier)
@@ -109,7 +115,7 @@ class _Search:
 
     def _offer(self, point: Pair, face: Face) -> None:
         offered = Outcome(point, face, measure(self._program, point), self._trace)
-        if offered.is_proved or offered.figures[c.KKT_RELATIVE] < self.best.figures[c.KKT_RELATIVE]:
+        if offered.shortfall < self.best.shortfall:
             self.best = offered
 
     def _tolerated(self, face: Face) -> float:

@@ -1,16 +1,39 @@
 """The data's rows, written out dense or sparse, whichever suits their entries."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
-from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers, is_stored
+from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.model.least_squares import LeastSquares
 from ssnfit.solver.model.matrices.convolution import Convolution
 from ssnfit.solver.model.matrices.filters import sources
+from ssnfit.solver.model.matrices.gradient import Gradient
+from ssnfit.solver.model.spec import Spec
 
 _SPARSE_FILLING = 0.1
 _SMALL = 2**12  # entries, up to which dense is quicker however they are filled
-MOST_WRITTEN_OUT = 2**24  # entries of an operator
+_MOST_WRITTEN_OUT = 2**24  # entries of an operator
+_MOST_FACTORED = {2: 2**18, 3: 2**15, 4: 2**13}  # pixels, by an image's axes
+
+
+def require_room(matrix: AnyMatrix, spec: Spec) -> None:
+    """Raise InputError if the rows could not be written out and factored."""
+    entries = 0 if is_stored(matrix) else math.prod(matrix.shape)
+    if isinstance(matrix, Convolution) and len(matrix.image_shape) == 1:
+        entries = min(entries, matrix.shape[0] * matrix.kernel.size)
+    is_image = isinstance(spec.l1_matrix, Gradient)
+    axes = sum(length > 1 for length in spec.image_shape or ()) if is_image else 0
+    if entries <= _MOST_WRITTEN_OUT and spec.n_features <= _MOST_FACTORED.get(axes, np.inf):
+        return
+    if is_image:
+        allowed = "which serves squared error with bounds, weights, a prior and a ridge term"
+        message = "this image is too large for exact total variation. Give max_gap, such as 1e-4"
+        raise InputError("max_gap", f"{message}, {allowed}")
+    need = "constraints, l1_matrix and the quantile loss need the matrix's entries"
+    raise InputError("A", f"{need}, and this operator has too many; pass a sparse matrix")
 
 
 def written_out(

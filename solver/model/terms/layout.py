@@ -8,17 +8,17 @@ from scipy import sparse
 from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.terms.limits import Limits
-from ssnfit.solver.model.terms.program import Functions, Norms, Program
+from ssnfit.solver.model.terms.program import DataSizes, Functions, Norms, Program
 from ssnfit.solver.model.terms.stack import Stack
 
 
 class Scales(NamedTuple):
     """Typical sizes. They set the program's units, and have no effect on its solution."""
 
-    norms: Floats  # of the columns, the level's included
-    roots: Floats  # of the weight that each of the loss's rows still carries
+    norms: Floats  # of the columns, the level's included, or more
     move: float  # of a coefficient, times its column's norm
     force: float  # on a coefficient, over its column's norm
+    data: DataSizes  # before scaling, but for the target
 
 
 class _Block(NamedTuple):
@@ -67,7 +67,12 @@ class Layout:
         dense /= self.row_units[: len(dense), None]
         below.data /= self.row_units[len(dense) :][owners]
         self.matrix, self.n_data = Stack(dense, below), data.shape[0]
-        self._residual_units = scales.move / (self.row_units[: self.n_data] * scales.roots)
+        columns, residual_units, target = scales.data
+        self._data = DataSizes(
+            columns / scales.norms,
+            residual_units * scales.move / self.row_units[: self.n_data],
+            target,
+        )
 
     def program(self, loss: Functions, l1: float, l2: float) -> Program:
         """`loss` is for the data's rows. An infinite l1 holds its rows at their knots."""
@@ -98,8 +103,14 @@ class Layout:
             high * per_y,
             Norms(norms.columns, norms.owners, weights, norms.centres / units),
             self.units,
-            self._residual_units,
+            self._data,
         )
+
+    def is_like(self, other: "Layout") -> bool:
+        """Whether a point of one program can start the other."""
+        is_same_size = self.matrix.shape == other.matrix.shape and self.cost_unit == other.cost_unit
+        is_same_size &= self._norms.count == other._norms.count
+        return is_same_size and np.array_equal(self.units, other.units)
 
     def multipliers(self, y: Floats) -> Floats:
         """In the data's units, for each of the limits."""

@@ -79,6 +79,14 @@ class Pair(NamedTuple):
     pulls: Floats  # of the groups' members
 
 
+class DataSizes(NamedTuple):
+    """The data in the program's units. The certificate rests on these, and not on the scaling."""
+
+    columns: Floats  # their lengths
+    residual_units: Floats  # for the first rows, the loss's: they turn y into the residual
+    target: float
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Scaled by powers of two, so that rows have a length near 1, as have typical z and y."""
@@ -90,8 +98,11 @@ class Program:
     high: Floats
     norms: Norms
     units: Floats  # of the unknowns: z ∘ units is in the data's units
-    # For the first rows, the loss's: they turn y into a residual, for columns of length 1.
-    residual_units: Floats
+    data: DataSizes
+
+    @property
+    def n_data(self) -> int:
+        return self.data.residual_units.size
 
     @cached_property
     def is_hard(self) -> np.ndarray:
