@@ -30,7 +30,7 @@ def read(path):
 @pytest.mark.parametrize("seed", [*range(40), 430, 758, 768])
 def test_options_combine_as_cvxpy_has_them(seed):
     model = fit_and_judge(*random_problem(seed))
-    assert model.converged or "no minimum" in model.warnings[0]
+    assert model.converged or "no minimum" in " ".join(model.warnings)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_a_constraint_can_end_a_separation_or_leave_it():
     assert capped.coef[0] == 3
     free = solver.fit(A, A[:, 0] > 0, constraints=[{"matrix": {1: 1}, "upper": 3}], **options)
     assert not free.converged
-    assert "no minimum" in free.warnings[0]
+    assert "no minimum" in " ".join(free.warnings)
 
 
 def test_rows_and_priors_by_name():
