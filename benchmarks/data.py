@@ -62,7 +62,10 @@ def coded_table(name: str, target: str, without: Sequence[str] = ()) -> tuple[Ar
     A target of text is the place of each value among the sorted ones.
     """
     with (gzip.open if name.endswith(".gz") else open)(data_file(name), "rt", newline="") as file:
-        table = {name: np.array(cells) for name, *cells in zip(*csv.reader(file), strict=True)}
+        table = {
+            name: np.array(cells)
+            for name, *cells in zip(*filter(None, csv.reader(file)), strict=True)
+        }
     b, columns = table.pop(target), []
     for cells in (cells for name, cells in table.items() if name not in without):
         numbers = _numbers(cells)

@@ -77,7 +77,7 @@ def score(
 def end_to_end(scores: Sequence[FoldScore]) -> FoldScore:
     """One fold's score on a path, from those on its consecutive parts."""
     lists: dict[str, Any] = {
-        name: tuple(entry for each in scores for entry in getattr(each, name))
+        name: sum((getattr(each, name) for each in scores), ())
         for name, value in vars(scores[0]).items()
         if isinstance(value, tuple)
     }

@@ -8,7 +8,7 @@ import numpy as np
 from ssnfit.solver.base.arrays import is_stored
 from ssnfit.solver.base.progress import Report
 from ssnfit.solver.fitters.fitter import Fitter
-from ssnfit.solver.model.spec import COUNTING_RULES, GOAL_RULES, Spec
+from ssnfit.solver.model.spec import GOAL_RULES, Spec
 from ssnfit.solver.results.solution import Path
 from ssnfit.solver.selection.ending.descent import has_dear_tail
 from ssnfit.solver.selection.grid import strengths_of
@@ -50,7 +50,7 @@ def choose(fit: Fitter, report: Report, began: float) -> Path:
     curve, problem = Curve(spec, evaluator, has_l1=bool(l1.any())), fit.problem
     if is_searched(spec):
         ray = ray_of(problem, l1[None], l2[None], problem.loss.correlation[None])
-        if has_dear_tail(spec) and not is_image and curve.rule in (*COUNTING_RULES, "loo"):
+        if has_dear_tail(spec) and not is_image:
             ray = replace(ray, early_end=early_end(curve, ray, evaluator.overlooked))
         decision = search(curve, ray, _ONLY, FRUGAL if is_large else THOROUGH)
     else:

@@ -23,6 +23,7 @@ from ssnfit.solver.selection import rules
 from ssnfit.solver.selection.batches import on_dictionary, on_spectrum, paths
 from ssnfit.solver.selection.batches.batch import Batch, with_targets
 from ssnfit.solver.selection.batches.by_folds import cross_validate
+from ssnfit.solver.selection.ending.descent import has_dear_tail
 from ssnfit.solver.selection.folds import count_folds
 from ssnfit.solver.selection.grid import strengths_of
 from ssnfit.solver.selection.search.curve import Curve
@@ -54,7 +55,11 @@ def suits(problem: Problem) -> bool:
     solves = len(problem.target_norms) * _solves_for_each(problem.spec)
     is_shared = on_spectrum.suits(problem) or on_dictionary.suits(problem, solves)
     by_squares = problem.spec.cv is None or problem.spec.cv.measure in (None, Squared.measure)
-    return is_shared and by_squares and not problem.spec.strengths.runs
+    return (
+        is_shared
+        and by_squares
+        and not (problem.spec.strengths.runs or has_dear_tail(problem.spec))
+    )
 
 
 def _solves_for_each(spec: Spec) -> int:

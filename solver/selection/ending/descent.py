@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
-from ssnfit.solver.model.spec import Spec
+from ssnfit.solver.model.spec import COUNTING_RULES, Spec
 
-_FEWEST_ROWS, _FEWEST_COLUMNS = 150, 401
+_FEWEST_ROWS, _FEWEST_COLUMNS = 150, 200
 _STEPS_OF_A_USUAL_PATH = 24
 _STEPS_PAST = 2  # from the least error, before the descent may be over
+_PATIENCE = 5  # steps with no gain, after which any rise counts
 _CHEAP_SUPPORT = 100  # up to this size, going on costs less than a wrong end would
 _NEARLY_ALL = 0.6  # of the largest support, past which a close end saves little
 _GROWTH = 0.16  # coefficients for each row; so many more with no gain are chance ones
@@ -23,12 +24,16 @@ _SURE_RISE = 0.5  # as a share of the least error; a few wild rows make any stan
 
 
 def has_dear_tail(spec: Spec) -> bool:
-    """Whether the support can grow so large that the weak end costs far more than the rest.
+    """Whether the path's end is to be found, and its support can grow so large that this matters.
 
-    Under ridge it is always full. Targets that are solved side by side have too few columns.
+    Under ridge the support is always full.
     """
+    grid = spec.strengths.grid
+    if grid is None or grid.min_ratio is not None or spec.strengths.l1_ratio == 0:
+        return False
     has_room = np.count_nonzero(spec.weights) >= _FEWEST_ROWS and spec.n_features >= _FEWEST_COLUMNS
-    return bool(has_room and spec.strengths.l1_ratio != 0)
+    is_estimated = spec.select is not None and spec.select.rule in (*COUNTING_RULES, "loo")
+    return bool(has_room and (grid.for_cv or is_estimated))
 
 
 class Step(NamedTuple):
@@ -93,7 +98,8 @@ class Descent:
         """By a standard error, or for so long that a few noisy rows need not say how much."""
         if step.support < _CHEAP_SUPPORT or not (least := best.errors.mean()) > 0:
             return False
-        if self._steps_past >= _STEPS_PAST and step.support - best.support > _GROWTH * self._rows:
+        has_grown = step.support - best.support > _GROWTH * self._rows
+        if self._steps_past >= (_STEPS_PAST if has_grown else _PATIENCE):
             return True
         rises = (step.errors - best.errors) / least
         chance = math.hypot(step.chance, rises.std() / math.sqrt(max(rises.size - 1, 1)))

@@ -19,6 +19,7 @@ from ssnfit.solver.base.progress import unheard
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.certificate.rules import SQUARED_ERROR
 from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.model.losses.row_loss import RowLoss
 from ssnfit.solver.model.warm_start import WarmStart
 from ssnfit.solver.selection.ending import walk
 from ssnfit.solver.selection.ending.descent import Descent, Step, has_dear_tail
@@ -115,9 +116,8 @@ class _FoldPilot(_Pilot):
         super().__init__(first)
         self._fold, self._loss = Fold(full, _FOLDS, index, threads), full.loss
         self._fit = self.adopt(self._fold.fit, threads, criteria=False)
-        test = self._fold.test[full.spec.weights[self._fold.test] > 0]
+        self._test = self._fold.test[full.spec.weights[self._fold.test] > 0]
         self._fullness = _SATURATED if walk.can_interpolate(full.spec) else _REPRODUCED
-        self._blocks = [test[first::_BLOCKS] for first in range(min(_BLOCKS, test.size))]
 
     def steps(self, ratios: Floats) -> list[Step]:
         (l1, l2), whole = self.strengths(ratios * self._fold.share), without_stages(self._fit)
@@ -141,10 +141,13 @@ class _FoldPilot(_Pilot):
 
     def _errors_of_blocks(self, points: Points) -> Floats:
         """A row for each point. They are weighted, so that their plain mean is the error."""
-        fold, loss = self._fold, self._loss
+        fold, loss, test = self._fold, self._loss, self._test
+        blocks = [slice(first, None, _BLOCKS) for first in range(min(_BLOCKS, test.size))]
+        shares = loss.weights[test] * (len(blocks) / loss.weights[test].sum())
+        if isinstance(loss, RowLoss):  # which spares its other figures
+            of_rows = fold.predictors(points, test), loss.b[test, None], loss.constants[test, None]
+            each = 2 * loss.row(*of_rows, loss.parameter)[0]
+            return np.column_stack([shares[block] @ each[block] for block in blocks])
         predictors = partial(fold.predictors(points, np.arange(loss.weights.size)).take, axis=-2)
-        errors = np.empty((len(points), len(self._blocks)))
-        for at, rows in enumerate(self._blocks):
-            errors[:, at] = loss.held_out(predictors, fold.train, rows)["errors"]
-            errors[:, at] *= loss.weights[rows].sum()
-        return np.asarray(errors * (len(self._blocks) / loss.weights[fold.test].sum()))
+        scores = (loss.held_out(predictors, fold.train, test[block])["errors"] for block in blocks)
+        return np.column_stack(list(scores)) * [shares[block].sum() for block in blocks]
