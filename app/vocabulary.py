@@ -3,6 +3,7 @@
 import sys
 from typing import NamedTuple
 
+from ssnfit.options import RANKING_MEASURES
 from ssnfit.schema.results import CrossValidation
 from ssnfit.solver.model.losses.registry import LOSSES
 
@@ -17,6 +18,7 @@ RULES = {
     "misfit": "the misfit rule",
 }
 SCORES = {
+    "absolute_error": "mean absolute error",
     "auc": "AUC",
     "error_rate": "Error rate",
     "concordance": "Concordance",
@@ -73,6 +75,10 @@ def quality_of(loss: str) -> Quality:
 
 def measure_of(cv: CrossValidation) -> str:
     return name_measure(cv.measure)
+
+
+def best_of(cv: CrossValidation) -> str:
+    return f"highest {measure_of(cv)}" if cv.measure in RANKING_MEASURES else "least error"
 
 
 def name_measure(measure: str) -> str:

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from ssnfit.app.cli.advice import printable
 from ssnfit.app.cli.fit_request import Outcome
 from ssnfit.app.cli.fit_terms import Terms
-from ssnfit.app.vocabulary import RULES, class_name, describe_shape, measure_of, quality_of
+from ssnfit.app.vocabulary import RULES, best_of, class_name, describe_shape, measure_of, quality_of
 from ssnfit.schema.results import (
     CrossValidation,
     Model,
@@ -142,11 +142,11 @@ def _describe_model(model: Model, result: Result, spec: FitSpec) -> list[tuple[s
 
 
 def _describe_folds(cv: CrossValidation, index: int, n_ratios: int) -> list[tuple[str, str]]:
-    rule = "least error" if cv.rule == "min" else "one-standard-error rule"
+    rule = best_of(cv) if cv.rule == "min" else "one-standard-error rule"
     points = _count(len(cv.mean_error), "point") + f" at {n_ratios} ratios" * (n_ratios > 1)
     scores = [f"{measure_of(cv)} {cv.mean_error[index]:.4g} ± {cv.standard_error[index]:.2g}"]
     for name, values in {"error rate": cv.error_rate, "AUC": cv.auc}.items():
-        if values and values[index] is not None:
+        if values and values[index] is not None and name != measure_of(cv):
             scores.append(f"{name} {values[index]:.3g}")
     return [
         ("Chosen by", f"{cv.folds}-fold cross-validation of {points}, {rule}"),

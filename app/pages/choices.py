@@ -8,7 +8,8 @@ from ssnfit.app.pages.axes import Axis, linear_axis, log_axis
 from ssnfit.app.pages.chart import Chart, series_kind
 from ssnfit.app.pages.coefficients import Ranked, feature_names, row_of
 from ssnfit.app.pages.wording import counted, number, share
-from ssnfit.app.vocabulary import RULES, measure_of
+from ssnfit.app.vocabulary import RULES, best_of, measure_of
+from ssnfit.options import RANKING_MEASURES
 from ssnfit.schema.results import CrossValidation, Selection
 from ssnfit.store.dataset import Floats
 from ssnfit.store.results import FitResult
@@ -82,18 +83,19 @@ def ratios_chart(result: FitResult, cv: CrossValidation) -> Chart:
         chart.line(kind, alphas[run, places], errors[run, places], name)
         chart.legend[kind] = "the other ratios" if kind == "faint" else name
     best = cv.best_index
-    chart.dot("best", alphas.flat[best], errors.flat[best], f"Point {best}: least error")
-    chart.legend["best"] = "least error"
+    chart.dot("best", alphas.flat[best], errors.flat[best], f"Point {best}: {best_of(cv)}")
+    chart.legend["best"] = best_of(cv)
     return chart
 
 
 def best_at_each_ratio(result: FitResult) -> list[tuple[str, int]]:
-    """Each ratio with its point of least error, or its last."""
+    """Each ratio with its best point, or its last."""
     length, cv = len(result) // result.n_ratios, result.cv
     firsts = range(0, len(result), length)
     ratios = result.column("l1_ratio")[::length].tolist()
+    find = np.argmax if cv and cv.measure in RANKING_MEASURES else np.argmin
     points = [
-        first + (int(np.argmin(cv.mean_error[first : first + length])) if cv else length - 1)
+        first + (int(find(cv.mean_error[first : first + length])) if cv else length - 1)
         for first in firsts
     ]
     return list(zip(map(share, ratios), points, strict=True))

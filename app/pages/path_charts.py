@@ -9,7 +9,7 @@ from ssnfit.app.pages.coefficients import Integers, trace_largest
 from ssnfit.app.pages.newton_chart import residual_chart
 from ssnfit.app.pages.terms import Terms
 from ssnfit.app.pages.wording import checked_on, counted, number, share
-from ssnfit.app.vocabulary import measure_of, quality_of
+from ssnfit.app.vocabulary import best_of, measure_of, quality_of
 from ssnfit.schema.results import CrossValidation
 from ssnfit.store.dataset import Floats
 from ssnfit.store.results import FitResult
@@ -67,7 +67,7 @@ class PathCharts:
         chart.strokes("whisker", self._x, low, high)
         self._curve(chart, errors)
         for kind, meaning, row in (
-            ("best", "least error", cv.best_index),
+            ("best", best_of(cv), cv.best_index),
             ("one-se", "simplest within one standard error", cv.one_se_index),
         ):
             if row in self._run:

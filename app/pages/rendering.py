@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from ssnfit.app import vocabulary
 from ssnfit.app.pages import wording
+from ssnfit.options import RANKING_MEASURES
 
 # Inline, so that a saved report needs no other file. The policy admits it by its hash.
 _STYLE = "".join(
@@ -36,6 +37,7 @@ _templates = jinja2.Environment(
     auto_reload=False,
 )
 _templates.globals["style"] = Markup(_STYLE)
+_templates.tests["ranking"] = RANKING_MEASURES.__contains__
 _templates.filters |= {
     "number": wording.number,
     "counted": wording.counted,

@@ -30,7 +30,7 @@ def fit_each(
     shifted = targets if spec.offset is None else targets - spec.offset[:, None]
     problem = Problem(describe(matrix, shifted, spec.weights, spec.fit_intercept, threads), spec)
     if spec.cv or spec.select:
-        if side_by_side.suits(problem):
+        if side_by_side.suits(matrix, problem):
             return side_by_side.SideBySide(matrix, shifted, problem).fit(threads, began)
         return _one_by_one(matrix, targets, spec, threads)
     l1, l2 = many_targets.strengths_for_each(problem)

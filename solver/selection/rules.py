@@ -50,7 +50,7 @@ def choose(fit: Fitter, report: Report, began: float) -> Path:
     curve, problem = Curve(spec, evaluator, has_l1=bool(l1.any())), fit.problem
     if is_searched(spec):
         ray = ray_of(problem, l1[None], l2[None], problem.loss.correlation[None])
-        if has_dear_tail(spec) and not is_image:
+        if has_dear_tail(fit.matrix, spec):
             ray = replace(ray, early_end=early_end(curve, ray, evaluator.overlooked))
         decision = search(curve, ray, _ONLY, FRUGAL if is_large else THOROUGH)
     else:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from benchmarks import data, ours, workloads
 from benchmarks.speed import race, report
 from benchmarks.speed.__main__ import PAGES, PARTS, blocks, main
+from benchmarks.speed.parts import models
 from benchmarks.speed.results import Entry, Race, Results
 from benchmarks.speed.session import Session
 from benchmarks.speed.standing import Speedup, speedup
@@ -185,3 +186,24 @@ def test_an_unknown_workload_is_refused(capsys):
     with pytest.raises(SystemExit):
         main(["--workloads", "guass"])
     assert "Nothing matches 'guass'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("its_error", "seconds"), [(1.001, 2.0), (1.1, 6.0)])
+def test_glmnet_runs_again_only_if_its_path_ends_short_of_the_least_error(
+    monkeypatch, its_error, seconds
+):
+    def run(_session, name, problem, _limit):
+        if name == "ssnfit":
+            return {"seconds": 1.0, "error": 1.0, "chosen": 0.002}
+        if problem.glmnet_grid is None:
+            return {"seconds": 2.0, "error": its_error, "first": 5.0, "last": 0.01}
+        assert problem.glmnet_grid[[0, -1]] == pytest.approx([5.0, 0.01])
+        return {"seconds": 6.0, "error": 1.0}
+
+    monkeypatch.setattr(models, "_run", run)
+    monkeypatch.setitem(models._TABLES, ("noisy", "squared"), lambda: data.gaussian(20, 5, 2))
+    session = Session(Results(), lambda: None, "model-noisy-squared-lasso".__eq__, lambda _: True)
+    PARTS["models"].measure(session)
+    texts = PARTS["models"].blocks(session.results)
+    assert f"| Squared | {seconds:.1f}× |" in texts["headline"]
+    report.rewrite_blocks([page.read_text(encoding="utf-8") for page in PAGES], texts)

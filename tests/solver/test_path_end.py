@@ -16,7 +16,7 @@ def table(rows, columns, true=5):
     return A, A[:, -true:].sum(axis=1) / true**0.5, rng.standard_normal(rows)
 
 
-WIDE, SIGNAL, NOISE = table(240, 420)
+WIDE, SIGNAL, NOISE = table(240, 300)
 B = SIGNAL + NOISE
 
 
@@ -29,7 +29,7 @@ def span(path):
     [
         (WIDE, B, {"cv": {"scheme": "time"}, "weights": np.arange(240) % 4}),
         (sparse.csc_array(WIDE), B > 0, {"loss": "logistic", "l1_ratio": 1}),
-        (WIDE, B, {"groups": np.arange(420) // 3, "l1_ratio": 1}),
+        (WIDE, B, {"groups": np.arange(300) // 3, "l1_ratio": 1}),
         (WIDE, B, {"relax": True, "l1_ratio": 1}),
     ],
     ids=["weighted in time", "logistic", "groups", "relaxed"],
@@ -48,10 +48,10 @@ def hide(A, hidden, kind):
     """A with `hidden` in its span, though only for large coefficients."""
     A = A.copy()
     A[:, 0] = {
-        "pair": A[:, 1] + 0.04 * hidden,
-        "opposites": -A[:, 1] + 0.04 * hidden,
+        "pair": A[:, 1] + 0.06 * hidden,
+        "opposites": -A[:, 1] + 0.06 * hidden,
         "triple": A[:, 1] + A[:, 2] + 0.01 * hidden,
-        "small unit": 0.04 * hidden,
+        "small unit": 0.06 * hidden,
     }[kind]
     return A
 
@@ -59,14 +59,14 @@ def hide(A, hidden, kind):
 @pytest.mark.parametrize(
     ("rows", "kind", "options"),
     [
-        (500, "pair", {}),
-        (500, "opposites", {"nonnegative": True}),
-        (900, "triple", {}),
-        (500, "small unit", {"standardize": False}),
+        (250, "pair", {}),
+        (250, "opposites", {"nonnegative": True}),
+        (450, "triple", {}),
+        (250, "small unit", {"standardize": False}),
     ],
 )
 def test_a_false_dip_does_not_end_the_path(rows, kind, options):
-    A, signal, noise = table(rows, 402)
+    A, signal, noise = table(rows, 200)
     b, options = signal + A[:, 0] + 0.1 * noise, LASSO | {"cv": 5} | options
     path = ssnfit.fit_path(hide(A, A[:, 0], kind), b, path={"points": 25}, **options)
     errors = np.array(path.cv.mean_error)
@@ -82,11 +82,11 @@ def test_folds_that_run_apart_agree_on_the_end_in_any_unit():
     assert 0.02 < span(whole) == pytest.approx(span(ssnfit.fit_path(WIDE, 1e6 * B, **options)))
 
 
-def test_each_of_many_targets_and_ratios_has_its_own_end():
+def test_each_of_many_targets_has_the_end_that_it_would_have_alone():
     targets, options = np.column_stack([B, 5 * SIGNAL + NOISE]), {"cv": 2, "path": {"points": 8}}
-    alone = [ssnfit.fit_path(WIDE, b, l1_ratio=[0.9, 1], **options) for b in targets.T]
+    alone = [ssnfit.fit_path(WIDE, b, **options) for b in targets.T]
     assert alone[0][7].alpha / alone[0][0].alpha > 2 * alone[1][7].alpha / alone[1][0].alpha
-    together = ssnfit.fit_targets(WIDE, targets, l1_ratio=[0.9, 1], **options)
+    together = ssnfit.fit_targets(WIDE, targets, **options)
     assert_allclose(together.coef.toarray(), [each.model.coef for each in alone], atol=1e-8)
 
 

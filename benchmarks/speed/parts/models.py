@@ -28,7 +28,7 @@ _LEAST_EACH, _LEAST_MEAN = 1.0, 5.0
 def _halved(load: Table) -> tuple[data.Matrix, data.Array]:
     """With the target's larger values as the event."""
     A, b = load()
-    return A, 1.0 * (b == b.max() if np.unique(b).size == 2 else b > np.median(b))
+    return A, np.array(b == b.max() if np.unique(b).size == 2 else b > np.median(b), float)
 
 
 # A line for each table and loss. serve_glmnet.R has glmnet's name for the loss.

@@ -51,14 +51,14 @@ class _Chosen(NamedTuple):
     folds_converged: np.ndarray | None = None
 
 
-def suits(problem: Problem) -> bool:
+def suits(matrix: AnyMatrix, problem: Problem) -> bool:
     solves = len(problem.target_norms) * _solves_for_each(problem.spec)
     is_shared = on_spectrum.suits(problem) or on_dictionary.suits(problem, solves)
     by_squares = problem.spec.cv is None or problem.spec.cv.measure in (None, Squared.measure)
     return (
         is_shared
         and by_squares
-        and not (problem.spec.strengths.runs or has_dear_tail(problem.spec))
+        and not (problem.spec.strengths.runs or has_dear_tail(matrix, problem.spec))
     )
 
 

@@ -10,30 +10,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, is_stored
+from ssnfit.solver.model.losses.squared import Squared
 from ssnfit.solver.model.spec import COUNTING_RULES, Spec
 
-_FEWEST_ROWS, _FEWEST_COLUMNS = 150, 200
+_FEWEST_ROWS, _FEWEST_COLUMNS, _FEWEST_ENTRIES = 150, 200, 2**18
 _STEPS_OF_A_USUAL_PATH = 24
 _STEPS_PAST = 2  # from the least error, before the descent may be over
 _PATIENCE = 5  # steps with no gain, after which any rise counts
 _CHEAP_SUPPORT = 100  # up to this size, going on costs less than a wrong end would
-_NEARLY_ALL = 0.6  # of the largest support, past which a close end saves little
+_NEARLY_ALL = 0.6  # of the largest support that there can be
 _GROWTH = 0.16  # coefficients for each row; so many more with no gain are chance ones
-_SURE_RISE = 0.5  # as a share of the least error; a few wild rows make any standard error large
+# Shares of the least error: a fall that may be missed, and a rise that counts whatever its
+# standard error, which a few wild rows make large.
+_TOLERATED, _SURE_RISE = 0.005, 0.5
 
 
-def has_dear_tail(spec: Spec) -> bool:
-    """Whether the path's end is to be found, and its support can grow so large that this matters.
+def has_dear_tail(matrix: AnyMatrix, spec: Spec) -> bool:
+    """Whether the path's end is to be found, and a weak penalty costs far more than a strong one.
 
-    Under ridge the support is always full.
+    It does if the support can grow large; under ridge it is always full. It also does on many rows
+    that must be reweighted at every step, since a weak penalty then takes many steps.
     """
-    grid = spec.strengths.grid
+    grid, rows = spec.strengths.grid, np.count_nonzero(spec.weights)
     if grid is None or grid.min_ratio is not None or spec.strengths.l1_ratio == 0:
         return False
-    has_room = np.count_nonzero(spec.weights) >= _FEWEST_ROWS and spec.n_features >= _FEWEST_COLUMNS
+    if spec.image_shape is not None or not (is_stored(matrix) or spec.polynomial_degree > 1):
+        return False  # all neighbouring pixels are close columns, and too many to look among
+    if spec.l1_matrix is not None or spec.prior is not None:
+        return False  # the nonzeros then say nothing of how far the path has come
     is_estimated = spec.select is not None and spec.select.rule in (*COUNTING_RULES, "loo")
-    return bool(has_room and (grid.for_cv or is_estimated))
+    is_long = spec.loss_type is not Squared and rows * spec.n_features >= _FEWEST_ENTRIES
+    is_large = rows >= _FEWEST_ROWS and (spec.n_features >= _FEWEST_COLUMNS or is_long)
+    return bool(is_large and (grid.for_cv or is_estimated))
 
 
 class Step(NamedTuple):
@@ -51,7 +60,7 @@ class Descent:
         """`take` solves some falling ratios. `usual` is the last of a path that chooses nothing."""
         self._take, self._stride = take, math.log(usual) / _STEPS_OF_A_USUAL_PATH
         self._rows, self._columns = int(np.count_nonzero(spec.weights)), spec.n_features
-        self._ratio, self._steps_past = 1.0, 0
+        self._ratio, self._steps_past, self._is_level = 1.0, 0, False
         self._best: Step | None = None
         self._overlooked: float | None = None
         self.latest = Step(np.full(1, np.nan), 0.0, 0, False, lambda: 0.0)
@@ -66,18 +75,20 @@ class Descent:
             count, takes_each = self._next_steps()
             some, ratios = ratios[:count][0 if takes_each else -1 :], ratios[count:]
             for taken, step in zip(some.tolist(), self._take(some), strict=True):
+                change = abs(step.errors.mean() - self.latest.errors.mean())
+                self._is_level = bool(change < _TOLERATED * step.errors.mean())
                 self._ratio, self.latest = taken, step
                 if not self.is_over and np.isfinite(step.errors).all():
                     self._judge(step)
 
     def _next_steps(self) -> tuple[int, bool]:
         """How far one call goes, and whether it solves each step or the last alone."""
-        if self.latest.support > _NEARLY_ALL * min(self._rows, self._columns):
+        support = self.latest.support
+        if support > _NEARLY_ALL * min(self._rows, self._columns) and self._is_level:
             return 4, False
-        if self._overlooked:  # only a second dip is looked for
-            return 2, False
-        is_early = 10 * self.latest.support < _CHEAP_SUPPORT
-        return max(_STEPS_PAST - self._steps_past, 1) + 2 * is_early, True
+        if support > _NEARLY_ALL * self._columns or self._overlooked:
+            return 2, False  # a close end would save little, or only a second dip is looked for
+        return max(_STEPS_PAST - self._steps_past, 1) + 2 * (10 * support < _CHEAP_SUPPORT), True
 
     def _judge(self, step: Step) -> None:
         error, best = step.errors.mean(), self._best
@@ -95,12 +106,13 @@ class Descent:
             self.is_over = bool(error * (1 - self._overlooked) >= best.errors.mean())
 
     def _has_risen(self, step: Step, best: Step) -> bool:
-        """By a standard error, or for so long that a few noisy rows need not say how much."""
-        if step.support < _CHEAP_SUPPORT or not (least := best.errors.mean()) > 0:
+        """By about a standard error, or for so long that noisy rows need not say how much."""
+        least = best.errors.mean()
+        if step.support < min(_CHEAP_SUPPORT, self._columns / 2) or not least > 0:
             return False
         has_grown = step.support - best.support > _GROWTH * self._rows
         if self._steps_past >= (_STEPS_PAST if has_grown else _PATIENCE):
             return True
         rises = (step.errors - best.errors) / least
         chance = math.hypot(step.chance, rises.std() / math.sqrt(max(rises.size - 1, 1)))
-        return bool(rises.mean() > min(chance, _SURE_RISE))
+        return bool(rises.mean() > min(max(chance - _TOLERATED, chance / 2), _SURE_RISE))

@@ -17,6 +17,8 @@ from ssnfit.solver.model.matrices.storage import BLOCK_ENTRIES
 from ssnfit.solver.model.problem import Problem
 
 _MOST_COLUMNS = 3000  # in one least squares; more would cost as much as the tail that it saves
+_MOST_SUSPECTS = 500
+_MOST_PAIRS = 2**30  # that are compared, which takes about a second
 _FEWEST_SPARE_ROWS = 20  # to tell the noise by
 _RIDGE = 1e-13  # of a column's squared norm, so that twins can be factored
 _DRAWS = 32  # unrelated columns then seem correlated by 0.7 at most, even among a million
@@ -48,7 +50,7 @@ def overlooked_share(fit: Fitter, support: Start, intercepts: Floats | float) ->
         share = max(1 - left * (rows - np.count_nonzero(x[columns])) / (rows - columns.size), 0.0)
     # With few rows to spare, chance could hide a pair's share. Compressed rows have no signs.
     if 2 * columns.size > min(rows, 2 * _MOST_COLUMNS) and model.loss.raw_targets is not None:
-        suspects = _suspects(model, columns, x, residual)[: min(rows // 4, _MOST_COLUMNS)]
+        suspects = _suspects(model, columns, x, residual)[: min(rows // 4, _MOST_SUSPECTS)]
         if suspects.size:
             gain = _explained(operator, suspects, residual) / squares - suspects.size / rows
             share = max(share, gain)
@@ -64,7 +66,7 @@ def _telling_rows(weights: Floats, working_weights: Floats) -> int:
     """Kish's count. A row that a likelihood is sure of has no curvature, and tells nothing."""
     curvatures = working_weights.reshape(-1, weights.size)[:, weights > 0] / weights[weights > 0]
     curvatures /= curvatures.max()
-    return round(curvatures.sum() ** 2 / np.sum(curvatures**2))
+    return round(float(curvatures.sum() ** 2 / np.sum(curvatures**2)))
 
 
 def _explained(operator: Operator, columns: Integers, residual: Floats) -> float:
@@ -90,17 +92,18 @@ def _suspects(model: Problem, columns: Integers, x: Floats, residual: Floats) ->
     products = model.loss.operator.transposed_times(signs * residual[:, None])
     products /= model.norm[:, None]
     slopes, draws = products[:, 0], products[:, 1:]
-    columns = columns[draws.any(axis=1)[columns]]
+    columns = columns[draws[columns].any(axis=1)]
     # A pair can only enter if one of its columns is among the most correlated.
-    first = columns[np.argsort(-np.abs(slopes[columns]))[: np.count_nonzero(residual)]]
+    count = min(int(np.count_nonzero(residual)), _MOST_PAIRS // max(columns.size, 1))
+    first = columns[np.argsort(-np.abs(slopes[columns]))[:count]]
     first, second, sides = _close_pairs(draws, first, columns)
     alone = columns[x[columns] == 0]
     tested = np.vstack([products[alone], products[first] - sides[:, None] * products[second]])
     spread = np.sqrt(np.vecdot(tested[:, 1:], tested[:, 1:]) / _DRAWS)
     scores = np.abs(tested[:, 0]) / (spread + _RIDGE**0.5 * np.abs(slopes).max() + 1e-300)
-    count = np.count_nonzero(scores > -stdtrit(_DRAWS, 0.5 * _FALSE_ALARMS / max(scores.size, 1)))
+    clear = np.count_nonzero(scores > -stdtrit(_DRAWS, 0.5 * _FALSE_ALARMS / max(scores.size, 1)))
     members = np.column_stack([np.append(alone, first), np.append(alone, second)])
-    found = members[np.argsort(-scores)[:count]].ravel()
+    found = members[np.argsort(-scores)[:clear]].ravel()
     return np.asarray(found[np.sort(np.unique(found, return_index=True)[1])])
 
 

@@ -38,7 +38,7 @@ _SATURATED, _REPRODUCED = (1 - walk.SATURATED) ** 2, 0.05**2
 
 def last_ratio(fit: Fitter, l1: float, l2: float, usual: float, threads: int) -> float:
     """The last strength over the first, `l1` and `l2`. Without `cv` it would be `usual`."""
-    if has_dear_tail(fit.spec):
+    if has_dear_tail(fit.matrix, fit.spec):
         return _past_least_error(fit, (l1, l2), usual, threads)
     pilot = _Pilot((l1, l2))
     whole = pilot.adopt(without_stages(fit), threads, criteria=True)
@@ -148,6 +148,9 @@ class _FoldPilot(_Pilot):
             of_rows = fold.predictors(points, test), loss.b[test, None], loss.constants[test, None]
             each = 2 * loss.row(*of_rows, loss.parameter)[0]
             return np.column_stack([shares[block] @ each[block] for block in blocks])
-        predictors = partial(fold.predictors(points, np.arange(loss.weights.size)).take, axis=-2)
-        scores = (loss.held_out(predictors, fold.train, test[block])["errors"] for block in blocks)
-        return np.column_stack(list(scores)) * [shares[block].sum() for block in blocks]
+        eta = fold.predictors(points, np.arange(loss.weights.size))
+        scores = (
+            loss.held_out(lambda rows: eta[..., rows, :], fold.train, test[b]) for b in blocks
+        )
+        errors = [shares[b].sum() * each["errors"] for b, each in zip(blocks, scores, strict=True)]
+        return np.column_stack(errors)
