@@ -41,4 +41,4 @@ def row_rounding(matrix: Floats, x: Floats, target: Floats) -> Floats:
     A row that centring has made small has the rounding of a typical one.
     """
     terms = np.abs(target) + np.abs(matrix) @ np.abs(x)
-    return 4 * EPS * np.maximum(terms, np.sort(terms)[(terms.size - 1) // 2])
+    return np.asarray(4 * EPS * np.maximum(terms, np.sort(terms)[(terms.size - 1) // 2]))

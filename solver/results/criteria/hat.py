@@ -118,7 +118,7 @@ def estimate_hat_trace(operator: Operator, jacobian: Jacobian) -> Trace:
         rhs = system.transposed_times(np.append(probe, np.zeros(operator.shape[0] - n_samples)))
         while True:
             solution = system.solve_inner(rhs, accuracy)
-            needed = np.sqrt(_BIAS * (rhs @ solution) / (rhs @ rhs))
+            needed = float(np.sqrt(_BIAS * (rhs @ solution) / (rhs @ rhs)))
             if not max(needed, _BEST_ACCURACY) < accuracy:
                 return system.times(solution)[:n_samples]
             accuracy = max(0.5 * needed, _BEST_ACCURACY)
