@@ -6,6 +6,7 @@ Each failure is printed as the call that makes its problem.
 """
 
 import argparse
+import contextlib
 import sys
 import traceback
 from collections import Counter
@@ -51,12 +52,13 @@ def main():
     kinds = [k for k in KINDS if given.loss in (None, k[0]) and given.penalty in (None, k[1])]
     counts = {kind: Counter() for kind in kinds}
     ssnfit.warm_up()
-    for case in range(given.cases):
-        seed, kind = given.first + case // len(kinds), kinds[case % len(kinds)]
-        outcome, said = outcome_of(seed, *kind)
-        counts[kind][outcome] += 1
-        if outcome not in (HONEST[:1] if given.verbose else HONEST):
-            print(f"hostile_case{seed, *kind}: {outcome}: {said}", flush=True)
+    with contextlib.suppress(KeyboardInterrupt):  # the counts so far are still printed
+        for case in range(given.cases):
+            seed, kind = given.first + case // len(kinds), kinds[case % len(kinds)]
+            outcome, said = outcome_of(seed, *kind)
+            counts[kind][outcome] += 1
+            if outcome not in (HONEST[:1] if given.verbose else HONEST):
+                print(f"hostile_case{seed, *kind}: {outcome}: {said}", flush=True)
     total = sum(counts.values(), Counter())
     print(" " * 28, *(f"{outcome:>11}" for outcome in OUTCOMES))
     for kind, count in [*counts.items(), (["all"], total)]:
