@@ -15,8 +15,9 @@ from ssnfit.schema.validation import Mistake
 from ssnfit.solver.base.limits import count_monomials, unstored_bytes
 from ssnfit.solver.image_memory import image_bytes
 from ssnfit.solver.inputs.spec import read_spec
-from ssnfit.solver.memory import fit_bytes, matrix_bytes
+from ssnfit.solver.memory import fit_bytes, matrix_bytes, multiplier_bytes
 from ssnfit.solver.model.matrices.expansion import stays_unstored
+from ssnfit.solver.model.terms.design import MOST_WRITTEN_OUT
 from ssnfit.store.fit_input import solver_options
 from ssnfit.store.labels import Labels
 from ssnfit.store.memory_advice import advise_on_memory
@@ -110,6 +111,22 @@ def _keeps_every_coefficient(spec: FitSpec) -> bool:
 
 def estimate_memory(spec: FitSpec, size: DataSize, points: int, *, unstored: bool = False) -> int:
     """A guess at the peak. `unstored` is for an expansion that it never writes out."""
+    columns = solver.expanded_size(size.features, spec.polynomial_degree, spec.fit_intercept)
+    is_band = spec.tikhonov is not None and size.sparse_entries is not None
+    is_picture = spec.l1_matrix == "gradient"
+    has_rows = spec.constraints or spec.l1_matrix is not None or spec.loss == "quantile" or is_band
+    usual = _usual_memory(spec, size, points, unstored)
+    if not has_rows or (is_picture and spec.max_gap and size.convolution):
+        return usual
+    # A blur is written out only if it is small or narrow.
+    entries = MOST_WRITTEN_OUT if size.convolution else size.sparse_entries
+    matrix = matrix_bytes(
+        size.rows, columns, entries and min(entries, size.rows * columns), spec.polynomial_degree
+    )
+    return usual + multiplier_bytes(matrix, size.rows, columns, is_picture and not spec.max_gap)
+
+
+def _usual_memory(spec: FitSpec, size: DataSize, points: int, unstored: bool) -> int:
     if size.convolution:
         support = min(spec.max_nonzeros or 0, size.features)  # whose columns are written out
         return image_bytes(*size.convolution, points) + 8 * size.rows * support

@@ -6,6 +6,7 @@ _VECTORS = 16  # of each length, rows and columns, that a solve holds at once
 _BYTES_PER_COEFFICIENT = 32  # index and value, in the solver and again in the stored result
 _BYTES_PER_POINT = 512
 _BYTES_PER_SCORE = 64
+_BYTES_PER_ROW, _BYTES_PER_MULTIPLIED, _BYTES_PER_FACTORED_PIXEL = 400, 2000, 4000
 
 
 def matrix_bytes(rows: int, columns: int, sparse_entries: int | None, degree: int) -> int:
@@ -53,3 +54,9 @@ def _pool_bytes(rows: int, columns: int) -> int:
     rows = rows if rows <= LARGEST_FACTOR else columns
     capacity = pool_capacity(rows, columns)
     return 8 * capacity * (2 * capacity + rows)
+
+
+def multiplier_bytes(matrix: int, rows: int, columns: int, is_exact_image: bool) -> int:
+    """What constraints, an l1_matrix or the quantile loss add: copies of A, and vectors."""
+    each = _BYTES_PER_MULTIPLIED + _BYTES_PER_FACTORED_PIXEL * is_exact_image
+    return 3 * matrix + _BYTES_PER_ROW * rows + each * columns

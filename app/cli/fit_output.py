@@ -97,6 +97,10 @@ def _describe_problem(result: Result, spec: FitSpec) -> list[tuple[str, str]]:
         "grouped features": spec.groups is not None,
         f"coefficients sum to {spec.sum_to or 0:.15g}": spec.sum_to is not None,
         f"at most {_count(spec.max_nonzeros or 0, 'nonzero')}": spec.max_nonzeros,
+        f"at quantile {spec.quantile:g}": spec.loss == "quantile",
+        "linear constraints": spec.constraints,
+        "l1 acts through l1_matrix": spec.l1_matrix is not None,
+        "penalized towards a prior": spec.prior is not None,
         "refitted with no l1": spec.relax,
     }
     stated = ", ".join(part for part, applies in parts.items() if applies)

@@ -59,6 +59,7 @@ class Saddle:
             self._dense = np.vstack([matrix.dense, matrix.sparse[long].toarray()])
         self._short = top + short
         self._rows = np.concatenate([np.arange(top), top + long, self._short])
+        self._is_in_order = short.size == counts.size
         self._rest = Stack(self._dense, self._sparse)
         is_dense = self._width <= _FEW_COLUMNS or len(self._dense) >= self._width / 2
         self._core = None if is_dense or not short.size else _Core(self._sparse)
@@ -94,6 +95,8 @@ class Saddle:
     def factor(self, ridge: Floats, compliance: Floats, pivots: bool = False) -> Factor:
         """`pivots` asks for the slower factor that does not square the condition number."""
         singles, width = self._singles, self._width
+        if self._is_in_order:
+            return self._factor_rest(ridge, compliance, pivots)
         give = compliance[singles.rows]
         stiffness = singles.entries / give
         diagonal = ridge + np.bincount(singles.columns, singles.entries * stiffness, width)

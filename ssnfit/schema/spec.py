@@ -56,7 +56,8 @@ if TYPE_CHECKING:
         l1_matrix: str | SparseMatrix | None
         prior: float | list[float | None] | dict[str, float | None] | None
         constraints: list[Constraint] | None
-        quantile: float | None
+        quantile: float
+        max_gap: float | None
         image_shape: list[int] | None
         cv: CVSpec | None
         select: SelectSpec | None

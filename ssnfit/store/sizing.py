@@ -125,5 +125,5 @@ def _chooses(spec: FitSpec) -> bool:
 
 
 def _solves_points_apart(spec: FitSpec) -> bool:
-    stated = (spec.sum_to, spec.groups, spec.max_nonzeros)
+    stated = (spec.sum_to, spec.groups, spec.max_nonzeros, spec.constraints, spec.l1_matrix)
     return spec.loss != "squared" or spec.relax or any(each is not None for each in stated)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from scipy.optimize import LinearConstraint, isotonic_regression
+from scipy.optimize import LinearConstraint, isotonic_regression, nnls
 
 from ssnfit import solver
 from tests.solver.term_problems import Judge, as_array, fit_and_judge, random_problem
@@ -59,6 +59,12 @@ def test_engel(data_dir, tau, slope):
     assert (round(model.coef[0], 6), model.degrees_of_freedom) == (slope, 2)
 
 
+def test_repeated_rows_and_columns_add_no_degrees_of_freedom():
+    repeated = np.tile(A[:, :3], (30, 2))
+    model = solver.fit(repeated, np.tile(B, 30), loss="quantile", quantile=0.3, l1=0, criteria=True)
+    assert (model.converged, model.degrees_of_freedom) == (True, 4)
+
+
 def test_the_nile_has_one_break_and_an_idle_matrix_is_named(data_dir):
     year, flow = read(data_dir / "nile.csv")
     model = solver.fit(np.eye(100), flow, l1=1000, l1_matrix="difference1", criteria=True)
@@ -84,6 +90,18 @@ def test_a_long_series_is_smoothed_by_one_banded_factor(fit_intercept):
     # The trace of the smoother, by Silverman's equivalent kernel.
     noisy = solver.fit(sparse.eye_array(n), rng.random(n), criteria=True, **options)
     assert noisy.degrees_of_freedom == pytest.approx(n / 100 / 8**0.5 + 1, rel=1e-3)
+
+
+def test_a_long_curve_can_be_rising_and_convex():
+    places = np.linspace(0, 1, 700)
+    b = np.sin(9 * places) + places + np.random.default_rng(5).standard_normal(700)
+    options = {"l1": 0, "constraints": [*RISING, {"matrix": "difference2", "lower": 0}], **SIGNAL}
+    model = solver.fit(sparse.eye_array(700), b, **options)
+    # Such curves are the sums of a constant and of ramps with weights of 0 or more.
+    ramps = np.maximum(places[:, None] - places[:-1], 0)
+    ramps -= ramps.mean(axis=0)
+    assert model.converged
+    assert_allclose(model.coef, b.mean() + ramps @ nnls(ramps, b - b.mean())[0], atol=1e-9)
 
 
 def test_a_rising_curve_is_the_isotonic_regression_with_exactly_flat_pieces():

@@ -50,10 +50,10 @@ def suggested_by(program: Program, z: Floats) -> tuple[Pair, Face]:
 
 
 def settle(
-    program: Program, point: Pair, face: Face, rounds: int
+    program: Program, point: Pair, face: Face, rounds: int, is_careful: bool
 ) -> Iterator[tuple[Pair, Face, bool]]:
     """The point after each factor, its face, and whether the two agree."""
-    level, changes = 0, np.inf
+    level, changes = int(is_careful), np.inf
     while level < len(_WEIGHTS) and rounds:
         equations = Equations(program, face, point.z)
         point, sizes = equations.solve(point, _WEIGHTS[level], pivots=level > 0)
@@ -110,7 +110,7 @@ class Equations:
         give = np.where(compliance > 0, compliance, weight * np.maximum(sizes / largest, 1e-3))
         saddle = self._saddle
         if saddle is None:
-            bends = self._bends(z)
+            bends = self.bends(z)
             saddle = Saddle(self.matrix.above(bends))
             give = np.append(give, np.ones(bends.shape[0]))
         else:
@@ -152,7 +152,7 @@ class Equations:
         norms = self._program.norms
         return Pair(z, y, norms.directions(norms.gaps(z)))
 
-    def _bends(self, z: Floats) -> AnyMatrix:
+    def bends(self, z: Floats) -> AnyMatrix:
         norms = self._program.norms
         lengths = norms.lengths(gaps := norms.gaps(z))
         across = 1 / np.sqrt(np.where(lengths, lengths, np.inf))

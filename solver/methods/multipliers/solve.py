@@ -10,7 +10,6 @@ from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.multipliers import admissible, measure
-from ssnfit.solver.linear.saddle import Saddle
 from ssnfit.solver.linear.system import Unsolvable
 from ssnfit.solver.methods.multipliers.face import Face, settle, tidied
 from ssnfit.solver.methods.multipliers.interior import Interior
@@ -18,6 +17,7 @@ from ssnfit.solver.model.terms.program import Pair, Program
 
 _WARM_ROUNDS, _ROUNDS = 8, 4
 _NEAR, _VERY_NEAR, _EXHAUSTED = 1e-5, 1e-12, 1e-30  # barriers
+_MENDABLE = 2  # changes in a step, below which Newton's method is worth a try
 _RETRY = 0.03  # how far the barrier must fall before the next try
 _PATIENCE = 15  # steps in which the barrier must halve
 
@@ -71,21 +71,21 @@ class _Search:
     def from_interior(self, is_careful: bool, max_iterations: int) -> int:
         """Returns how the method ended."""
         status, barriers, tried, last = c.BROKE_DOWN, list[float](), np.inf, None
+        tolerated = _MENDABLE if self._program.compliance.any() else 0
         with contextlib.suppress(Unsolvable):
-            for guess in Interior(
-                self._program, Saddle(self._program.matrix), is_careful
-            ).guesses():
+            interior = Interior(self._program, is_careful)
+            for guess in interior.guesses():
                 stop_if_interrupted()
                 barriers.append(barrier := guess.barrier)
                 if not (barrier > _EXHAUSTED and np.isfinite(guess.point.z).all()):
                     break
                 self._trace.append((barrier, guess.step, guess.face.size))
                 changes = guess.face.changes_from(last.face) if last else np.inf
-                is_steady = barrier <= _NEAR and changes <= self._tolerated(guess.face)
+                is_steady = barrier <= _NEAR and changes <= tolerated
                 last = guess
                 if (is_steady or barrier <= _VERY_NEAR) and barrier <= _RETRY * tried:
                     tried = barrier
-                    if self.finish(guess.point, guess.face, _ROUNDS):
+                    if self.finish(*interior.unfolded(guess), _ROUNDS, is_careful):
                         return c.SOLVED
                 if len(barriers) >= max_iterations:
                     status = c.OUT_OF_STEPS
@@ -93,15 +93,16 @@ class _Search:
                 if len(barriers) > _PATIENCE and barrier > 0.5 * barriers[-1 - _PATIENCE]:
                     break
         if last is not None:
-            if self.finish(last.point, last.face, _ROUNDS):
+            point, face = interior.unfolded(last)
+            if self.finish(point, face, _ROUNDS, is_careful):
                 return c.SOLVED
-            self._offer(admissible(self._program, last.point), last.face)
+            self._offer(admissible(self._program, point), face)
         return c.SOLVED if tried <= _VERY_NEAR and status == c.BROKE_DOWN else status
 
-    def finish(self, start: Pair, guess: Face, rounds: int) -> bool:
+    def finish(self, start: Pair, guess: Face, rounds: int, is_careful: bool = False) -> bool:
         program = self._program
         with contextlib.suppress(Unsolvable):
-            for point, face, is_steady in settle(program, start, guess, rounds):
+            for point, face, is_steady in settle(program, start, guess, rounds, is_careful):
                 stop_if_interrupted()
                 # At an exact fit every multiplier is 0, which refinement only approaches.
                 for y in (point.y, np.zeros(point.y.size)) if is_steady else ():
@@ -117,7 +118,3 @@ class _Search:
         offered = Outcome(point, face, measure(self._program, point), self._trace)
         if offered.shortfall < self.best.shortfall:
             self.best = offered
-
-    def _tolerated(self, face: Face) -> float:
-        """Changes of a guess that Newton's method is likely to mend."""
-        return 2 + 1e-3 * face.ends.size if self._program.compliance.any() else 0

@@ -15,7 +15,7 @@ from ssnfit.solver.model.spec import Spec
 
 _SPARSE_FILLING = 0.1
 _SMALL = 2**12  # entries, up to which dense is quicker however they are filled
-_MOST_WRITTEN_OUT = 2**24  # entries of an operator
+MOST_WRITTEN_OUT = 2**24  # entries of an operator
 _MOST_FACTORED = {2: 2**18, 3: 2**15, 4: 2**13}  # pixels, by an image's axes
 
 
@@ -26,7 +26,7 @@ def require_room(matrix: AnyMatrix, spec: Spec) -> None:
         entries = min(entries, matrix.shape[0] * matrix.kernel.size)
     is_image = isinstance(spec.l1_matrix, Gradient)
     axes = sum(length > 1 for length in spec.image_shape or ()) if is_image else 0
-    if entries <= _MOST_WRITTEN_OUT and spec.n_features <= _MOST_FACTORED.get(axes, np.inf):
+    if entries <= MOST_WRITTEN_OUT and spec.n_features <= _MOST_FACTORED.get(axes, np.inf):
         return
     if is_image:
         allowed = "which serves squared error with bounds, weights, a prior and a ridge term"

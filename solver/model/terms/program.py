@@ -14,7 +14,7 @@ The y that attains a row's maximum is its multiplier. A solution has Mᵀy = 0.
 Groups add their norms, whose multipliers lie in the unit ball.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -108,6 +108,13 @@ class Program:
     def is_hard(self) -> np.ndarray:
         """Whether each row is a constraint."""
         return np.asarray((self.compliance == 0) & (self.high - self.low == np.inf))
+
+    def with_rows(self, rows: Integers) -> "Program":
+        """For a method's own use: the certificate needs them all."""
+        matrix = self.matrix.take(rows, np.arange(self.units.size))
+        of_rows = (each[rows] for each in (self.knots, self.compliance, self.low, self.high))
+        knots, compliance, low, high = of_rows
+        return replace(self, matrix=matrix, knots=knots, compliance=compliance, low=low, high=high)
 
     def gaps(self, z: Floats) -> Floats:
         return self.matrix.times(z) - self.knots
