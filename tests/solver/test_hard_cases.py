@@ -239,3 +239,11 @@ def test_noiseless_decays_take_few_exact_steps(calls_of, precision, more):
     assert fits.converged and (len(faces) <= 12 or "l2" in more)
     for at in 0, 1:
         assert max(ExactProblem(A, signals[:, at].astype(float), options).judge(fits[at])) <= 1
+
+
+@pytest.mark.parametrize(("apart", "rank", "needs_qr"), [(0, 6, False), (1e-10, 7, True)])
+def test_degrees_of_freedom_tell_a_sum_of_columns_from_nearly_one(calls_of, apart, rank, needs_qr):
+    A, by_qr = normal(20, 7), calls_of("results.criteria.figures.hat_by_qr")
+    A[:, 6] = A[:, 0] + A[:, 1] + apart * A[:, 6]
+    model = proved(A, normal(20, 1)[:, 0], criteria=True, **PLAIN)
+    assert (model.degrees_of_freedom, bool(by_qr)) == (pytest.approx(rank), needs_qr)

@@ -6,6 +6,7 @@ Cholesky gives it where that is accurate. Otherwise QR does, as in the solver it
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import cho_solve, lapack
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.rounding import EPS, HAT_ACCURACY
@@ -13,12 +14,14 @@ from ssnfit.solver.base.threads import ranges
 from ssnfit.solver.linear.cholesky import inverse_factor
 from ssnfit.solver.linear.conjugate_gradients import ConjugateGradients
 from ssnfit.solver.linear.face import ExactColumns, factoring_cost, solve_face
-from ssnfit.solver.linear.qr import InColumns
+from ssnfit.solver.linear.qr import InColumns, rank_tolerance
 from ssnfit.solver.linear.traces import Trace, estimate_trace
 from ssnfit.solver.model.matrices.operator import Operator
+from ssnfit.solver.model.matrices.storage import BLOCK_ENTRIES
 from ssnfit.solver.model.penalties.penalty import Jacobian
 
 _MOST_OPERATIONS = 2e11
+_CLEAR_PIVOT = 1e-8  # of columns of length 1: far above a Gram matrix's rounding
 _BIAS = 1e-3  # the share of a trace that conjugate gradients may leave out
 _BEST_ACCURACY = 1e-8  # only a ridge term that Cholesky could not feel would ask for more
 
@@ -46,6 +49,8 @@ class HatByCholesky:
         if operator.tikhonov is not None:
             rows = operator.root_l2 * operator.tikhonov[:, free]
             gram += (rows.T @ rows).toarray()
+        if not (ridge.any() or operator.tikhonov is not None or self._wants_diagonal):
+            return _hat_by_rank(operator, free, data)
         inverse = inverse_factor(gram)
         if inverse is None:
             return None
@@ -87,6 +92,31 @@ class HatByCholesky:
             self._gram = data.take(self._used).gram()
         places = np.searchsorted(self._used, free)
         return self._gram[places][:, places]
+
+
+def _hat_by_rank(operator: Operator, free: Integers, gram: Floats) -> Hat | None:
+    """With no ridge term the trace is the rank. None unless each column is clearly in or out."""
+    norms = np.sqrt(gram.diagonal())
+    if not (free.size and norms.all()):
+        return None if free.size else Hat(0.0)
+    scaled = gram / norms / norms[:, None]
+    upper, pivots, rank, _ = lapack.dpstrf(scaled, tol=_CLEAR_PIVOT)
+    if rank == free.size:
+        return Hat(float(rank))
+    # The Gram matrix cannot tell a copy from a near copy, so the rest are fitted on the data.
+    kept, rest, columns = pivots[:rank] - 1, pivots[rank:] - 1, operator.take(free)
+    if rest.size * operator.n_samples > 4 * BLOCK_ENTRIES:
+        return None
+    combinations, left = np.zeros((free.size, rest.size)), scaled[:, rest]
+    combinations[rest, np.arange(rest.size)] = 1.0
+    for _ in range(2):
+        combinations[kept] -= cho_solve((upper[:rank, :rank], False), left[kept])
+        images = columns.times(combinations / norms[:, None])
+        left = columns.transposed_times(images) / norms[:, None]
+    rounding = rank_tolerance((operator.n_samples, free.size)) * np.linalg.norm(
+        combinations, axis=0
+    )
+    return Hat(float(rank)) if (np.linalg.norm(images, axis=0) <= rounding).all() else None
 
 
 def hat_by_qr(
