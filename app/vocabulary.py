@@ -9,6 +9,7 @@ from ssnfit.solver.model.losses.registry import LOSSES
 
 RULES = {
     "gcv": "generalized cross-validation",
+    "robust_gcv": "robust generalized cross-validation",
     "lcurve": "the L-curve’s corner",
     "loo": "the leave-one-out error",
     "aic": "AIC",

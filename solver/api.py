@@ -20,6 +20,7 @@ from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.inputs import terms
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
+from ssnfit.solver.inputs.rules import with_noise_levels
 from ssnfit.solver.inputs.spec import read_spec
 from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.solver.model.matrices import expansion
@@ -111,7 +112,7 @@ def check(n_samples: int, n_features: int, n_targets: int = 1, **options: Unpack
     """Raise InputError for whatever is wrong without seeing the data. Returns the path's length."""
     given = with_exposure_in_offset(options, n_samples)
     spec = read_spec(n_samples, n_features, given, n_targets > 1)
-    terms.require_feasible(spec)
+    terms.require_feasible(with_noise_levels(spec, n_targets))
     return len(spec.strengths.l1)
 
 
@@ -134,6 +135,7 @@ def _read(
         options = {**options, "feature_names": column_names(A)}
     given = with_exposure_in_offset(options, n_samples)
     spec = read_spec(n_samples, n_features, given, many, one_fold, classes)
+    spec = with_noise_levels(spec, targets.shape[1] if many else 1)
     require_known_norms(matrix, spec)
     fold_ids = spec.cv.fold_ids if spec.cv else None
     per_row = {name: options.get(name) for name in ("weights", "offset", "exposure")}

@@ -53,7 +53,9 @@ Measure: TypeAlias = Literal[
 RANKING_MEASURES = ("auc", "concordance")
 Scheme: TypeAlias = Literal["shuffled", "time"]
 Loss: TypeAlias = Literal["squared", "logistic", "poisson", "quantile"]
-SelectRule: TypeAlias = Literal["gcv", "lcurve", "loo", "aic", "bic", "ebic", "noise", "misfit"]
+SelectRule: TypeAlias = Literal[
+    "gcv", "robust_gcv", "lcurve", "loo", "aic", "bic", "ebic", "noise", "misfit"
+]
 ByFeature: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[Any, float | None]
 _FRACTION = Real(0, 1, positive=True)
 
@@ -120,15 +122,18 @@ class Select:
         Option(Choice(get_args(SelectRule)), "Choose each target's strength by this rule."),
     ] = "gcv"
     sd: Annotated[
-        float | None,
-        Option(Real(0, LARGEST, positive=True), "For the noise rule: the noise's deviation."),
+        ArrayLike | None,
+        Option(
+            Numbers(),
+            "For the noise rule: the noise's deviation, or one for each row or for each target.",
+        ),
     ] = None
     factor: Annotated[
         float | None,
         Option(
             Real(1, LARGEST),
-            "For the misfit rule: the squared error over the unpenalized fit's. If unset, "
-            f"{USUAL_MISFIT_FACTOR}.",
+            "The squared error to aim for, over the noise's (1 if unset) or, for the misfit rule, "
+            f"over the unpenalized fit's ({USUAL_MISFIT_FACTOR} if unset).",
         ),
     ] = None
 

@@ -20,7 +20,8 @@ def count_parts(task: Task, spec: FitSpec, units: Units, least_work: int) -> int
     if not _is_worth_splitting(task, spec, units.models, least_work):
         return 0
     if units.targets > 1:
-        return _in_batches(task, units.targets)
+        has_list = spec.select is not None and isinstance(spec.select.sd, list)
+        return 0 if has_list else _in_batches(task, units.targets)  # its length says what it is for
     return min(units.folds, _MOST_PARTS) if units.folds > 1 else 0
 
 

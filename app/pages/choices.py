@@ -17,7 +17,7 @@ from ssnfit.store.results import FitResult
 _MOST_POINTS = 150
 _FEW_POINTS = 25
 _LISTED = 100
-_CRITERIA = {"gcv": "GCV score", "loo": "leave-one-out error"}
+_CRITERIA = {"gcv": "GCV score", "robust_gcv": "robust GCV score", "loo": "leave-one-out error"}
 
 
 def thinned(count: int, *kept: int) -> np.ndarray:

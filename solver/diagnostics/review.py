@@ -7,7 +7,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.base.findings import Finding, as_finding, notices_among, warnings_among
-from ssnfit.solver.diagnostics import features, outcome
+from ssnfit.solver.diagnostics import features, outcome, signals
 from ssnfit.solver.diagnostics.leaks import find_leaks
 from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.solver.diagnostics.uniqueness import explain_levels, question_uniqueness
@@ -43,7 +43,8 @@ def diagnose(subject: Subject) -> tuple[Finding, ...]:
     with np.errstate(all="ignore"):
         events, offset = list(outcome.count_events(subject)), list(outcome.question_offset(subject))
         if not subject.is_table:
-            return (*events, *offset)
+            of_signal = *signals.question_scale(subject), *signals.question_level(subject)
+            return (*events, *offset, *of_signal)
         # A wrong offset looks like overdispersion.
         of_target = (
             *(offset or outcome.measure_dispersion(subject)),

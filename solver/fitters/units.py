@@ -10,6 +10,7 @@ from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
 
+_SHORTEST_RUN, _ALIKE = 10, 0.8  # columns, on average, and the cosine of two neighbours
 _UNEQUAL = 1e3  # the largest column's spread over the smallest's
 # How much of the stated share of each part is left, once the units are taken out.
 _LEAST_L1_SHARE, _LEAST_L2_SHARE = 0.02, 1e-3
@@ -79,6 +80,8 @@ def warn_of_columns(problem: Problem, l1: Floats, l2: Floats) -> dict[str, Seque
     squares = squares[(squares > 0) & (problem.lower < problem.upper)]
     if not squares.size or squares.max() < _UNEQUAL**2 * squares.min():
         return {}
+    if _is_discretized_kernel(problem):
+        return {}
     least, most = math.sqrt(squares.min()), math.sqrt(squares.max())
     factor, target_norm = float(spec.penalty_factors), math.sqrt(problem.total_squares[0])
 
@@ -91,3 +94,21 @@ def warn_of_columns(problem: Problem, l1: Floats, l2: Floats) -> dict[str, Seque
         "are meant to count."
     )
     return {Finding(warning, "unequal_units"): (shut_out(least) & ~shut_out(most)).tolist()}
+
+
+def _is_discretized_kernel(problem: Problem) -> bool:
+    """Whether the columns sample one function, and so share a unit however faint some are.
+
+    Their norms then rise and fall in long runs, and a column is much like the next.
+    """
+    spec, operator = problem.spec, problem.loss.operator
+    if spec.image_shape is not None:
+        return True
+    directions = np.sign(np.diff(operator.squared_norms))
+    directions = directions[directions != 0]
+    turns = np.count_nonzero(np.diff(directions))
+    if spec.polynomial_degree > 1 or directions.size < _SHORTEST_RUN * (turns + 1):
+        return False
+    first = min(int(operator.squared_norms.argmax()), problem.n_features - 2)
+    one, next_one = operator.data_block(np.arange(first, first + 2)).T
+    return bool(one @ next_one > _ALIKE * np.linalg.norm(one) * np.linalg.norm(next_one))

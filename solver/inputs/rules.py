@@ -1,10 +1,33 @@
 """The checks of `select`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ssnfit.options import Select
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.model.spec import COUNTING_RULES, GOAL_RULES, INFORMATION_RULES, Spec
+
+
+def with_noise_levels(spec: Spec, n_targets: int) -> Spec:
+    """`select.sd` as one number, or one for each target.
+
+    Those of the rows become the one that gives the same weighted squared error.
+    """
+    if spec.select is None or spec.select.sd is None:
+        return spec
+    sd, weights = np.asarray(spec.select.sd), spec.weights
+    if sd.size not in (1, weights.size, n_targets):
+        counts = f"{weights.size} rows" + f" and {n_targets} targets" * (n_targets > 1)
+        raise InputError("select.sd", f"select.sd has {sd.size} values, but there are {counts}")
+    if sd.size == weights.size == n_targets > 1:
+        message = "select.sd could be for the rows or for the targets, as they are equally many"
+        raise InputError("select.sd", f"{message}; fit the targets in two parts")
+    if sd.size == weights.size:
+        sd = np.sqrt(np.average(sd.ravel() ** 2, weights=weights))
+    if not sd.all():
+        raise InputError("select.sd", "select.sd must be above 0")
+    return replace(spec, select=replace(spec.select, sd=sd if sd.size > 1 else sd.item()))
 
 
 def require_usable(spec: Spec) -> None:
@@ -20,10 +43,10 @@ def require_usable(spec: Spec) -> None:
 def _require_own_parameters(select: Select) -> None:
     if select.rule == "noise" and select.sd is None:
         raise InputError("select.sd", "the noise rule needs select.sd, the noise's deviation")
-    for name, value, rule in (("sd", select.sd, "noise"), ("factor", select.factor, "misfit")):
-        if value is not None and select.rule != rule:
-            message = f"select.{name} goes with the {rule} rule, not with {select.rule}"
-            raise InputError(f"select.{name}", message)
+    for name, rules in (("sd", ("noise",)), ("factor", GOAL_RULES)):
+        if getattr(select, name) is not None and select.rule not in rules:
+            message = f"select.{name} goes with the {' or '.join(rules)} rule"
+            raise InputError(f"select.{name}", f"{message}, not with {select.rule}")
 
 
 def _require_suitable_model(spec: Spec, rule: str) -> None:
@@ -31,6 +54,8 @@ def _require_suitable_model(spec: Spec, rule: str) -> None:
         reason = f"rests on squared error; with the {spec.loss} loss use aic, bic, ebic or cv"
     elif rule == "lcurve" and (spec.relax or spec.max_nonzeros is not None):
         reason = "needs a continuous curve, which relax and max_nonzeros do not give; use gcv"
+    elif rule == "robust_gcv" and spec.groups is not None:
+        reason = "needs the trace of the hat matrix's square, which groups do not give; use gcv"
     elif rule in COUNTING_RULES and spec.weights.sum() <= 1 + spec.fit_intercept:
         reason = (
             f"counts a row as many times as its weight, and these add up to {spec.weights.sum():g}"

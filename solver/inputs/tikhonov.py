@@ -24,12 +24,8 @@ def read_matrix(
             return None
         if value == "gradient":
             return _gradient(field, n_features, image_shape)
-        stencil = _STENCILS[value]
-        if n_features < len(stencil):
-            message = f"{field} {value} needs at least {len(stencil)} features, not {n_features}"
-            raise InputError(field, message)
-        shape = (n_features - len(stencil) + 1, n_features)
-        return sparse.diags_array(stencil, offsets=range(len(stencil)), shape=shape, format="csc")
+        return _differences(value, field, n_features, image_shape or (n_features,))
+
     matrix = as_matrix(value, field)
     if not is_stored(matrix):
         raise InputError(field, f"{field} must be an array or a sparse matrix, not an operator")
@@ -61,3 +57,23 @@ def _gradient(field: str, n_features: int, shape: tuple[int, ...] | None) -> Gra
     if n_features < 2:
         raise InputError(field, f"{field} gradient needs at least 2 features, not 1")
     return Gradient(shape)
+
+
+def _differences(name: str, field: str, n_features: int, shape: tuple[int, ...]) -> AnyMatrix:
+    """Along each axis that is long enough, and none across an edge."""
+    _require_pixel_for_each(n_features, shape)
+    stencil, blocks = _STENCILS[name], []
+    if max(shape) < len(stencil):
+        wanted = f"at least {len(stencil)} features" + " along an axis" * (len(shape) > 1)
+        raise InputError(field, f"{field} {name} needs {wanted}, not {max(shape)}")
+    for axis, length in enumerate(shape):
+        if length >= len(stencil):
+            size = (length - len(stencil) + 1, length)
+            along = sparse.diags_array(stencil, offsets=range(len(stencil)), shape=size)
+            if length == n_features:
+                return along.tocsc()
+            before, after = (
+                sparse.eye_array(math.prod(s)) for s in (shape[:axis], shape[axis + 1 :])
+            )
+            blocks.append(sparse.kron(sparse.kron(before, along, "csr"), after, "csr"))
+    return sparse.vstack(blocks, format="csc")

@@ -1,7 +1,7 @@
 """A fit's options, once they are validated. Everything below `inputs` trusts them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -21,7 +21,8 @@ from ssnfit.solver.model.warm_start import WarmStart
 NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]
 GOAL_RULES = ("noise", "misfit")  # of `select`: they solve for a squared error
 INFORMATION_RULES = ("aic", "bic", "ebic")
-COUNTING_RULES = ("gcv", *INFORMATION_RULES)  # they weigh degrees of freedom against Σw
+GCV_RULES = ("gcv", "robust_gcv")
+COUNTING_RULES = (*GCV_RULES, *INFORMATION_RULES)  # they weigh degrees of freedom against Σw
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,12 @@ class Spec:
     threads: int | None
     linear_solver: str
     working_sets: bool
+
+    def of_targets(self, chosen: slice | Integers) -> "Spec":
+        """For some of several targets."""
+        if self.select is None or not np.ndim(sd := np.asarray(self.select.sd)):
+            return self
+        return replace(self, select=replace(self.select, sd=sd[chosen]))
 
     @property
     def loss_type(self) -> type[Loss]:

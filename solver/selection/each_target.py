@@ -43,7 +43,8 @@ def _one_by_one(matrix: AnyMatrix, targets: Floats, spec: Spec, threads: int) ->
 
     def fit(target: int) -> tuple[Solution, Selection | None]:
         began, column = time.perf_counter(), np.ascontiguousarray(targets[:, target])
-        path = choose_model(fitter_for(matrix, column, alone, 1), began)
+        own = alone.of_targets(slice(target, target + 1))
+        path = choose_model(fitter_for(matrix, column, own, 1), began)
         model = model_of(path)
         return replace(
             model,

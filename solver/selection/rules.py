@@ -18,6 +18,7 @@ from ssnfit.solver.selection.search.early_end import early_end
 from ssnfit.solver.selection.search.fit_evaluator import FitEvaluator, Pair
 from ssnfit.solver.selection.search.outcome import FRUGAL, THOROUGH
 from ssnfit.solver.selection.search.ray import ray_of
+from ssnfit.solver.selection.search.steadiness import mark_unsteady
 from ssnfit.solver.selection.search.summary import selection_of
 
 _ONLY = np.zeros(1, np.int64)
@@ -33,7 +34,7 @@ def usual_solves(spec: Spec) -> int:
     if is_searched(spec):
         on_grid = count * (spec.image_shape is None or spec.n_features <= _MOST_PIXELS_ON_A_GRID)
         count = _GOAL_SOLVES if rule in GOAL_RULES else on_grid + _SOLVES_OFF_THE_GRID
-    return count * (2 if rule == "lcurve" else 1)
+    return count * (2 if rule in ("lcurve", "robust_gcv") else 1)
 
 
 def choose(fit: Fitter, report: Report, began: float) -> Path:
@@ -56,6 +57,10 @@ def choose(fit: Fitter, report: Report, began: float) -> Path:
     else:
         decision = choose_among(curve, _ONLY, l1[None], l2[None], problem.total_squares)
 
+    def evaluator_for(other: Spec) -> FitEvaluator:
+        return FitEvaluator(fit.with_spec(other, fit.threads), most_kept, lambda _done: None)
+
+    mark_unsteady(curve, decision.choice, problem.total_squares, evaluator_for)
     chosen = float(decision.choice.l1[0]), float(decision.choice.l2[0])
     pairs = list(zip(l1.tolist(), l2.tolist(), strict=True)) if keeps_path else [chosen]
     if keeps_path and is_searched(spec):

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
     class SelectSpec(Request):
         rule: str
+        sd: float | list[float] | None
 
     class StabilitySpec(Request):
         samples: int

@@ -267,7 +267,7 @@ def test_a_large_image_is_solved_few_times_and_returned_alone():
         ({"select": "gcv", "path": {"for_cv": True}}, "path.for_cv"),
         ({"select": "noise"}, "select.sd"),
         ({"select": {"rule": "gcv", "sd": 1}}, "select.sd"),
-        ({"select": {"rule": "noise", "sd": 1, "factor": 2}}, "select.factor"),
+        ({"select": {"rule": "gcv", "factor": 2}}, "select.factor"),
         ({"select": "gcv", "loss": "poisson"}, "select.rule"),
         ({"select": "lcurve", "relax": True}, "select.rule"),
         ({"select": "lcurve", "l1": [1, 2], "l2": 1}, "select.rule"),

@@ -32,6 +32,7 @@ from ssnfit.solver.selection.search.fit_evaluator import with_figures_of_rule
 from ssnfit.solver.selection.search.goal import PROMISED
 from ssnfit.solver.selection.search.outcome import THOROUGH_WITH_NO_PATH, Outcome, warnings_of
 from ssnfit.solver.selection.search.ray import ray_of
+from ssnfit.solver.selection.search.steadiness import mark_unsteady
 from ssnfit.solver.selection.search.summary import selection_of, typical, typical_of
 
 _FEWEST_TARGETS, _MOST_TARGETS = 128, 4096  # in a batch: to hide Python's share, and for the cache
@@ -118,7 +119,7 @@ class SideBySide:
         return max(size, 1)
 
     def _by_rule(self, part: slice) -> _Chosen:
-        spec = with_figures_of_rule(self._plain)
+        spec = with_figures_of_rule(self._plain.of_targets(part))
         batch = self._batch(part, spec, spec.weights)
         problem, (l1, l2) = batch.problem, self._paths(batch)
         curve, every = Curve(spec, batch, has_l1=bool(self._l1.any())), np.arange(len(l1))
@@ -127,6 +128,11 @@ class SideBySide:
             decision = search(curve, ray, every, THOROUGH_WITH_NO_PATH)
         else:
             decision = choose_among(curve, every, l1, l2, problem.total_squares)
+
+        def batch_for(other: Spec) -> Batch:
+            return self._batch(part, with_figures_of_rule(other), spec.weights)
+
+        mark_unsteady(curve, decision.choice, problem.total_squares, batch_for)
         l1, l2, outcomes, goals = decision.choice
         points = batch.points(l1, l2, self._problem.spec.criteria)
         if goals is not None:  # it is the certified fit that must meet them

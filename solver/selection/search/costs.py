@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
-from ssnfit.solver.model.spec import INFORMATION_RULES
+from ssnfit.solver.model.spec import GCV_RULES, INFORMATION_RULES
 from ssnfit.solver.selection.search.curve import Curve, Reading
 from ssnfit.solver.selection.search.outcome import Outcome
 
 TIE = 1e-11  # of a criterion: the stronger penalty wins
 _HILL = 10  # in an information criterion: by convention, decisive
 _SATURATED = 0.75  # degrees of freedom for each row
+_FALL = 3.0  # of the squared error, between a bend and the L's upright
 UPRIGHT = 0.1  # a slant of the L-curve
 
 
@@ -29,6 +30,7 @@ def best_among(curve: Curve, reading: Reading) -> Best:
     costs[is_doubted] = np.inf
     if curve.rule == "lcurve":
         is_aside = _is_tip(curve, reading)
+        costs[_is_before_the_fall(curve, reading, np.where(is_aside, np.inf, costs))] = np.inf
     elif curve.rule in INFORMATION_RULES:
         is_aside = _is_collapse(curve, reading, costs)
     else:
@@ -79,7 +81,8 @@ def is_saturated(curve: Curve, reading: Reading) -> np.ndarray:
     Ridge's gcv and loo have a limit there instead, unless weights count rows more than once.
     """
     has_limit = not curve.has_l1 and (
-        curve.rule == "loo" or (curve.rule == "gcv" and curve.total_weight <= curve.n_rows + 1e-6)
+        curve.rule == "loo"
+        or (curve.rule in GCV_RULES and curve.total_weight <= curve.n_rows + 1e-6)
     )
     if curve.rule == "lcurve" or has_limit or not can_interpolate(curve):
         return np.zeros(reading.value.shape, bool)
@@ -112,6 +115,18 @@ def _is_tip(curve: Curve, reading: Reading) -> np.ndarray:
     slant = curve.slant(reading.l1, reading.l2, reading.rss, reading.penalty_norm)
     is_tip = (slant < UPRIGHT / 2) & (reading.penalty_norm > 0.98 * reading.penalty_norm[:, -1:])
     return np.asarray(is_tip & ~is_tip.all(axis=1, keepdims=True))
+
+
+def _is_before_the_fall(curve: Curve, reading: Reading, costs: Floats) -> np.ndarray:
+    """The L's arm, if its sharpest bend is there. Most of the error goes only after that bend."""
+    slant = curve.slant(reading.l1, reading.l2, reading.rss, reading.penalty_norm)
+    is_upright = (slant < UPRIGHT) & (reading.penalty_norm < 0.5 * reading.penalty_norm[:, -1:])
+    is_past = np.arange(costs.shape[1]) >= costs.argmin(axis=1)[:, None]
+    # If the curve levels out again, a later upright belongs to another L.
+    steepest = np.minimum.accumulate(np.where(is_past, slant, np.inf), axis=1)
+    is_upright &= is_past & ~np.logical_or.accumulate(slant > 1.5 * steepest, axis=1)
+    foot = np.max(np.where(is_upright, reading.rss, 0.0), axis=1, keepdims=True)
+    return np.asarray((foot > 0) & (reading.rss > _FALL * foot))
 
 
 def _last(is_true: np.ndarray) -> Integers:

@@ -56,7 +56,7 @@ def _errors(curve: Curve, reading: Reading) -> Floats:
     bic and ebic will not do: they may climb while true features enter, and fall once all are in.
     """
     share = reading.freedom / curve.total_weight
-    if curve.rule not in INFORMATION_RULES:
+    if curve.rule not in (*INFORMATION_RULES, "robust_gcv"):
         return costs_of(curve, reading)
     if curve.spec.loss != "squared":  # aic, which then takes no logarithm
         return reading.rss + 2 * reading.freedom

@@ -57,7 +57,9 @@ class _Goals(NamedTuple):
 def _goals(curve: Curve, targets: Integers, totals: Floats) -> _Goals:
     select, outcomes = curve.select, np.zeros(targets.size, np.int64)
     if select.sd is not None:
-        goals = np.full(targets.size, max(select.sd**2 * curve.total_weight, 1e-300))
+        sd = np.ravel(select.sd)
+        variances = sd[targets] ** 2 if sd.size > 1 else np.full(targets.size, sd[0] ** 2)
+        goals = np.maximum((select.factor or 1.0) * variances * curve.total_weight, 1e-300)
         return _Goals(goals, np.zeros(targets.size), np.zeros(targets.size), outcomes)
     unpenalized = _unpenalized(curve, targets)
     floors = unpenalized.rss

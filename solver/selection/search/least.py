@@ -72,7 +72,9 @@ def find_least(curve: Curve, ray: Ray, targets: Integers, effort: Effort) -> Sea
 
 def _has_floor(curve: Curve) -> bool:
     """Whether the error alone bounds the value, and any point with a value may be chosen."""
-    return curve.rule in ("gcv", "loo") or not (curve.rule == "lcurve" or can_interpolate(curve))
+    if curve.rule in INFORMATION_RULES:
+        return not can_interpolate(curve)
+    return curve.rule in ("gcv", "loo")
 
 
 def _read_hopeful(curve: Curve, targets: Integers, l1: Floats, l2: Floats) -> Reading:

@@ -1,5 +1,6 @@
 """How a search ended, and what the user is told."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.base.findings import Finding
-from ssnfit.solver.model.spec import COUNTING_RULES, Spec
+from ssnfit.solver.model.spec import COUNTING_RULES, GCV_RULES, Spec
 
 
 class Outcome(IntEnum):
@@ -25,6 +26,7 @@ class Outcome(IntEnum):
     NO_CORNER = auto()
     UNDEFINED = auto()
     UNSOUND = auto()
+    UNSTEADY = auto()  # met, but to be doubted
 
 
 class Picked(NamedTuple):
@@ -81,16 +83,41 @@ _WARNINGS = {
     "is the strongest penalty's. The target may be constant, or the problem too large for it.",
     Outcome.UNSOUND: "Some fits that the {rule} rule relies on did not converge, so its choice is "
     "inexact.",
+    Outcome.UNSTEADY: "The {rule} rule may have chosen far too weak a penalty: a much stronger one "
+    "fits as well, as far as chance can tell, so the solution may be mostly noise. {safer} is "
+    "safer here.",
 }
 _CODES = {
     Outcome.AT_STRONGEST: "strongest_penalty",
     Outcome.AT_WEAKEST: "weakest_penalty",
     Outcome.UNSOUND: "not_converged",
+    Outcome.UNSTEADY: "unsteady_choice",
 }
 _LIGHT_WEIGHTS = (
     "The {rule} rule counts a row as many times as its weight, and the weights' mean is below a "
     "half, so it leans to strong penalties. Scale them to a mean of 1."
 )
+
+
+_NOT_COUNTS = (
+    "The {rule} rule counts a row as many times as its weight, but these weights do not look like "
+    "counts, and their mean is well above 1, so it leans to weak penalties. Scale the weights to "
+    "a mean of 1. If they are 1/sd², the noise rule with a select.sd for each row also serves.",
+    "The noise rule takes select.sd in the target's own unit, whatever the weights, so its goal "
+    "here is the sum of the weights. If they are 1/sd², give select.sd for each row, and not 1.",
+)
+_SMALL_COUNT = 10
+
+
+def _takes_precisions_for_counts(spec: Spec) -> bool:
+    assert spec.select is not None
+    weights = spec.weights[spec.weights > 0]
+    mean = weights.mean()
+    if spec.select.rule == "noise":
+        is_misled = np.all(spec.select.sd == 1) and not 0.9 < mean < 1.1
+    else:
+        is_misled = spec.select.rule in GCV_RULES and mean > 1.5
+    return bool(is_misled and ((weights % 1).any() or weights.min() > _SMALL_COUNT))
 
 
 def warnings_of(spec: Spec, outcome: int) -> tuple[str, ...]:
@@ -103,7 +130,14 @@ def warnings_of(spec: Spec, outcome: int) -> tuple[str, ...]:
     )
     if rule in COUNTING_RULES and weights.sum() < 0.5 * np.count_nonzero(weights):
         texts["light_weights"] = _LIGHT_WEIGHTS
+    if _takes_precisions_for_counts(spec):
+        texts["weights_not_counts"] = _NOT_COUNTS[rule == "noise"]
+    # Two deviations of the noise's sum of squares.
+    margin = 1 + 2 * math.sqrt(2 / np.count_nonzero(weights))
+    safer = f"select.factor {(spec.select.factor or 1) * margin:.3g}"
+    safer = safer if rule == "noise" else "The robust_gcv rule"
     parameter = "select.sd" if rule == "noise" else "select.factor"
     return tuple(
-        Finding(text.format(rule=rule, parameter=parameter), code) for code, text in texts.items()
+        Finding(text.format(rule=rule, parameter=parameter, safer=safer), code)
+        for code, text in texts.items()
     )

@@ -8,7 +8,7 @@ from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.selection.search.curve import Curve
 from ssnfit.solver.selection.search.decide import Decision
-from ssnfit.solver.selection.search.outcome import warnings_of
+from ssnfit.solver.selection.search.outcome import Outcome, warnings_of
 
 
 def selection_of(curve: Curve, decision: Decision, target: int, index: int) -> Selection:
@@ -33,7 +33,7 @@ def selection_of(curve: Curve, decision: Decision, target: int, index: int) -> S
         penalty_norm=tuple(every.penalty_norm[falling].tolist()),
         chosen=pairs.index((choice.l1[target], choice.l2[target])),
         goal=None if choice.goals is None else float(choice.goals[target]),
-        met=not outcome,
+        met=outcome in (Outcome.MET, Outcome.UNSTEADY),
         warnings=warnings_of(curve.spec, outcome),
     )
 
