@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from ssnfit.option_kinds import LARGEST
 from ssnfit.solver.base import checks
-from ssnfit.solver.base.arrays import AnyMatrix, Floats, as_matrix, is_stored, require_finite
+from ssnfit.solver.base.arrays import (
+    AnyMatrix,
+    Floats,
+    is_storage,
+    is_stored,
+    require_finite,
+)
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.exposure import with_exposure_in_offset
 from ssnfit.solver.base.jit import compiler
@@ -24,8 +30,10 @@ from ssnfit.solver.inputs.rules import with_noise_levels
 from ssnfit.solver.inputs.spec import read_spec
 from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.solver.model.matrices import expansion
+from ssnfit.solver.model.matrices.foreign import as_matrix_in_place, write_out
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.options import Options
+from ssnfit.solver.path.chooser import matrix_to_solve
 from ssnfit.solver.results.solution import Path, Solution
 from ssnfit.solver.results.tabulate import TargetFits
 from ssnfit.solver.selection.cross_validation import FoldScore
@@ -39,9 +47,9 @@ from ssnfit.solver.selection.stability import Tally, tally
 def fit(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Solution:
     """Minimise ½ Σ wᵢ(aᵢᵀx + c − bᵢ)² + (l2/2)‖x‖² + l1‖x‖₁, and certify the answer.
 
-    `A` is an array, a sparse matrix, a data frame or a LinearOperator. It is not modified. Given a
-    path, this returns its last point, or the one that `cv` or `select` chooses. Bad input raises
-    InputError.
+    `A` is an array, a sparse matrix, a data frame, a LinearOperator or a `Storage`. It is not
+    modified. Given a path, this returns its last point, or the one that `cv` or `select` chooses.
+    Bad input raises InputError.
     """
     path = _fit_path(time.perf_counter(), A, options, *_read(A, b, options, many=False))
     return with_diagnosis(model_of(path), path)
@@ -59,7 +67,7 @@ def _fit_path(
         path = choose_model(fitter_for(matrix, target, spec, threads), began)
         if options.get("checks") is not None and not options["checks"]:
             return path
-        unexpanded = matrix if spec.polynomial_degree == 1 else as_matrix(A)
+        unexpanded = matrix if spec.polynomial_degree == 1 else as_matrix_in_place(A)
         return reviewed(Subject.of(path, unexpanded, target, spec, options))
 
 
@@ -127,7 +135,7 @@ def warm_up() -> None:
 def _read(
     A: Any, b: ArrayLike, options: Mapping[str, Any], many: bool, one_fold: bool = False
 ) -> tuple[AnyMatrix, Floats, Spec]:
-    matrix = as_matrix(A)
+    matrix = as_matrix_in_place(A)
     n_samples, n_features = map(int, matrix.shape)
     b, options = flatten_images(matrix, b, options, many)
     targets, classes = loss_named(options.get("loss")).read_target(b, n_samples, 1 + many, options)
@@ -143,6 +151,7 @@ def _read(
     if spec.polynomial_degree > 1:
         if not is_stored(matrix):
             raise InputError("polynomial_degree", "an operator has no entries to expand")
+        matrix = write_out(matrix) if is_storage(matrix) else matrix
         require_finite(matrix)
-        matrix = expansion.as_solved(matrix, spec, many)
-    return matrix, targets, spec
+        return expansion.as_solved(matrix, spec, many), targets, spec
+    return matrix_to_solve(matrix, spec, many), targets, spec

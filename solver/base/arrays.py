@@ -76,6 +76,11 @@ def is_stored(matrix: Any) -> bool:
     return not callable(getattr(type(matrix), "matvec", None))
 
 
+def is_storage(matrix: Any) -> bool:
+    """Whether it is a `Storage`, which this layer cannot name."""
+    return callable(getattr(type(matrix), "sum_over_rows", None))
+
+
 def _as_operator(value: Any, field: str) -> AnyMatrix:
     if len(value.shape) != 2 or 0 in value.shape:
         message = f"{field} must have rows and columns, but its shape is {value.shape}"
@@ -87,7 +92,7 @@ def _as_operator(value: Any, field: str) -> AnyMatrix:
 
 def as_matrix(value: Any, field: str = "A") -> AnyMatrix:
     """Entries are not checked here: the first pass over the matrix finds any that is not finite."""
-    if not is_stored(value):
+    if is_storage(value) or not is_stored(value):
         return _as_operator(value, field)
     matrix: AnyMatrix = value if sparse.issparse(value) else as_floats(value, field)
     if matrix.ndim != 2 or 0 in matrix.shape:
@@ -144,16 +149,22 @@ def as_weights(value: Any, n_samples: int) -> Floats:
     return weights
 
 
-def require_finite(matrix: AnyMatrix, field: str = "A") -> None:
+def require_finite(matrix: AnyMatrix, field: str = "A", corner: tuple[int, int] = (0, 0)) -> None:
+    """`corner` is the place of its first entry, if it is a part of a larger matrix."""
+    if is_storage(matrix):
+        matrix.require_finite()
+        return
     if sparse.issparse(matrix):
         entries = matrix.tocoo()
         wrong = ~np.isfinite(entries.data)
         rows, columns = entries.row[wrong], entries.col[wrong]
+    elif np.isfinite(matrix).all():
+        return
     else:
         rows, columns = np.nonzero(~np.isfinite(matrix))
     if rows.size:
-        where = int(rows[0]), int(columns[0])
-        message = f"{field} is {matrix[where]}{_place(where)}"
+        row, column = int(rows[0]), int(columns[0])
+        message = f"{field} is {matrix[row, column]}{_place((corner[0] + row, corner[1] + column))}"
         raise InputError(field, f"{message}; every value must be finite, not NaN or inf")
 
 

@@ -18,6 +18,8 @@ class Route(IntEnum):
     EXACT = 9
     IMAGING = 10
     MULTIPLIERS = 11
+    POOLED = 12
+    SCANNED = 13
 
 
 ROUTE_NAMES = tuple(route.name.lower() for route in Route)

@@ -116,10 +116,10 @@ def _centred_gram(subject: Subject, rows: slice) -> Floats:
         return np.asarray((block.T @ block).toarray() - np.outer(sums, sums) / block.shape[0])
     # Less the first row, a constant column is exactly 0 and little is lost in centring.
     gram, sums = np.zeros((block.shape[1],) * 2), np.zeros(block.shape[1])
-    for start in range(0, len(block), 8192):
-        part = np.subtract(block[start : start + 8192], block[0], dtype=np.float64)
+    for start in range(0, block.shape[0], 8192):
+        part = np.subtract(block[start : start + 8192], block[:1], dtype=np.float64)
         gram, sums = gram + part.T @ part, sums + part.sum(axis=0)
-    return np.asarray(gram - np.outer(sums, sums) / len(block))
+    return np.asarray(gram - np.outer(sums, sums) / block.shape[0])
 
 
 def _is_complete(subject: Subject, indicators: list[int], rows: slice = slice(None)) -> bool:

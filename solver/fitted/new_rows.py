@@ -17,6 +17,7 @@ from ssnfit.solver.base.arrays import (
     as_matrix,
     as_targets,
     as_weights,
+    is_storage,
     is_stored,
     read_offset,
 )
@@ -25,6 +26,7 @@ from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.exposure import whole_offset
 from ssnfit.solver.base.labels import column_names, in_order, warn_of_row_order
 from ssnfit.solver.fitted import tables
+from ssnfit.solver.model.matrices.foreign import as_matrix_in_place
 
 if TYPE_CHECKING:
     from ssnfit.solver.fitted.model import FittedModel
@@ -164,15 +166,16 @@ def _read_status(status: Any, count: int) -> Floats:
 
 def _features(model: "FittedModel", A: Any, how: Reading) -> tuple[AnyMatrix, np.ndarray | None]:
     """Numbers with nothing to code or fill need no readers."""
-    if sparse.issparse(A) or not is_stored(A):
+    if sparse.issparse(A) or is_storage(A) or not is_stored(A):
         return as_matrix(A), None
     coding, is_frame = model.coding, column_names(A) is not None
     if not (coding.na_values or (coding.categories and is_frame)):
         numbers = tables.by_name(A, model.feature_names)
         if tables.holds_numbers(numbers) or not (is_frame or coding.categories):
-            X = as_matrix(numbers)
+            fills = how.missing or coding.fills_gaps
+            X = as_matrix(numbers) if fills else as_matrix_in_place(numbers)
             is_coded = X.shape[1] == model.n_inputs or not coding.categories
-            if is_coded and not ((how.missing or coding.fills_gaps) and np.isnan(X).any()):
+            if is_coded and not (fills and np.isnan(X).any()):
                 return X, None
     from ssnfit.predicting import frames
 

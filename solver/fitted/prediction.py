@@ -11,13 +11,13 @@ from scipy import sparse
 from ssnfit.solver.base.arrays import (
     AnyMatrix,
     Floats,
-    as_matrix,
     is_stored,
     read_offset,
     require_finite,
 )
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.model.losses.registry import loss_named
+from ssnfit.solver.model.matrices.foreign import as_matrix_in_place
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.model.matrices.polynomial import expanded_columns, expanded_size
 
@@ -36,7 +36,7 @@ def predict(
     offset: ArrayLike | None = None,
 ) -> Floats:
     """One model's predicted means for the rows of A, which is given unexpanded."""
-    matrix, columns = as_matrix(A), np.asarray(indices, dtype=np.int64)
+    matrix, columns = as_matrix_in_place(A), np.asarray(indices, dtype=np.int64)
     size = expanded_size(matrix.shape[1], polynomial_degree, fit_intercept)
     if columns.size and columns.max() >= size:
         raise InputError("A", f"A has {matrix.shape[1]} columns, too few for this model")
@@ -63,7 +63,7 @@ def predict_many(
     offset: ArrayLike | None = None,
 ) -> Floats:
     """A column of predicted means for each row of the sparse matrix `coef`."""
-    matrix, coef = as_matrix(A), sparse.csr_array(coef)
+    matrix, coef = as_matrix_in_place(A), sparse.csr_array(coef)
     if expanded_size(matrix.shape[1], polynomial_degree, fit_intercept) != coef.shape[1]:
         message = f"A has {matrix.shape[1]} columns, not as many as the model was fitted on"
         raise InputError("A", message)

@@ -7,19 +7,22 @@ import numpy as np
 from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.base.routes import Route
-from ssnfit.solver.certificate.points import Points, as_dense
+from ssnfit.solver.certificate.points import Points, Start, as_dense, join
 from ssnfit.solver.certificate.separation import Separation
 from ssnfit.solver.fitters import units
 from ssnfit.solver.fitters.fitter import Fitter, origins_of
+from ssnfit.solver.fitters.pools import solve_foreign
 from ssnfit.solver.methods.numpy_engine import new_run
 from ssnfit.solver.methods.sum_start import feasible_start
 from ssnfit.solver.model.glm import Glm
+from ssnfit.solver.model.matrices.foreign import is_foreign
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.path import null_model
 from ssnfit.solver.path.active_set import follow_active_set
-from ssnfit.solver.path.chooser import route_for_loss
+from ssnfit.solver.path.chooser import route_for_loss, takes_scans
 from ssnfit.solver.path.proximal_newton import ProximalNewton
+from ssnfit.solver.path.scanned import follow_by_scans
 from ssnfit.solver.results.deviance import deviance_figures
 from ssnfit.solver.results.solution import Solution
 from ssnfit.solver.results.tabulate import tabulate
@@ -37,15 +40,18 @@ class Likelihood(Fitter):
         self._separations: dict[tuple[bool, bool], Separation] = {}
 
     def solve(self, l1: Floats, l2: Floats, report: Report) -> tuple[Points, list[str]]:
-        starts, engine = self._outside_starts(l1, l2), None
-        if route_for_loss(self._data, len(l1)) == Route.ACTIVE_SET:
-            from ssnfit.solver.methods.active_set.engine import ActiveSet  # numba is slow to import
-
-            engine = ActiveSet(self.problem, self._data)
-        ends, sizes = (self._begin, self._finish), (self.problem.n_features, self.spec.tol)
-        return follow_active_set(engine, *ends, (l1, l2), starts, *sizes, report), origins_of(
-            starts
-        )
+        starts, parts = self._outside_starts(l1, l2), list[Points]()
+        origins = origins_of(starts)
+        if takes_scans(self.matrix, self.spec) and self._data.has_best_levels:
+            for point in follow_by_scans(self._data, l1, l2, starts):
+                parts.append(point)
+                report(len(parts))
+        if (done := len(parts)) < len(l1):
+            starts[done] = parts[-1].support(0) if parts else starts[0]
+            parts.append(
+                self._follow(l1[done:], l2[done:], starts[done:], lambda n: report(done + n))
+            )
+        return join(parts), origins
 
     def tabulate(
         self, points: Points, l1: Floats, l2: Floats, origins: list[str], seconds: float
@@ -78,6 +84,27 @@ class Likelihood(Fitter):
 
     def warn_of_units(self, l1: Floats, l2: Floats) -> dict[str, Sequence[bool]]:
         return units.warn_of_columns(self.problem, l1, l2 / self.typical_curvature())
+
+    def _follow(self, l1: Floats, l2: Floats, starts: list[Start | None], report: Report) -> Points:
+        engine = None
+        if is_foreign(self.matrix):
+            if (
+                found := solve_foreign(self, self._residual, l1, l2, starts[0], report)
+            ) is not None:
+                return found
+        elif route_for_loss(self._data, len(l1)) == Route.ACTIVE_SET:
+            from ssnfit.solver.methods.active_set.engine import ActiveSet  # numba is slow to import
+
+            engine = ActiveSet(self.problem, self._data)
+        ends, sizes = (self._begin, self._finish), (self.problem.n_features, self.spec.tol)
+        return follow_active_set(engine, *ends, (l1, l2), starts, *sizes, report)
+
+    @np.errstate(all="ignore")
+    def _residual(self, point: Points, fitted: Floats) -> Floats:
+        data, x = self._data, as_dense(point.support(0), self.problem.n_features)
+        levels = data.levels_of(x, point.intercepts(data.loss.n_outputs)[0])
+        eta = data.offset + np.where(data.counted, data.spread(levels) + fitted, 0.0)
+        return data.loss.at(eta).residual / np.sqrt(np.where(data.counted, data.weights, 1.0))
 
     def _begin(self, x: Floats, l1: float, l2: float) -> tuple[Floats, Floats]:
         if not (x.any() or self.problem.resting.any() or self.spec.sum_to):

@@ -7,12 +7,15 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.progress import Report, unheard
+from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate.points import Points, Start
 from ssnfit.solver.certificate.rules import KKT_RELATIVE, MAGNITUDE, SQUARED_ERROR, has_converged
 from ssnfit.solver.fitters.fitter import Fitter, origins_of
+from ssnfit.solver.fitters.pools import solve_foreign
 from ssnfit.solver.methods.exact.last_resort import prove
 from ssnfit.solver.model.compression import Moments, is_trustworthy, is_worth_compressing, measure
 from ssnfit.solver.model.least_squares import describe
+from ssnfit.solver.model.matrices.foreign import at_hand, is_foreign
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.path.chooser import takes_ridge
@@ -34,6 +37,7 @@ class SingleTarget(Fitter):
         self._data = (matrix, shifted, spec.weights, spec.fit_intercept, threads)
         # Leave-one-out needs the rows themselves.
         tall = is_worth_compressing(matrix, len(spec.strengths.l1)) and not spec.leave_one_out
+        tall = tall and spec.route != Route.POOLED
         loss = moments.compress() if moments else None
         if tall and loss is None:
             moments = measure(*self._data)
@@ -54,6 +58,9 @@ class SingleTarget(Fitter):
 
     def solve(self, l1: Floats, l2: Floats, report: Report) -> tuple[Points, list[str]]:
         starts = self._outside_starts(l1, l2)
+        is_unread = is_foreign(self.matrix) and not self._compressed
+        if is_unread and (found := solve_foreign(self, self._residual, l1, l2, starts[0], report)):
+            return found, origins_of([starts[0], *[None] * (len(l1) - 1)])
         points = solve_path(self.problem, l1, l2, starts, self.threads, report)
         if any(starts) and any(
             compress(starts, ~(points.figures[:, KKT_RELATIVE] <= self.spec.tol))
@@ -71,6 +78,10 @@ class SingleTarget(Fitter):
             return [None] * len(l1)
         return super()._outside_starts(l1, l2)
 
+    def _residual(self, _point: Points, fitted: Floats) -> Floats:
+        loss = self.problem.loss
+        return np.asarray(loss.targets[0] - loss.operator.root_weights * fitted)
+
     def _refine(self, points: Points, l1: Floats, l2: Floats) -> Points:
         """Finish on the real matrix the points where rounding in AᵀA could show."""
         figures, tol = points.figures.T, self.spec.tol
@@ -81,7 +92,8 @@ class SingleTarget(Fitter):
         trusted &= has_converged(figures, tol) & (l1 + l2 > 0)  # least squares needs every digit
         if not (left := np.flatnonzero(~trusted).tolist()):
             return points
-        self.problem, self._compressed = Problem(describe(*self._data), self.spec), False
+        real = describe(at_hand(self.matrix), *self._data[1:])
+        self.problem, self._compressed = Problem(real, self.spec), False
         starts = [points.support(point) for point in left]
         refined = solve_path(self.problem, l1[left], l2[left], starts, self.threads, unheard)
         return points.replacing(

@@ -4,8 +4,9 @@ If RᵀR = [A b]ᵀ[A b], then R's columns pose the same problem in at most n + 
 product is the only work that grows with m, and the folds of a cross-validation share it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,7 +16,9 @@ from ssnfit.solver.base.rounding import GRAM_ROUNDING
 from ssnfit.solver.base.threads import in_parallel, ranges, worth_using
 from ssnfit.solver.model.least_squares import LEAST_SQUARED_NORM, MOST_SQUARED_NORM, LeastSquares
 from ssnfit.solver.model.matrices.dense import Dense
+from ssnfit.solver.model.matrices.foreign import is_foreign
 from ssnfit.solver.model.matrices.operator import Operator
+from ssnfit.solver.model.matrices.storage import Sums
 
 _BLOCK_ENTRIES = 2**19  # 4 MB of rows at a time
 _MOST_CANCELLATION = 30.0
@@ -24,7 +27,8 @@ _MOST_CANCELLATION = 30.0
 def is_worth_compressing(matrix: AnyMatrix, n_points: int) -> bool:
     """The product costs about n/30 passes, against a few passes for each point without it."""
     n_samples, n_features = matrix.shape
-    tall = n_samples >= max(4 * n_features, 500) and isinstance(matrix, np.ndarray)
+    is_dense = isinstance(matrix, np.ndarray) or is_foreign(matrix)
+    tall = n_samples >= max(4 * n_features, 500) and is_dense
     return tall and n_features <= min(250 + 25 * n_points, 2500)
 
 
@@ -37,11 +41,15 @@ class Moments:
     centred: bool
     largest: Floats  # the diagonal before any rows were taken away, which sets the rounding
 
-    def without(self, matrix: Floats, target: Floats, weights: Floats, rows: Integers) -> "Moments":
-        taken = _products(
-            take_rows(matrix, rows), target[rows], weights[rows], self.shift, self.centred, 1
-        )
-        return replace(self, products=self.products - taken)
+    def without(
+        self, matrix: AnyMatrix, target: Floats, weights: Floats, rows: Integers
+    ) -> "Moments":
+        if isinstance(matrix, np.ndarray):
+            matrix, target, weights = take_rows(matrix, rows), target[rows], weights[rows]
+        else:
+            weights = np.asarray(np.bincount(rows, weights[rows], weights.size), float)
+        work = partial(_block_products, self.shift, self.centred, True)
+        return replace(self, products=self.products - _summed(work, matrix, target, weights, 1))
 
     def compress(self) -> LeastSquares | None:
         """None where too many digits cancel."""
@@ -66,25 +74,30 @@ class Moments:
 
 
 def measure(
-    matrix: Floats, target: Floats, weights: Floats, centred: bool, threads: int
+    matrix: AnyMatrix, target: Floats, weights: Floats, centred: bool, threads: int
 ) -> Moments | None:
     """None where an entry is not finite or a column is out of range; `describe` then says which."""
     counted, shift = (weights != 0).nonzero()[0], np.zeros(matrix.shape[1] + 1)
     if centred:
         # Any value near the mean avoids cancellation, and a median is exact for a constant.
         rows = counted[:: max(1, counted.size // 32)]
-        sample = np.concatenate([matrix[rows], target[rows, None]], axis=1)
+        if isinstance(matrix, np.ndarray):
+            sample = np.column_stack([matrix[rows], target[rows]])
+        else:
+            sample = np.column_stack([np.vstack([matrix[i : i + 1] for i in rows]), target[rows]])
         sample.sort(axis=0)
         shift = sample[len(sample) // 2]
         with np.errstate(all="ignore"):
             if (np.abs(shift) < 0.5 * (sample[-1] - sample[0]))[:-1].all():
                 shift[:-1] = 0.0  # near enough already, and the matrix need not be copied
-    products = _products(matrix, target, weights, shift, centred, threads)
+    work = partial(_block_products, shift, centred, False)
+    products = _summed(work, matrix, target, weights, threads)
     squares = products.diagonal()
     if not (squares <= MOST_SQUARED_NORM).all():
         return None
     for j in np.flatnonzero(squares[:-1] < LEAST_SQUARED_NORM):
-        if ((matrix[counted, j] if j < matrix.shape[1] else target[counted]) != shift[j]).any():
+        column = matrix[:, [j]][:, 0] if j < matrix.shape[1] else target
+        if (column[counted] != shift[j]).any():
             return None
     return Moments(products, shift, centred, squares)
 
@@ -116,11 +129,13 @@ def _square_root(products: Floats) -> Floats:
     return np.ascontiguousarray(root * norms[:, None])
 
 
-def _products(
-    matrix: Floats, target: Floats, weights: Floats, shift: Floats, centred: bool, threads: int
+@np.errstate(all="ignore")
+def _summed(
+    work: Callable[..., Sums], matrix: AnyMatrix, target: Floats, weights: Floats, threads: int
 ) -> Floats:
+    if not isinstance(matrix, np.ndarray):
+        return np.asarray(matrix.sum_over_rows(work, (target, weights), 1, threads)[0])
     n_samples, n = matrix.shape
-    root_weights, weighted, shifted = np.sqrt(weights), (weights != 1).any(), shift[:-1].any()
     height = max(_BLOCK_ENTRIES // n, 2 * n)
 
     def multiply(part: tuple[int, int]) -> Floats:
@@ -128,19 +143,29 @@ def _products(
         with np.errstate(all="ignore"):
             for top in range(*part, height):
                 rows = slice(top, min(top + height, part[1]))
-                block = matrix[rows] - shift[:-1] if shifted else matrix[rows]
-                if weighted:
-                    block = block * root_weights[rows, None]
-                others = np.array(
-                    [(target[rows] - shift[-1]) * root_weights[rows], root_weights[rows]]
-                )
-                total[:n, :n] += block.T @ block
-                total[n:, n:] += others @ others.T
-                for extra in range(1 + centred):
-                    total[n + extra, :n] += others[extra] @ block
-        total[:n, n:] = total[n:, :n].T
+                total += work(matrix[rows], target[rows], weights[rows])[0]
         return total
 
     threads = worth_using(threads, matrix.size * (1 + n / 30))
-    with np.errstate(all="ignore"):
-        return reduce(np.add, in_parallel(multiply, ranges(n_samples, threads), threads))
+    parts = in_parallel(multiply, ranges(n_samples, threads), threads)
+    return reduce(np.add, parts, np.zeros((n + 2, n + 2)))
+
+
+@np.errstate(all="ignore")
+def _block_products(
+    shift: Floats, centred: bool, is_finite: bool, block: Floats, target: Floats, weights: Floats
+) -> Sums:
+    """Rows with no weight can be passed over once the block is known to be finite."""
+    if is_finite and not weights.all():
+        block, target, weights = (each[weights > 0] for each in (block, target, weights))
+    n, root_weights = block.shape[1], np.sqrt(weights)
+    if shift[:-1].any():
+        block = block - shift[:-1]
+    if (weights != 1).any():
+        block = block * root_weights[:, None]
+    others = np.array([(target - shift[-1]) * root_weights, root_weights])
+    total = np.zeros((n + 2, n + 2))
+    total[:n, :n], total[n:, n:] = block.T @ block, others @ others.T
+    for extra in range(1 + centred):
+        total[n + extra, :n] = total[:n, n + extra] = others[extra] @ block
+    return (total,)

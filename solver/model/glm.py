@@ -131,6 +131,12 @@ class Glm:
         model = LeastSquares(operator, 0 * squares, targets, np.zeros(1), targets, correlation, 1.0)
         return _Reweighted(model, replace(spec, weights=ones, fit_intercept=False), self.problem)
 
+    def small_model(self, root: Floats, target: Floats, spec: Spec) -> Problem:
+        """½‖root·x − target‖² under this fit's penalty. `spec` has no intercept."""
+        ones = np.ones(target.size)
+        model = describe(np.asfortranarray(root), target, ones, False, 1)
+        return _Reweighted(model, replace(spec, weights=ones), self.problem)
+
     @cached_property
     def level_moves(self) -> Floats:
         """A row for each level that can move: its effect on η."""

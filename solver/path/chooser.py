@@ -13,17 +13,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.base.jit import compiler
 from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate.points import Start
+from ssnfit.solver.model.compression import is_worth_compressing
 from ssnfit.solver.model.glm import Glm
+from ssnfit.solver.model.losses.row_loss import RowLoss
+from ssnfit.solver.model.matrices.compact import Compact
 from ssnfit.solver.model.matrices.dense import Dense
+from ssnfit.solver.model.matrices.foreign import MOST_COPIED, at_hand, is_foreign
 from ssnfit.solver.model.matrices.implicit import Implicit
 from ssnfit.solver.model.matrices.monomials import Monomials
 from ssnfit.solver.model.matrices.sparse import Sparse
 from ssnfit.solver.model.matrices.storage import Storage
 from ssnfit.solver.model.problem import Problem
+from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.path.large_support import LEAST_SUPPORT, least_support
 
 # Compiling is waited for if NumPy would need long. These are its seconds.
@@ -38,6 +43,48 @@ _MOST_SIMPLEX_COLUMNS, _FEWEST_SIMPLEX_TARGETS = 8, 64  # every face is inverted
 # With less work (entries × points) or fewer columns, checking each point on all of them is cheaper.
 _LEAST_SCREENED_WORK, _FEWEST_SCREENED_COLUMNS = 2**22, 1000
 _MOST_HOMOTOPY_ROWS = 5000  # its pool is dense
+_ROWS_TO_SCAN = 100  # for each column; with fewer, a sample of the rows is most of them
+
+
+def matrix_to_solve(matrix: AnyMatrix, spec: Spec, many_targets: bool) -> AnyMatrix:
+    """The kernels read only arrays of doubles and sparse matrices.
+
+    Any other is written out, unless it is large and can be pooled or scanned. One that can be
+    neither, and is too large to write out, is left to the general methods.
+    """
+    is_asked = spec.route in (Route.POOLED, Route.SCANNED)
+    if not is_asked and matrix.shape[0] * matrix.shape[1] <= MOST_COPIED:
+        return at_hand(matrix)
+    storage, is_squared = matrix, spec.loss == "squared"
+    if isinstance(matrix, np.ndarray):
+        # A likelihood's kernels would copy an array that is stored by rows.
+        if not is_asked and (is_squared or matrix.flags.f_contiguous):
+            return matrix
+        storage = Compact(matrix)
+    if not is_foreign(storage) or many_targets or spec.needs_multipliers:
+        return at_hand(matrix)
+    if is_squared:
+        is_tall = is_worth_compressing(storage, len(spec.strengths.l1)) and not spec.leave_one_out
+    else:
+        is_tall = takes_scans(storage, spec)
+    return storage if is_tall or (_can_pool(spec) and spec.strengths.l1.all()) else at_hand(matrix)
+
+
+def takes_scans(matrix: AnyMatrix, spec: Spec) -> bool:
+    """Under any loss but squared error, which needs only a tall matrix's moments."""
+    can = is_foreign(matrix) and issubclass(spec.loss_type, RowLoss)
+    rows, columns = matrix.shape
+    suits = rows >= _ROWS_TO_SCAN * columns
+    if can and not matrix.may_write_out and not (_can_pool(spec) and spec.strengths.l1.all()):
+        suits = is_worth_compressing(matrix, 100)
+    is_free = spec.method == spec.linear_solver == "auto"
+    return can and is_free and (suits if spec.route is None else spec.route == Route.SCANNED)
+
+
+def takes_pools(problem: Problem, l1: Floats) -> bool:
+    """For a foreign matrix. With no l1, the pool is every column that can move."""
+    movable = np.count_nonzero(problem.lower < problem.upper)
+    return _can_pool(problem.spec) and bool(l1.all() or movable * problem.n_rows <= MOST_COPIED)
 
 
 def route_for_path(
@@ -158,6 +205,12 @@ def _is_free(problem: Problem) -> bool:
     """Whether the caller has left the method to us."""
     spec = problem.spec
     return spec.method == spec.linear_solver == "auto" and spec.working_sets
+
+
+def _can_pool(spec: Spec) -> bool:
+    """A sum or a Tikhonov matrix ties the columns outside a pool to those in it."""
+    is_tied = spec.sum_to is not None or spec.tikhonov is not None or spec.penalty is not None
+    return spec.working_sets and not is_tied
 
 
 def _is_plain(problem: Problem) -> bool:

@@ -22,7 +22,7 @@ from ssnfit.predicting.rows import (
 from ssnfit.predicting.sql import select_statement
 from ssnfit.schema.validation import list_mistakes
 from ssnfit.solver import CV, FittedModel, InputError
-from ssnfit.solver.base.arrays import is_stored, refuse_masked
+from ssnfit.solver.base.arrays import is_storage, is_stored, refuse_masked
 from ssnfit.solver.base.labels import column_names, is_numbering, read_names
 from ssnfit.solver.fitted import tables
 from ssnfit.solver.fitted.new_rows import Reading, warn_caller
@@ -42,7 +42,7 @@ def code_fitted_rows(
     A: Any, b: Any, options: dict[str, Any], reading: Mapping[str, Any]
 ) -> tuple[Matrix, Any, dict[str, Any], Origin]:
     """The readers get each row's number as its target, and so tell which rows they kept."""
-    if sparse.issparse(A) or not is_stored(A):
+    if sparse.issparse(A) or is_storage(A) or not is_stored(A):
         option = next(iter(reading))
         raise InputError(option, f"{option} is for a frame or a dense array")
     names = options.get("feature_names") if column_names(A) is None else column_names(A)

@@ -4,7 +4,6 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.model.losses.loss import CoupledLoss
-from ssnfit.solver.model.matrices.dense import Dense
 from ssnfit.solver.model.matrices.storage import EVERY_ROW, Storage
 
 
@@ -31,9 +30,6 @@ class ForEachOutput(Storage):
         centred = self.storage.columns(columns) - self.centre[columns]
         blocks[np.arange(chosen.size), outputs] = centred.T
         return blocks.reshape(chosen.size, self.shape[0]).T[rows]
-
-    def take(self, chosen: Integers) -> Storage:
-        return Dense(self.columns(chosen))
 
     def _times_one(self, x: Floats) -> Floats:
         used = np.flatnonzero(x.reshape(len(x), -1).any(axis=1))
@@ -64,9 +60,6 @@ class Whitened(Storage):
 
     def columns(self, chosen: Integers, rows: slice = EVERY_ROW) -> Floats:
         return self.whiten(self.matrix.columns(chosen))[rows]
-
-    def take(self, chosen: Integers) -> Storage:
-        return Dense(self.columns(chosen))
 
     def whiten(self, moves: Floats) -> Floats:
         return self.without_levels(self._loss.root_times(self._curvature, moves.T).T)

@@ -1,15 +1,25 @@
 """What a matrix must offer, however it is held. A new kind is a subclass in a file of its own."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
-from ssnfit.solver.base.threads import ranges
+from ssnfit.solver.base.threads import in_parallel, ranges, stop_if_interrupted, worth_using
 
 BLOCK_ENTRIES = 2**20  # 8 MB of dense temporaries at a time
+CACHED_ENTRIES = 2**17  # 1 MB, which stays in the processor's cache while a pass works on it
 EVERY_ROW = slice(None)
+_MOST_WRITTEN_OUT = 2**26  # entries, or 512 MB
+
+Sums: TypeAlias = tuple[Any, ...]  # of numbers and arrays
+
+
+def add_sums(first: Sums, second: Sums) -> Sums:
+    return tuple(a + b for a, b in zip(first, second, strict=True))
 
 
 class Summary(NamedTuple):
@@ -45,9 +55,47 @@ class Storage(ABC):
     def columns(self, chosen: Integers, rows: slice = EVERY_ROW) -> Floats:
         """Those entries, dense."""
 
-    @abstractmethod
     def take(self, chosen: Integers) -> "Storage":
         """A matrix of those columns, in whichever form multiplies fastest."""
+        from ssnfit.solver.model.matrices.dense import Dense  # it is a Storage itself
+
+        return Dense(self.columns(chosen))
+
+    @property
+    def may_write_out(self) -> bool:
+        """Whether it may be copied whole, for a fit that can neither pool nor scan it."""
+        return self.size <= _MOST_WRITTEN_OUT
+
+    def __getitem__(self, where: slice | tuple[slice, Any]) -> Floats:
+        """`A[rows]` and `A[rows, columns]`, dense. The rows are a slice."""
+        if isinstance(where, slice):
+            return self.rows(where)
+        return self.columns(np.asarray(where[1], np.int64), where[0])
+
+    def rows(self, rows: slice) -> Floats:
+        """Those rows, dense. The caller does not modify them."""
+        return self.columns(np.arange(self.shape[1]), rows)
+
+    def sum_over_rows(
+        self, work: Callable[..., Sums], per_row: Sequence[Floats], stride: int, threads: int
+    ) -> Sums:
+        """Of `work(block, *entries)` over blocks of a row in every `stride`.
+
+        `entries` are the block's parts of the vectors `per_row`.
+        """
+        height = stride * max(CACHED_ENTRIES // self.shape[1], self.shape[1])
+        tops = range(0, self.shape[0], height)
+
+        def of_block(top: int) -> Sums:
+            stop_if_interrupted()
+            rows = slice(top, top + height, stride)
+            return work(self.rows(rows), *(each[rows] for each in per_row))
+
+        def of_part(part: tuple[int, int]) -> Sums:
+            return reduce(add_sums, map(of_block, tops[slice(*part)]))
+
+        threads = worth_using(threads, self.size / stride)
+        return reduce(add_sums, in_parallel(of_part, ranges(len(tops), threads), threads))
 
     def centred_times(self, x: Floats, centre: Floats) -> Floats:
         return self.times(x) - centre @ x if centre.any() else self.times(x)

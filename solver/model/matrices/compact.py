@@ -1,0 +1,25 @@
+"""An array of any real type and order, or a memory map, read where it lies."""
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.model.matrices.scanned import Scanned
+
+
+class Compact(Scanned):
+    def __init__(self, array: np.ndarray) -> None:
+        super().__init__((len(array), array.shape[1]))
+        self.array, self._is_mapped = np.asarray(array), isinstance(array, np.memmap)
+        self.by_rows = abs(array.strides[1]) < abs(array.strides[0])
+
+    @property
+    def may_write_out(self) -> bool:
+        """What is in memory already is at most eight times as large then."""
+        return not self._is_mapped or self.array.dtype == float or super().may_write_out
+
+    def read(self, rows: slice, columns: slice | Integers) -> Floats:
+        return np.asarray(self.array[rows, columns], float)
+
+    def require_finite(self) -> None:
+        if self.array.dtype.kind == "f":
+            super().require_finite()
