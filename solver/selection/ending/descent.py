@@ -20,6 +20,7 @@ _STEPS_PAST = 2  # from the least error, before the descent may be over
 _PATIENCE = 5  # steps with no gain, after which any rise counts
 _CHEAP_SUPPORT = 100  # up to this size, going on costs less than a wrong end would
 _NEARLY_ALL = 0.6  # of the largest support that there can be
+_STEEP = 0.2  # a fall of the error in one step, after which its least is not near
 _GROWTH = 0.16  # coefficients for each row; so many more with no gain are chance ones
 # Shares of the least error: a fall that may be missed, and a rise that counts whatever its
 # standard error, which a few wild rows make large.
@@ -60,7 +61,7 @@ class Descent:
         """`take` solves some falling ratios. `usual` is the last of a path that chooses nothing."""
         self._take, self._stride = take, math.log(usual) / _STEPS_OF_A_USUAL_PATH
         self._rows, self._columns = int(np.count_nonzero(spec.weights)), spec.n_features
-        self._ratio, self._steps_past, self._is_level = 1.0, 0, False
+        self._ratio, self._steps_past, self._fall = 1.0, 0, math.nan
         self._best: Step | None = None
         self._overlooked: float | None = None
         self.latest = Step(np.full(1, np.nan), 0.0, 0, False, lambda: 0.0)
@@ -68,15 +69,15 @@ class Descent:
         self.is_over = False
 
     def down_to(self, ratio: float) -> None:
-        """Or less far, if it is over by then."""
+        """Or less far, if it is over or the fit is full by then."""
         count = max(round(math.log(ratio / self._ratio) / self._stride), 1)
         ratios = np.geomspace(self._ratio, ratio, count + 1)[1:]
-        while ratios.size and not self.is_over:
+        while ratios.size and not (self.is_over or self.latest.is_full):
             count, takes_each = self._next_steps()
             some, ratios = ratios[:count][0 if takes_each else -1 :], ratios[count:]
             for taken, step in zip(some.tolist(), self._take(some), strict=True):
-                change = abs(step.errors.mean() - self.latest.errors.mean())
-                self._is_level = bool(change < _TOLERATED * step.errors.mean())
+                if before := float(self.latest.errors.mean()):
+                    self._fall = 1 - float(step.errors.mean()) / before
                 self._ratio, self.latest = taken, step
                 if not self.is_over and np.isfinite(step.errors).all():
                     self._judge(step)
@@ -84,10 +85,12 @@ class Descent:
     def _next_steps(self) -> tuple[int, bool]:
         """How far one call goes, and whether it solves each step or the last alone."""
         support = self.latest.support
-        if support > _NEARLY_ALL * min(self._rows, self._columns) and self._is_level:
+        if support > _NEARLY_ALL * min(self._rows, self._columns) and abs(self._fall) < _TOLERATED:
             return 4, False
         if support > _NEARLY_ALL * self._columns or self._overlooked:
             return 2, False  # a close end would save little, or only a second dip is looked for
+        if self._fall > _STEEP and 10 * support >= _CHEAP_SUPPORT:
+            return 2, False
         return max(_STEPS_PAST - self._steps_past, 1) + 2 * (10 * support < _CHEAP_SUPPORT), True
 
     def _judge(self, step: Step) -> None:
