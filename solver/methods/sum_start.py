@@ -9,7 +9,6 @@ from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.linear.system import Unsolvable
 from ssnfit.solver.linear.ways import face_system
 from ssnfit.solver.methods.dssn import dssn
-from ssnfit.solver.methods.refinement import refine
 from ssnfit.solver.model.instance import Instance, Run
 from ssnfit.solver.model.penalties.fixed_sum import FixedSum
 
@@ -50,4 +49,4 @@ def _from_every_column(problem: Instance, run: Run) -> Floats | None:
         x, status = dssn(problem, x, replace(run, max_iterations=min(run.max_iterations, _STEPS)))
     except Unsolvable:
         return None
-    return refine(problem, x, run)[0] if status == c.SOLVED else None
+    return x if status == c.SOLVED else None

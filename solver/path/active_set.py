@@ -1,4 +1,4 @@
-"""A path by the active-set method, for any loss. A slower method takes each point that it leaves."""
+"""A path by the active-set method, for any loss. A slower one takes the points that it leaves."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING

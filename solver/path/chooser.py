@@ -4,9 +4,9 @@ A route is taken if it *can* serve the problem and *suits* it, and the first suc
 Whatever a route leaves unproved goes on down: to the general methods in NumPy, which serve every
 matrix and penalty, and last to the exact method. So a choice here costs time, never the answer.
 
-The choice rests on the problem's shape, its kind of penalty and its strengths. The options `method`,
-`linear_solver` and `working_sets` name parts of the paper's methods, and so keep a fit to those.
-The library's option `route` takes the place of *suits*.
+The choice rests on the problem's shape, its kind of penalty and its strengths. The options
+`method`, `linear_solver` and `working_sets` name parts of the paper's methods, and so keep a fit to
+those. The library's option `route` takes the place of *suits*.
 """
 
 from collections.abc import Sequence
@@ -33,10 +33,10 @@ from ssnfit.solver.path.large_support import LEAST_SUPPORT, least_support
 
 # Compiling is waited for if NumPy would need long. These are its seconds.
 _NUMPY_A_POINT, _NUMPY_AN_ENTRY, _STEPS_UNDER_A_LINK = 2e-3, 1e-8, 4
-# With fewer points and less work (entries × points), the kernels are done before ridge has a factor.
+# With fewer points and less work (entries × points), Newton is done before ridge has a factor.
 _FEWEST_RIDGE_POINTS, _LEAST_RIDGE_WORK = 16, 2**17
-# A dictionary is written out with its Gram matrix. Up to so many columns, admitting one at a time is
-# fast whatever the support. A ridge below this share of ‖aⱼ‖² leaves a nonnegative support small.
+# A dictionary is written out with its Gram matrix. Up to so many columns, admitting one at a time
+# is fast whatever the support. A ridge below this share of ‖aⱼ‖² leaves NNLS a small support.
 _DICTIONARY_ENTRIES, _FEW_COLUMNS, _LITTLE_RIDGE = 2**21, 64, 1e-6
 _MOST_GUESSED_COLUMNS, _COLUMNS_A_TARGET = 400, 20  # for targets to repay an eigendecomposition
 _MOST_SIMPLEX_COLUMNS, _FEWEST_SIMPLEX_TARGETS = 8, 64  # every face is inverted: 2⁸ of them
@@ -130,7 +130,7 @@ def newton_route(problem: Problem, l1: Floats) -> Route:
 
 
 def route_for_targets(problem: Problem, l1: Floats, l2: Floats) -> Route:
-    """For many targets under squared error, with a pair of strengths each. Ridge is tried before."""
+    """For many targets under squared error, with strengths for each. Ridge is tried before."""
     spec, n, count = problem.spec, problem.n_features, len(l1)
     is_simplex = (spec.sum_to or 0.0) > 0 and not spec.lower.any() and spec.upper.min() == np.inf
     can_share_faces = (
@@ -235,7 +235,7 @@ def _is_like_nnls(problem: Problem, l2: float) -> bool:
 
 
 def _may_grow_large(problem: Problem, l1: Floats) -> bool:
-    """Where the support nears the number of rows, Newton steps overshoot and each factor is dear."""
+    """Where the support nears the number of rows, Newton steps overshoot and factors are dear."""
     side = min(problem.n_features, problem.n_rows)
     return (
         problem.n_rows <= _MOST_HOMOTOPY_ROWS

@@ -31,7 +31,7 @@ def solve_path(
     threads: int,
     report: Report,
 ) -> Points:
-    """A point without a start goes on from the one before. Some may be left for the exact method."""
+    """A point without a start goes on from the one before. The exact method is not tried."""
     match chooser.route_for_path(problem, l1, l2, starts):
         case Route.RIDGE:
             return _by_ridge(problem, l1, l2, threads, report)

@@ -35,8 +35,9 @@ DataRows = Annotated[NDArray[np.uint32], types.Array(types.uint32, 1, "C", reado
 # Any stride, so one number can stand for every column without filling an array.
 PerColumn = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "A", readonly=True)]
 
-# A bare integer constant has a type of its own, for which its callee would be compiled again.
+# A bare constant has a type of its own, for which its callee would be compiled again.
 integer = cast(Callable[[int], int], np.int64)
+boolean = cast(Callable[[bool], bool], np.bool_)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
@@ -136,7 +137,7 @@ def callback(function: Callable[..., float], source: str | None) -> Callable[[],
     @functools.cache
     def compiled() -> Any:
         options = {"error_model": "numpy", "fastmath": _ANY_ORDER}
-        made = CFunc(function, (_CALLBACK.args, _CALLBACK.return_type), {}, options)
+        made: Any = CFunc(function, (_CALLBACK.args, _CALLBACK.return_type), {}, options)
         if source:
             made._cache = _KeptOnDisk(name)
         made.compile()

@@ -20,7 +20,7 @@ from ssnfit.solver.model.matrices.columns import Columns
 _COLUMNS_PER_UPDATE = 16  # one update costs about what this many columns of a new factor do
 
 
-class ActiveCholesky(Record):
+class ActiveFactor(Record):
     gram: Gram
     factor: Matrix
     held: Indices  # the column in each row of `factor`
@@ -30,8 +30,8 @@ class ActiveCholesky(Record):
 
 
 @kernel
-def empty_active_cholesky(n_columns: int) -> ActiveCholesky:
-    return ActiveCholesky(
+def empty_active_cholesky(n_columns: int) -> ActiveFactor:
+    return ActiveFactor(
         empty_gram(n_columns),
         np.empty((0, 0)),
         np.empty(0, np.int64),
@@ -42,7 +42,7 @@ def empty_active_cholesky(n_columns: int) -> ActiveCholesky:
 
 
 @kernel
-def count_updates(system: ActiveCholesky, active: Indices, curvature: Vector) -> int:
+def count_updates(system: ActiveFactor, active: Indices, curvature: Vector) -> int:
     """How many columns would enter or leave; one whose curvature changed does both."""
     place, factored, kept = system.place, system.curvature, 0
     for k in range(active.size):
@@ -54,7 +54,7 @@ def count_updates(system: ActiveCholesky, active: Indices, curvature: Vector) ->
 
 @kernel
 def factor_active(
-    system: ActiveCholesky, columns: Columns, active: Indices, curvature: Vector
+    system: ActiveFactor, columns: Columns, active: Indices, curvature: Vector
 ) -> bool:
     """Bring the factor to this active set. False if rounding left the matrix indefinite."""
     updates = count_updates(system, active, curvature)
@@ -68,7 +68,7 @@ def factor_active(
 
 
 @kernel
-def solve_active(system: ActiveCholesky, active: Indices, rhs: Vector) -> Vector:
+def solve_active(system: ActiveFactor, active: Indices, rhs: Vector) -> Vector:
     place, ordered, solution = system.place, np.empty(rhs.size), np.empty(rhs.size)
     for k in range(rhs.size):
         ordered[place[active[k]]] = rhs[k]
@@ -79,7 +79,7 @@ def solve_active(system: ActiveCholesky, active: Indices, rhs: Vector) -> Vector
 
 
 @kernel
-def _factor_anew(system: ActiveCholesky, active: Indices, curvature: Vector) -> bool:
+def _factor_anew(system: ActiveFactor, active: Indices, curvature: Vector) -> bool:
     size, place = active.size, system.place
     for j in system.held[: system.size]:
         place[j] = -1
@@ -106,7 +106,7 @@ def _factor_anew(system: ActiveCholesky, active: Indices, curvature: Vector) -> 
 
 
 @kernel
-def _update(system: ActiveCholesky, active: Indices, curvature: Vector) -> bool:
+def _update(system: ActiveFactor, active: Indices, curvature: Vector) -> bool:
     place, factored, wanted = system.place, system.curvature, np.zeros(system.size)
     for k in range(active.size):
         row = place[active[k]]
@@ -122,7 +122,7 @@ def _update(system: ActiveCholesky, active: Indices, curvature: Vector) -> bool:
 
 
 @kernel
-def _append(system: ActiveCholesky, j: int, curvature: float) -> bool:
+def _append(system: ActiveFactor, j: int, curvature: float) -> bool:
     size, factor, held, in_gram = system.size, system.factor, system.held, system.gram.place
     products, border = system.gram.products[in_gram[j]], np.empty(size)
     for row in range(size):
@@ -137,7 +137,7 @@ def _append(system: ActiveCholesky, j: int, curvature: float) -> bool:
 
 
 @kernel
-def _remove(system: ActiveCholesky, gone: int) -> None:
+def _remove(system: ActiveFactor, gone: int) -> None:
     held, place, curvature = system.held, system.place, system.curvature
     remove_column(system.factor, system.size, gone)
     place[held[gone]], system.size = -1, system.size - 1

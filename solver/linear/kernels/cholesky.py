@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit import simd
 from ssnfit.solver.base.jit.decorators import Matrix, Vector, integer, kernel, leaf_kernel
-from ssnfit.solver.base.jit.lanes import DOUBLES, multiply_add
+from ssnfit.solver.base.jit.simd import DOUBLES, multiply_add
 from ssnfit.solver.base.jit.vectors import assign, dot, solve_transposed
 from ssnfit.solver.linear.kernels.blas import lapack_cholesky, lapack_invert
 
@@ -56,17 +56,17 @@ def invert_strip(factor: Matrix, size: int, left: int, strip: Matrix, squares: V
                 strip[i, j] = i == left + j
         _subtract_products(factor, strip, left, top, integer(0))
         for i in range(top, min(top + TILE_ROWS, size)):
-            scale = lanes.spread(1.0 / factor[i, i])
+            scale = simd.spread(1.0 / factor[i, i])
             for half in (0, DOUBLES):
-                total = lanes.load(strip[i], half)
+                total = simd.load(strip[i], half)
                 for k in range(top, i):
                     total = multiply_add(
-                        lanes.spread(-factor[k, i]), lanes.load(strip[k], half), total
+                        simd.spread(-factor[k, i]), simd.load(strip[k], half), total
                     )
-                total = multiply_add(total, scale, lanes.spread(0.0))
-                lanes.store(strip[i], half, total)
-                summed = multiply_add(total, total, lanes.load(squares, left + half))
-                lanes.store(squares, left + half, summed)
+                total = multiply_add(total, scale, simd.spread(0.0))
+                simd.store(strip[i], half, total)
+                summed = multiply_add(total, total, simd.load(squares, left + half))
+                simd.store(squares, left + half, summed)
 
 
 @leaf_kernel
@@ -94,19 +94,19 @@ def _by_tiles(matrix: Matrix, size: int) -> bool:
 def _subtract_products(factor: Matrix, matrix: Matrix, first: int, top: int, left: int) -> None:
     """The matrix's tile at (top, left) loses U[k, top:]ᵀ matrix[k, left:], for first ≤ k < top."""
     stride = matrix.shape[1]
-    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = lanes.spread(0.0)
+    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = simd.spread(0.0)
     for k in range(first, top):
-        near, far = lanes.load(matrix[k], left), lanes.load(matrix[k], left + DOUBLES)
+        near, far = simd.load(matrix[k], left), simd.load(matrix[k], left + DOUBLES)
         factors = factor[k, top:]
-        a, b = lanes.spread(factors[0]), lanes.spread(factors[1])
-        c, d = lanes.spread(factors[2]), lanes.spread(factors[3])
+        a, b = simd.spread(factors[0]), simd.spread(factors[1])
+        c, d = simd.spread(factors[2]), simd.spread(factors[3])
         a0, a1 = multiply_add(a, near, a0), multiply_add(a, far, a1)
         b0, b1 = multiply_add(b, near, b0), multiply_add(b, far, b1)
         c0, c1 = multiply_add(c, near, c0), multiply_add(c, far, c1)
         d0, d1 = multiply_add(d, near, d0), multiply_add(d, far, d1)
     for place, total in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
         at = (top + place // 2) * stride + left + place % 2 * DOUBLES
-        lanes.store(matrix, at, lanes.subtract(lanes.load(matrix, at), total))
+        simd.store(matrix, at, simd.subtract(simd.load(matrix, at), total))
 
 
 @leaf_kernel

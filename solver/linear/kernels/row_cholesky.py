@@ -19,7 +19,7 @@ _MOST_TURNOVER = 30.0  # sums subtracted, over the sum that is left, before roun
 _WELL_CONDITIONED = 1e7  # above this trace, cancellation in the solve calls for refinement
 
 
-class RowCholesky(Record):
+class RowFactor(Record):
     outer: Matrix  # Σ weightⱼ aⱼ aⱼᵀ over the held columns
     held: Indices
     weight: Vector  # for every column; 0 unless held
@@ -29,13 +29,13 @@ class RowCholesky(Record):
 
 
 @kernel
-def empty_row_cholesky() -> RowCholesky:
+def empty_row_cholesky() -> RowFactor:
     nothing = np.empty((0, 0))
-    return RowCholesky(nothing, np.empty(0, np.int64), np.empty(0), 0.0, nothing, 0.0)
+    return RowFactor(nothing, np.empty(0, np.int64), np.empty(0), 0.0, nothing, 0.0)
 
 
 @kernel
-def factor_rows(system: RowCholesky, columns: Columns, active: Indices, curvature: Vector) -> bool:
+def factor_rows(system: RowFactor, columns: Columns, active: Indices, curvature: Vector) -> bool:
     """Bring the factor to this active set. False if rounding left the matrix indefinite."""
     size = columns.root_weights.size
     if not system.outer.size:
@@ -59,7 +59,7 @@ def factor_rows(system: RowCholesky, columns: Columns, active: Indices, curvatur
 
 @kernel
 def solve_in_rows(
-    system: RowCholesky, columns: Columns, active: Indices, curvature: Vector, rhs: Vector
+    system: RowFactor, columns: Columns, active: Indices, curvature: Vector, rhs: Vector
 ) -> Vector:
     """(A_IᵀA_I + C)⁻¹ rhs = C⁻¹(rhs − A_Iᵀ d), where d is the paper's dual Newton direction."""
     solution, remainder, scaled = np.zeros(rhs.size), rhs.copy(), np.empty(rhs.size)
@@ -80,9 +80,7 @@ def solve_in_rows(
 
 
 @kernel
-def _bring_sum_to(
-    system: RowCholesky, columns: Columns, active: Indices, curvature: Vector
-) -> float:
+def _bring_sum_to(system: RowFactor, columns: Columns, active: Indices, curvature: Vector) -> float:
     """Update `outer`, and return the scale at which it equals A_I C⁻¹ A_Iᵀ."""
     weight, scale, kept = system.weight, 1.0, 0
     for k in range(active.size):
@@ -124,7 +122,7 @@ def _bring_sum_to(
 
 
 @kernel
-def _accumulate(system: RowCholesky, columns: Columns, chosen: Indices, sign: float) -> None:
+def _accumulate(system: RowFactor, columns: Columns, chosen: Indices, sign: float) -> None:
     panel = np.empty((min(_PANEL, chosen.size), system.outer.shape[0]))
     for first in range(0, chosen.size, _PANEL):
         count = min(_PANEL, chosen.size - first)
@@ -136,7 +134,7 @@ def _accumulate(system: RowCholesky, columns: Columns, chosen: Indices, sign: fl
 
 
 @kernel
-def _clear(system: RowCholesky) -> None:
+def _clear(system: RowFactor) -> None:
     weight = system.weight
     for j in system.held:
         weight[j] = 0.0

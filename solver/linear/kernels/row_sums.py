@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit import simd
 from ssnfit.solver.base.jit.decorators import Indices, Matrix, Vector, leaf_kernel
-from ssnfit.solver.base.jit.lanes import DOUBLES, multiply_add
+from ssnfit.solver.base.jit.simd import DOUBLES, multiply_add
 
 ROW_MULTIPLE = 4 * DOUBLES
 _RUN = 64  # terms in one partial sum, which keeps the rounding of a long sum small
@@ -19,7 +19,7 @@ def subtract_rows(out: Vector, matrix: Matrix, rows: Indices, factors: Vector, c
     for first in range(0, count, _RUN):
         stop = min(first + _RUN, count)
         for left in range(0, width, ROW_MULTIPLE):
-            a = b = c = d = e = f = g = k = lanes.spread(0.0)
+            a = b = c = d = e = f = g = k = simd.spread(0.0)
             # Two rows at a time, so that no sum waits for the one before.
             for h in range(first, stop - 1, 2):
                 even, odd = np.uint64(h), np.uint64(h + 1)
@@ -38,16 +38,16 @@ def subtract_rows(out: Vector, matrix: Matrix, rows: Indices, factors: Vector, c
 def _add(
     matrix: Matrix, at: int, factor: float, a: Any, b: Any, c: Any, d: Any
 ) -> tuple[Any, Any, Any, Any]:
-    spread = lanes.spread(factor)
+    spread = simd.spread(factor)
     return (
-        multiply_add(spread, lanes.load(matrix, at), a),
-        multiply_add(spread, lanes.load(matrix, at + DOUBLES), b),
-        multiply_add(spread, lanes.load(matrix, at + 2 * DOUBLES), c),
-        multiply_add(spread, lanes.load(matrix, at + 3 * DOUBLES), d),
+        multiply_add(spread, simd.load(matrix, at), a),
+        multiply_add(spread, simd.load(matrix, at + DOUBLES), b),
+        multiply_add(spread, simd.load(matrix, at + 2 * DOUBLES), c),
+        multiply_add(spread, simd.load(matrix, at + 3 * DOUBLES), d),
     )
 
 
 @leaf_kernel
 def _take(out: Vector, at: int, even: Any, odd: Any) -> None:
-    total = multiply_add(lanes.spread(1.0), even, odd)
-    lanes.store(out, at, lanes.subtract(lanes.load(out, at), total))
+    total = multiply_add(simd.spread(1.0), even, odd)
+    simd.store(out, at, simd.subtract(simd.load(out, at), total))

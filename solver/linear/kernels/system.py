@@ -5,7 +5,7 @@ import numpy as np
 from ssnfit.solver.base.jit.decorators import Indices, Record, Vector, entry, kernel
 from ssnfit.solver.base.limits import LARGEST_FACTOR
 from ssnfit.solver.linear.kernels.active_cholesky import (
-    ActiveCholesky,
+    ActiveFactor,
     count_updates,
     empty_active_cholesky,
     factor_active,
@@ -14,7 +14,7 @@ from ssnfit.solver.linear.kernels.active_cholesky import (
 from ssnfit.solver.linear.kernels.conjugate_gradients import conjugate_gradients
 from ssnfit.solver.linear.kernels.gram import count_missing
 from ssnfit.solver.linear.kernels.row_cholesky import (
-    RowCholesky,
+    RowFactor,
     empty_row_cholesky,
     factor_rows,
     solve_in_rows,
@@ -27,12 +27,12 @@ _FLOPS_PER_NANOSECOND = 25.0
 _MOST_CG_ITERATIONS = 5000
 
 
-class System(Record):
+class KeptSystem(Record):
     """What is kept from one Newton step to the next, and from one point to the next."""
 
     columns: Columns
-    active: ActiveCholesky
-    rows: RowCholesky
+    active: ActiveFactor
+    rows: RowFactor
     forced: int  # AUTO, or the one way to use
     used: int  # the way of the last solve
     cg_iterations: float  # what conjugate gradients has lately needed
@@ -41,16 +41,16 @@ class System(Record):
 
 
 @entry
-def new_system(columns: Columns, forced: int) -> System:
+def new_system(columns: Columns, forced: int) -> KeptSystem:
     active = empty_active_cholesky(columns.centre.size)
-    return System(
+    return KeptSystem(
         columns, active, empty_row_cholesky(), forced, forced, 10.0, False, np.zeros(1, np.int64)
     )
 
 
 @kernel
 def solve_system(
-    system: System,
+    system: KeptSystem,
     active: Indices,
     curvature: Vector,
     squared_norm: Vector,
@@ -81,7 +81,7 @@ def solve_system(
 
 
 @kernel
-def _in_rows(system: System, active: Indices) -> bool:
+def _in_rows(system: KeptSystem, active: Indices) -> bool:
     if system.forced in (ACTIVE, ROWS):
         return system.forced == ROWS
     # The active form is the more accurate and can be updated, so it is kept a little past m.
@@ -89,7 +89,7 @@ def _in_rows(system: System, active: Indices) -> bool:
 
 
 @kernel
-def _cg_budget(system: System, active: Indices, curvature: Vector) -> int:
+def _cg_budget(system: KeptSystem, active: Indices, curvature: Vector) -> int:
     """The iterations of conjugate gradients that would cost as much as factoring."""
     if system.forced != AUTO:
         return _MOST_CG_ITERATIONS if system.forced == CG else 0

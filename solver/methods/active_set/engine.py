@@ -20,8 +20,9 @@ from ssnfit.solver.certificate.compiled import (
     UPPER,
 )
 from ssnfit.solver.certificate.points import FIRST_TARGET, Points, Targets
+from ssnfit.solver.linear.kernels.traces import wanted_trace
 from ssnfit.solver.methods.active_set import state as s
-from ssnfit.solver.methods.active_set.sweep import ANY_TRACE, EXACT_TRACE, NO_TRACE, solve_run
+from ssnfit.solver.methods.active_set.sweep import solve_run
 from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.model.losses import compiled
 from ssnfit.solver.model.losses.loss import CoupledLoss, Loss
@@ -36,6 +37,7 @@ from ssnfit.solver.model.penalties.runs import Runs
 from ssnfit.solver.model.problem import Problem
 
 _LONG_POINT = 2e9  # operations for a Newton matrix: enough to keep Ctrl-C waiting
+_USUAL_ITERATIONS, _LOOSE_ITERATIONS = 70.0, 15.0  # of conjugate gradients for a point, until known
 _PANEL_ENTRIES = 2**20
 _NO_TARGETS, _NO_START = np.empty((0, 0)), np.empty(0)
 _NO_SPARSE_PARTS = np.empty(0, np.int64), np.empty(0, np.uint32), np.empty(0)
@@ -68,6 +70,7 @@ class ActiveSet:
             problem.gram_rounding,
             np.nan if problem.spec.sum_to is None else problem.spec.sum_to,
             1.0 if problem.spec.sum_to is None else float(problem.norm.min()),
+            _LOOSE_ITERATIONS if problem.spec.max_gap else _USUAL_ITERATIONS,
         )
 
     def follow(
@@ -95,13 +98,13 @@ class ActiveSet:
             )
         figures = np.zeros((len(l1), c.N_FIGURES + self._n_outputs - 1))
         figures[:, c.ALLOWED_GAP] = spec.max_gap or 0.0
-        wanted = NO_TRACE if not spec.criteria else EXACT_TRACE if spec.select else ANY_TRACE
+        wanted = wanted_trace(spec.criteria, spec.select is not None)
         tol = min(spec.tol, c.LOOSEST_TOL)
 
         def solve() -> tuple[int, Floats, Floats]:
             strengths = l1 / self._scale, l2 / self._scale
-            given = first, rows, norms, self._history, tol, spec.max_iterations, wanted
-            return solve_run(self._state, stop_flag(), *strengths, *given, figures)
+            given, limits = (first, rows, norms, self._history), (tol, spec.max_iterations)
+            return solve_run(self._state, stop_flag(), *strengths, *given, *limits, wanted, figures)
 
         size = problem.loss.operator.storage.size
         is_long = size * min(problem.loss.operator.shape) > _LONG_POINT
@@ -133,7 +136,9 @@ class ActiveSet:
             indices, values = indices[order], values[order]
         if self._glm:
             outputs = owners * self._n_outputs + indices // self._glm.columns.storage.shape[1]
-            shifts = np.bincount(outputs, self._problem.loss.mean[indices] * values, levels.size)
+            shifts = np.bincount(
+                outputs, self._problem.loss.mean[indices] * values, levels.size
+            ).astype(float)
             figures[:, c.INTERCEPT :] = self._glm.intercepts_of(
                 levels, shifts.reshape(levels.shape)
             )

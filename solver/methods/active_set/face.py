@@ -19,6 +19,7 @@ from ssnfit.solver.base.jit.decorators import (
     Indices,
     Matrix,
     Vector,
+    boolean,
     formula,
     integer,
     kernel,
@@ -64,7 +65,7 @@ from ssnfit.solver.methods.active_set.state import (
     State,
     end_of_run,
 )
-from ssnfit.solver.model.matrices.design import write_image
+from ssnfit.solver.model.matrices.design import write_columns, write_image
 
 LENT = 1e-13  # of the diagonal: enough for a dependent column to push another one out
 _SUM_WEIGHT = 1e4  # over the shortest free column's curvature: the multiplier's error falls as fast
@@ -175,9 +176,14 @@ def propose(state: State, first: int) -> tuple[Vector, float, float]:
     diagonal = border[size] + face.in_rows * dot(coupling[size], coupling[size])
     for place in range(size + 1 if coupling.size else 0):
         border[place] += sign * dot(coupling[place], coupling[size])
-    _note_rounding(state, first, diagonal)
-    pivot = pivot_of(face.factor, border[:size], border[size] + LENT * diagonal)
-    return border[:size], max(pivot, LENT * diagonal), diagonal
+    lent, share = _lend(
+        state.table, state.ends, first, diagonal, face.sum_weight * (not face.in_rows)
+    )
+    pivot, face.rounding = (
+        pivot_of(face.factor, border[:size], border[size] + lent),
+        max(face.rounding, share),
+    )
+    return border[:size], max(pivot, lent), lent / LENT
 
 
 @kernel
@@ -213,33 +219,66 @@ def _make_room(face: Face, size: int) -> None:
 
 @kernel
 def _factor_spokes(state: State) -> bool:
-    face, size = state.face, state.face.size
+    face, size, table, ends = state.face, state.face.size, state.table, state.ends
     _make_room(face, size)
-    factor, coupling, diagonal = face.factor, face.coupling, np.empty(size)
+    factor, coupling, spokes, diagonal = face.factor, face.coupling, face.spokes, np.empty(size)
+    products, in_gram, n_levels, weight = (
+        face.gram.products,
+        face.gram.place,
+        state.n_levels,
+        face.sum_weight,
+    )
+    is_plain, l2, rounding = not (coupling.size or state.has_groups), face.l2, face.rounding
     for place in range(size):
-        _write_spoke(state, place, place, size, factor[place])
-        diagonal[place] = factor[place, place]
+        own, row = spokes[place], factor[place, place:]
+        if is_plain:  # the same as the other way, without its cost for each spoke
+            pull = weight * (own >= n_levels)
+            _read_products(
+                table,
+                ends,
+                in_gram,
+                products[in_gram[own]],
+                pull,
+                n_levels,
+                spokes[place:size],
+                row,
+            )
+            row[0] += l2 * table[L2_WEIGHT, own]
+        else:
+            _write_spoke(state, place, place, size, factor[place])
+        diagonal[place] = row[0]
     if coupling.size and size:
-        solve_rows(face.soft_factor, coupling, size, True)
-        add_gram(factor, coupling, size, 1.0 if face.in_rows else -1.0, False)
+        solve_rows(face.soft_factor, coupling, size, boolean(True))
+        add_gram(factor, coupling, size, 1.0 if face.in_rows else -1.0, boolean(False))
     for place in range(size):
         whole = max(diagonal[place], factor[place, place])
-        factor[place, place] += LENT * whole
-        _note_rounding(state, face.spokes[place], whole)
+        lent, share = _lend(
+            table, ends, spokes[place], whole, weight * (place >= n_levels and not face.in_rows)
+        )
+        factor[place, place], rounding = factor[place, place] + lent, max(rounding, share)
+    face.rounding = rounding
     return cholesky(factor, size)
 
 
-@kernel
-def _note_rounding(state: State, first: int, diagonal: float) -> None:
-    table, squares = state.table, 0.0
-    for j in range(first, end_of(state.ends, first)):
+@leaf_kernel
+def _lend(
+    table: Matrix, ends: Indices, first: int, diagonal: float, sum_weight: float
+) -> tuple[float, float]:
+    """What a spoke's diagonal is lent, and that for columns of length 1.
+
+    The sum's large share of it is lent only enough to cover its rounding.
+    """
+    squares = summed = 0.0
+    for j in range(first, end_of(ends, first)):
         squares += table[TANGENT, j] ** 2 * (table[NORM, j] ** 2 + table[RIDGE, j])
-    state.face.rounding = max(state.face.rounding, LENT * diagonal / squares)
+        summed += table[TANGENT, j]
+    lent = LENT * (diagonal - 0.99 * sum_weight * summed**2)
+    return lent, lent / squares
 
 
 @kernel
 def _write_spoke(state: State, place: int, first: int, stop: int, out: Vector) -> None:
-    """Its row of `coupling`, and in `out` its products with those spokes. Neither is reduced yet."""
+    """Its row of `coupling`, and in `out` its products with those spokes, before any solve."""
     face, table, ends, spokes = state.face, state.table, state.ends, state.face.spokes
     own, coupling, n_levels = spokes[place], face.coupling[place], state.n_levels
     if face.in_rows:
@@ -326,7 +365,8 @@ def _factor_soft(state: State, earlier: Indices) -> bool:
         source, row = products[places[i]], factor[i]
         for h in range(np.uint64(i), np.uint64(side)):
             row[h] = roots[i] * roots[h] * (source[np.uint64(places[h])] + added)
-        row[i], largest = row[i] + 1.0, max(largest, row[i])
+        # The size of the sum's own row is only a scaling, which Cholesky's method does not feel.
+        row[i], largest = row[i] + 1.0, max(largest, row[i] * (i < side - face.in_rows))
     face.rounding = EPS * largest * math.sqrt(side)
     return cholesky(factor, side)
 
@@ -340,15 +380,18 @@ def _sum_outer_products(state: State, earlier: Indices) -> None:
         is_same &= soft[h] == earlier[h]
     if is_same:
         return
-    outer, panel, root = np.zeros((side, side)), np.empty((_OUTER_PANEL, side)), np.empty(1)
+    outer, panel = np.zeros((side, side)), np.empty((_OUTER_PANEL, side))
+    unit = 1.0 if state.has_groups else state.l2
     for first in range(0, soft.size, _OUTER_PANEL):
         count = min(_OUTER_PANEL, soft.size - first)
+        write_columns(state.design, soft[first : first + count], panel)
         for k in range(count):
             j = soft[first + k]
-            root[0] = math.sqrt(table[SOFTNESS, j] * (1.0 if state.has_groups else state.l2))
-            write_image(state.design, soft[first + k : first + k + 1], root, panel[k, :-1])
-            panel[k, -1] = root[0]
-        add_gram(outer, panel, count, 1.0, True)
+            root, row = math.sqrt(table[SOFTNESS, j] * unit), panel[k]
+            row[-1] = 1.0
+            for i in range(side):
+                row[i] *= root
+        add_gram(outer, panel, count, 1.0, boolean(True))
     face.outer = outer
 
 

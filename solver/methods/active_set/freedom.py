@@ -8,7 +8,7 @@ from ssnfit.solver.base.jit.decorators import (
     Indices,
     Matrix,
     Vector,
-    formula,
+    boolean,
     kernel,
     leaf_kernel,
 )
@@ -20,6 +20,7 @@ from ssnfit.solver.certificate.compiled import (
 )
 from ssnfit.solver.linear.kernels.blas import solve_columns, solve_rows
 from ssnfit.solver.linear.kernels.cholesky import inverse_diagonal
+from ssnfit.solver.linear.kernels.traces import ENOUGH_ACCURACY, MOST_PROBES, random_sign
 from ssnfit.solver.methods.active_set.face import stiffness_of
 from ssnfit.solver.methods.active_set.hessian import add_penalty_times
 from ssnfit.solver.methods.active_set.proof import weakness
@@ -32,8 +33,6 @@ from ssnfit.solver.methods.active_set.state import (
     State,
     end_of_run,
 )
-
-_MOST_PROBES, _ENOUGH = 16, 0.01  # the second is a standard error, over the trace
 
 
 @kernel
@@ -51,12 +50,12 @@ def exact_trace(state: State, free: Indices) -> float:
             if face.way == ITERATIVE or _is_clear(state, free, 1e-2)
             else np.nan
         )
-    if not _is_clear(state, free, HAT_ACCURACY * max(size, 1)):
+    if not _is_clear(state, free, HAT_ACCURACY * max(size + side, 1)):
         return np.nan
     trace = 0.0
     if side:
         across = face.coupling[:size].copy()
-        solve_rows(face.soft_factor, across, size, False)
+        solve_rows(face.soft_factor, across, size, boolean(False))
         solve_columns(factor, across)
         trace = side - sum_of(inverse_diagonal(face.soft_factor, side))
         for place in range(size):
@@ -68,7 +67,7 @@ def exact_trace(state: State, free: Indices) -> float:
     if face.sum_weight and free.size > state.n_levels:  # its row counts for a little under 1
         ones, bent = np.ones(free.size), np.zeros(free.size)
         fill(ones[: state.n_levels], 0.0)
-        falls = solve_face(state, free, ones, np.bool_(False))
+        falls = solve_face(state, free, ones, boolean(False))
         add_penalty_times(table, ends, free, state.l1, falls, bent)
         trace += dot(falls, bent) / dot(falls, ones)
     return max(trace - n_held, 0.0)
@@ -105,13 +104,13 @@ def estimated_trace(state: State, free: Indices, budget: float) -> tuple[float, 
         roots[1, k] = (
             table[L1_WEIGHT, j] * math.sqrt(state.l1 / table[LENGTH, j]) if ends[j] else 0.0
         )
-    while count < _MOST_PROBES:
+    while count < MOST_PROBES:
         force, largest = np.empty(size), 0.0
         for k in range(size):
             for part in range(2):
-                signs[part, k] = _sign(free[k], 2 * count + part) * (roots[part, k] > 0.0)
+                signs[part, k] = random_sign(free[k], 2 * count + part) * (roots[part, k] > 0.0)
             force[k] = roots[1, k] * signs[1, k]
-        _across(table, ends, free, force, True)
+        _across(table, ends, free, force, boolean(True))
         for k in range(size):
             force[k] += roots[0, k] * signs[0, k]
             largest += (force[k] / table[NORM, free[k]]) ** 2
@@ -119,27 +118,15 @@ def estimated_trace(state: State, free: Indices, budget: float) -> tuple[float, 
         if spent < 0:
             return np.nan, 0.0
         taken, count, turned = taken + dot(force, solved), count + 1, solved.copy()
-        _across(table, ends, free, turned, False)
+        _across(table, ends, free, turned, boolean(False))
         for k in range(size):
             ridged, bent = roots[0, k] * solved[k], roots[1, k] * turned[k]
             spread[0] += ridged**2 + bent**2
             spread[1] += (signs[0, k] - ridged) ** 2 + (signs[1, k] - bent) ** 2
         error = math.sqrt(2 * min(spread[0], spread[1])) / count
-        if error <= _ENOUGH * (whole - taken / count) or state.work - began > budget:
+        if error <= ENOUGH_ACCURACY * (whole - taken / count) or state.work - began > budget:
             break
     return max(whole - taken / count, 0.0), max(error, EPS)
-
-
-@formula
-def _sign(j: int, probe: int) -> float:
-    """Random, but the same at every point, so that the estimates are smooth along a path."""
-    bits = (np.uint64(j) * np.uint64(64) + np.uint64(probe + 1)) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    return (
-        1.0
-        if (bits ^ (bits >> np.uint64(29))) * np.uint64(0x94D049BB133111EB) >> np.uint64(63)
-        else -1.0
-    )
 
 
 @leaf_kernel

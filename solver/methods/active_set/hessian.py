@@ -12,7 +12,7 @@ from ssnfit.solver.base.jit.decorators import (
     kernel,
     leaf_kernel,
 )
-from ssnfit.solver.base.jit.vectors import assign, gather, multiply, sum_of
+from ssnfit.solver.base.jit.vectors import add_multiple, assign, gather, multiply, sum_of
 from ssnfit.solver.certificate.compiled import (
     RIDGE,
 )
@@ -27,9 +27,10 @@ from ssnfit.solver.methods.active_set.state import (
     State,
     end_of_run,
 )
-from ssnfit.solver.model.matrices.design import correlate_image, write_image
+from ssnfit.solver.model.matrices.design import correlate_image, write_columns, write_image
 
 _PANEL_ENTRIES = 2**22  # 32 MB
+_TILE = 16  # rows that are transposed together, to stay in the cache
 
 
 @kernel
@@ -135,32 +136,34 @@ def _fill_sparse(state: State, held: Indices, products: Matrix) -> None:
     # Without an intercept of its own, least squares is centred on the means under these weights.
     removed = sum_of(weights) if columns.centred and not lead else 0.0
     centre = gather(columns.centre, chosen[lead:])
-    for row in range(held.size):
-        for other in range(row, held.size):
-            if removed:
-                products[row, other] -= removed * centre[row] * centre[other]
-            products[other, row] = products[row, other]
+    for row in range(held.size if removed else 0):
+        add_multiple(products[row, row : held.size], -removed * centre[row], centre[row:])
+    _mirror(products.T, integer(0), held.size)
 
 
 @kernel
 def _fill_by_panels(state: State, held: Indices, first_new: int, products: Matrix) -> None:
-    length, one = state.rows.eta.size, np.ones(1)
+    length, design = state.rows.eta.size, state.design
     width = min(PANEL, held.size, max(8, _PANEL_ENTRIES // length))
-    left, right, tile = (
-        np.empty((width, length)),
-        np.empty((width, length)),
-        np.empty((width, width)),
-    )
+    left, right = np.empty((width, length)), np.empty((width, length))
+    tile = np.empty((width, width))
     for new in range(first_new, held.size, width):
         n_new = min(width, held.size - new)
-        for k in range(n_new):
-            write_image(state.design, held[new + k : new + k + 1], one, left[k])
+        write_columns(design, held[new : new + n_new], left)
         weigh(state.rows, state.rows.factored_curvature, left, n_new)
         for old in range(0, new + n_new, width):
             n_old = min(width, new + n_new - old)
-            for k in range(n_old):
-                write_image(state.design, held[old + k : old + k + 1], one, right[k])
+            write_columns(design, held[old : old + n_old], right)
             inner_products(left, n_new, right, n_old, tile)
             for k in range(n_new):
-                for h in range(n_old):
-                    products[new + k, old + h] = products[old + h, new + k] = tile[k, h]
+                assign(products[new + k, old:], tile[k, :n_old])
+    _mirror(products, first_new, held.size)
+
+
+@leaf_kernel
+def _mirror(products: Matrix, first: int, stop: int) -> None:
+    """From those rows' part of the lower triangle."""
+    for top in range(first, stop, _TILE):
+        for other in range(stop):
+            for row in range(np.uint64(max(top, other + 1)), np.uint64(min(top + _TILE, stop))):
+                products[other, row] = products[row, other]

@@ -12,6 +12,7 @@ from ssnfit.solver.base.jit.decorators import (
     Indices,
     Matrix,
     Vector,
+    boolean,
     kernel,
     leaf_kernel,
 )
@@ -192,7 +193,7 @@ def _doubt_of_ties(
 
 @kernel
 def _is_dependent(parts: tuple[State, Indices, Vector], curvature: Vector, own: Indices) -> bool:
-    """Whether A itself shows the column to lie in the span of the free ones that have no penalty."""
+    """Whether A itself shows the column to lie in the span of the free, unpenalized ones."""
     state, free, norms = parts
     rows, table = state.rows, state.table
     both, weights = np.empty(free.size + 1, np.int64), np.zeros(free.size + 1)
@@ -224,7 +225,7 @@ def _solve(parts: tuple[State, Indices, Vector], force: Vector) -> Vector:
     """Empty if it cannot be solved."""
     state, free, norms = parts
     if state.face.way != ITERATIVE:
-        return solve_face(state, free, force, np.bool_(False))
+        return solve_face(state, free, force, boolean(False))
     squares = 0.0
     for k in range(free.size):
         squares += (force[k] / norms[k]) ** 2
@@ -247,7 +248,7 @@ def _stays_on_face(table: Matrix, ends: Indices, free: Indices, step: Vector) ->
 
 @kernel
 def _compare_penalty(state: State, free: Indices) -> tuple[float, float]:
-    """The least share of its factored curvature that a penalty keeps, and what turning has added."""
+    """The least share of its factored curvature that a penalty keeps, and what turning adds."""
     face, table, ends = state.face, state.table, state.ends
     ratio, turned, n_soft = min(state.l2 / face.l2, 1.0) if face.l2 else 1.0, 0.0, 0
     for j in free[: free.size if face.way == RIDGED_SOFT or state.has_groups else 0]:

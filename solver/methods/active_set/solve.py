@@ -1,6 +1,7 @@
 """The Newton system on the free coefficients: by the face's factor, or by conjugate gradients."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ssnfit.solver.base.jit.decorators import (
     Indices,
     Matrix,
     Vector,
+    boolean,
     formula,
     integer,
     kernel,
@@ -122,7 +124,7 @@ def solve_exactly(state: State, free: Indices, force: Vector, allowed: float) ->
 
 @kernel
 def _precondition(parts: tuple[State, Indices], force: Vector) -> Vector:
-    return solve_face(parts[0], parts[1], force, np.bool_(False))
+    return solve_face(parts[0], parts[1], force, boolean(False))
 
 
 @kernel
@@ -173,7 +175,7 @@ def _soft_backward(state: State, solved: Vector) -> None:
 
 
 @formula
-def piece_ends(table: Matrix, j: int) -> tuple[float, float]:
+def piece_ends(table: Matrix, j: Any) -> tuple[float, float]:
     """Of the interval on which a free coefficient's penalty is linear, if it stands alone."""
     low, high, is_kinked = table[LOWER, j], table[UPPER, j], table[THRESHOLD, j] > 0.0
     if is_kinked and table[DIRECTION, j] > 0.0:
@@ -185,7 +187,7 @@ def piece_ends(table: Matrix, j: int) -> tuple[float, float]:
 def _first_block(
     table: Matrix, ends: Indices, spokes: Indices, taken: Vector, move: Vector
 ) -> tuple[float, int]:
-    """The share of a move that stays on the face, and the place of the spoke that ends it, or −1."""
+    """The share of a move that stays on the face, and the spoke's place that ends it, or −1."""
     share, blocker = 1.0, -1
     for place in range(spokes.size):
         j = np.uint64(spokes[place])

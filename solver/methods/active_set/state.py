@@ -104,6 +104,8 @@ class State(Record):
     miss: float  # Σx − sum_to
     multiplier: float
     read: Indices  # the coefficients that are not known to be at rest
+    near: Indices  # those and the others that may be due before the dual point reaches `near_until`
+    near_until: float
     dual: Vector  # as last surveyed, and then the multiplier
     travelled: float
     work: float  # rough nanoseconds, on this point
@@ -123,6 +125,7 @@ def new_state(
     gram_rounding: float,
     sum_to: float,
     least_norm: float,
+    cg_iterations: float,
 ) -> State:
     none, empty, zero = np.empty(0, np.int64), np.empty((0, 0)), integer(0)
     face = Face(
@@ -131,8 +134,8 @@ def new_state(
     )  # fmt: skip
     return State(
         design, rows, face, table, ends, has_groups, n_levels, root_weight, gram_rounding, sum_to,
-        least_norm, none, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, none, np.zeros(rows.eta.size + 1),
-        0.0, 0.0, 50.0, 0.0,
+        least_norm, none, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, none, none, 0.0,
+        np.zeros(rows.eta.size + 1), 0.0, 0.0, cg_iterations, 0.0,
     )  # fmt: skip
 
 

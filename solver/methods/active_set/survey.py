@@ -5,6 +5,7 @@ column's slope was from entering. By Cauchy and Schwarz it cannot have entered s
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -69,11 +70,18 @@ def survey(state: State) -> float:
     """Bring the slopes of the columns that are due up to date. Returns kkt_relative."""
     rows, table, dual, multiplier = state.rows, state.table, state.dual, state.multiplier
     unit = 1.0 / state.l1 if state.l1 > 0.0 else 1.0
-    state.travelled += _move_dual(dual, rows.residual, unit, rows.reciprocals)
-    state.travelled += abs(multiplier * unit - dual[-1]) / state.least_norm
-    dual[-1], read = multiplier * unit, np.empty(table.shape[1], np.int64)
-    horizon = state.travelled + state.clearance * unit
-    read = state.read = read[: _list_due(table[CLEAR_UNTIL], horizon, read)]
+    moved = _move_dual(dual, rows.residual, unit, rows.reciprocals)
+    moved += abs(multiplier * unit - dual[-1]) / state.least_norm
+    dual[-1], state.travelled = multiplier * unit, state.travelled + moved
+    horizon, clear_until = state.travelled + state.clearance * unit, table[CLEAR_UNTIL]
+    if not horizon <= state.near_until:  # later steps on this point will be far shorter
+        near, state.near_until = np.empty(table.shape[1], np.int64), horizon + 0.3 * moved
+        state.near = near[: _list_due(clear_until, state.near_until, near)]
+    read, size = state.near.copy(), 0
+    for j in state.near:
+        read[size] = j
+        size += clear_until[j] <= horizon
+    read = state.read = read[:size]
     correlations = correlate_image(state.design, read, rows.residual)
     for k in range(state.n_levels, read.size if multiplier else 0):
         correlations[k] -= multiplier
@@ -101,7 +109,7 @@ def force_of(table: Matrix, j: int) -> float:
 
 
 @formula
-def excess_of(table: Matrix, j: int, change: float) -> float:
+def excess_of(table: Matrix, j: Any, change: float) -> float:
     """Over the column's norm, if its slope changed by this much."""
     x, slope = table[X, j], table[CORRELATION, j] - table[RIDGE, j] * table[X, j] + change
     amount = excess(x, slope, table[THRESHOLD, j], table[LOWER, j], table[UPPER, j])

@@ -21,7 +21,8 @@ from ssnfit.solver.certificate.compiled import (
     X,
 )
 from ssnfit.solver.linear.kernels.gram import forget
-from ssnfit.solver.methods.active_set.costs import factor_cost, inverse_cost
+from ssnfit.solver.linear.kernels.traces import ANY_TRACE, NO_TRACE
+from ssnfit.solver.methods.active_set.costs import factor_cost, inverse_cost, step_cost
 from ssnfit.solver.methods.active_set.freedom import estimated_trace, exact_trace
 from ssnfit.solver.methods.active_set.moves import find_face, move, settle
 from ssnfit.solver.methods.active_set.point import CLOSE, solve_point
@@ -35,11 +36,11 @@ from ssnfit.solver.methods.active_set.state import (
 )
 from ssnfit.solver.model.losses.compiled import TARGET
 
-NO_TRACE, ANY_TRACE, EXACT_TRACE = range(3)
+_STEPS_OF_AN_ESTIMATE = 4
 _CLEARANCE = 1e-7  # of ‖aⱼ‖‖b‖: no step that a proof allows moves a slope this far
 _NANOSECONDS = 3e8  # after about this long it returns, so that progress is reported
 # Degrees of freedom are exact while they cost this share of the point, or this many nanoseconds.
-_TRACE_SHARE, _TRACE_ALWAYS = 0.25, 3e5
+_TRACE_SHARE, _TRACE_ALWAYS = 0.25, 4e5
 
 
 @entry
@@ -57,10 +58,10 @@ def solve_run(
     trace_wanted: int,
     figures: Matrix,
 ) -> tuple[int, Matrix, Matrix]:
-    """Returns how many points were tried, their coefficients as rows (index, value), and their steps.
+    """Returns how many points were tried, their rows of (index, value), and their steps.
 
     With `targets`, each point has one and begins at `start`. Otherwise they are a path, which ends
-    at a point that is not proved. It goes on from the last run, if `start` is empty. `history` holds
+    at a point that is not proved. With no `start` it goes on from the last run. `history` holds
     the latest three solutions in a ring, each followed by its number and its l1 + l2.
     """
     supports, trace, table, spent = (
@@ -94,6 +95,7 @@ def solve_run(
         needs_factor = trace_wanted != NO_TRACE and l2[point] > 0.0 and not state.design.indptr.size
         budget, way = _TRACE_SHARE * state.work + _TRACE_ALWAYS, state.face.way
         if needs_factor and trace_wanted == ANY_TRACE and not state.has_groups:
+            budget += _STEPS_OF_AN_ESTIMATE * step_cost(state, free, way)
             needs_factor = factor_cost(state, free, way) + inverse_cost(state, free) <= budget
         state.work = 0.0
         is_proved = solve_point(state, tol, most_steps, needs_factor, out, trace)
@@ -135,6 +137,7 @@ def _set_strengths(state: State, l1: float, l2: float, is_restart: bool) -> None
             state.multiplier * (not is_restart),
         )
         fill(table[CLEAR_UNTIL], -np.inf)
+        state.near_until = -np.inf
         find_face(table, state.ends, state.read, state.n_levels, l1, l2)
         face.is_usable = False
     if face.made_at or l2 != face.l2:
@@ -154,7 +157,7 @@ def _oldest(history: Matrix) -> int:
 def _predict(state: State, free: Indices, history: Matrix, strength: float) -> None:
     """Start on the curve through the last three points.
 
-    Under a link that is in the strength's logarithm, in which coefficients that separate grow evenly.
+    Under a link that is in the strength's logarithm, where separating coefficients grow evenly.
     """
     first = _oldest(history)
     oldest, old, new = history[first], history[(first + 1) % 3], history[(first + 2) % 3]

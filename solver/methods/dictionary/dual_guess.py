@@ -2,7 +2,7 @@
 
 With AᵀA ≈ PᵀP for a P of few rows, DSSN's system has that few unknowns, v = Px. Full steps, while
 l2 falls to its value, nearly always end on the solution's face. Every target takes the same
-steps, so a block of them runs side by side in the vector lanes. Nothing here is trusted.
+steps, so a block of them runs side by side in vector registers. Nothing here is trusted.
 """
 
 import numpy as np

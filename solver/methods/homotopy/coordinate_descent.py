@@ -5,7 +5,7 @@ import numpy as np
 from ssnfit.solver.base.jit.decorators import Vector, entry
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.model.penalties.coordinate import prox
-from ssnfit.solver.model.penalties.pieces import Penalty
+from ssnfit.solver.model.penalties.pieces import PenaltyWeights
 
 _SWEEPS_OF_THE_SUPPORT = 12  # for each sweep of all the columns
 
@@ -13,7 +13,7 @@ _SWEEPS_OF_THE_SUPPORT = 12  # for each sweep of all the columns
 @entry
 def descend(
     columns: Columns,
-    penalty: Penalty,
+    penalty: PenaltyWeights,
     target: Vector,
     l1: Vector,
     l2: float,

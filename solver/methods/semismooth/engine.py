@@ -12,13 +12,14 @@ from ssnfit.solver.base.threads import interruptibly, stop_flag
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.points import FIRST_TARGET, Points, Starts, Targets
 from ssnfit.solver.linear.kernels import system
+from ssnfit.solver.linear.kernels.traces import wanted_trace
 from ssnfit.solver.methods.semismooth import newton
 from ssnfit.solver.methods.semismooth.sweep import Sweep, solve_sweep
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.model.matrices.dense import Dense
 from ssnfit.solver.model.matrices.passes import copy_columns
 from ssnfit.solver.model.matrices.sparse import Sparse, sparse_parts
-from ssnfit.solver.model.penalties.pieces import Penalty
+from ssnfit.solver.model.penalties.pieces import PenaltyWeights
 from ssnfit.solver.model.problem import Problem, norms_of
 
 _METHODS = {"auto": newton.AUTO, "dssn": newton.DSSN, "pssn": newton.PSSN, "ssnal": newton.SSNAL}
@@ -79,7 +80,7 @@ class KernelEngine:
             min(spec.tol, c.LOOSEST_TOL),
             0 if only_certify else spec.max_iterations,
             spec.working_sets,
-            spec.criteria,
+            wanted_trace(spec.criteria, spec.select is not None),
         )
         figures = np.zeros((len(l1), c.N_FIGURES))
         solve = partial(solve_sweep, self._system, self.penalty, pool, plan, figures, residuals)
@@ -121,7 +122,7 @@ class KernelEngine:
             operator.n_samples,
             operator.centred,
         )
-        self.penalty = Penalty(
+        self.penalty = PenaltyWeights(
             problem.l1_weight,
             problem.ridge_weight,
             problem.lower,

@@ -26,18 +26,17 @@ from ssnfit.solver.certificate.compiled import (
     inverse_norm,
     measure,
 )
-from ssnfit.solver.linear.kernels.system import solve_system
-from ssnfit.solver.methods.imaging.system import System
-from ssnfit.solver.methods.semismooth.newton import Run
+from ssnfit.solver.linear.kernels.system import KeptSystem, solve_system
+from ssnfit.solver.methods.semismooth.newton import NewtonRun
 from ssnfit.solver.methods.semismooth.subproblem import Goal, Iterate
 from ssnfit.solver.model.matrices.columns import combine
 from ssnfit.solver.model.penalties.coordinate import excess, violation
-from ssnfit.solver.model.penalties.pieces import Penalty, piece_at
+from ssnfit.solver.model.penalties.pieces import PenaltyWeights, piece_at
 
 
 @kernel
 def tabulate_moving(
-    penalty: Penalty, goal: Goal, pool: Indices, iterate: Iterate
+    penalty: PenaltyWeights, goal: Goal, pool: Indices, iterate: Iterate
 ) -> tuple[Matrix, Indices]:
     """The certificate's table of the columns that are not clearly at rest, and their places."""
     x, correlation, l1_weight, l1 = iterate.x, iterate.correlation, penalty.l1_weight, goal.l1
@@ -71,7 +70,7 @@ def certify(table: Matrix, goal: Goal, residual: Vector, out: Vector) -> float:
 
 @kernel
 def examine(
-    run: Run,
+    run: NewtonRun,
     goal: Goal,
     table: Matrix,
     columns: Indices,
@@ -79,7 +78,7 @@ def examine(
     backward: float,
     out: Vector,
 ) -> Vector:
-    """Tighten the figures. Returns the table's x one step further on, or none if that is no gain."""
+    """Tighten the figures. Returns x one step further on, or none if that is no gain."""
     misfit = math.sqrt(dot(residual, residual))
     # Screening clears columns by this share of the residual, so the step must stay within it.
     radius = c.CLEAR_MARGIN * min(misfit, goal.target_norm) + c.residual_rounding(out[c.MAGNITUDE])
@@ -148,7 +147,7 @@ def examine(
 
 @kernel
 def weakest_of(
-    system: System,
+    system: KeptSystem,
     active: Indices,
     curvature: Vector,
     squared_norm: Vector,
@@ -159,7 +158,7 @@ def weakest_of(
 
 
 @kernel
-def _solve(parts: tuple[System, Indices, Vector, Vector, Vector], rhs: Vector) -> Vector:
+def _solve(parts: tuple[KeptSystem, Indices, Vector, Vector, Vector], rhs: Vector) -> Vector:
     """Empty if it cannot be solved."""
     system, active, curvature, squared_norm, norms = parts
     allowance, squares = np.empty(rhs.size), 0.0

@@ -20,7 +20,7 @@ from ssnfit.solver.base.jit.table import Table, new_rows
 from ssnfit.solver.base.jit.vectors import move_towards
 from ssnfit.solver.certificate.rules import BROKE_DOWN, OUT_OF_STEPS, SOLVED
 from ssnfit.solver.linear.kernels.gram import add_products
-from ssnfit.solver.linear.kernels.system import CG, System, solve_system
+from ssnfit.solver.linear.kernels.system import CG, KeptSystem, solve_system
 from ssnfit.solver.methods.semismooth import dssn, pssn
 from ssnfit.solver.methods.semismooth.subproblem import (
     Iterate,
@@ -37,10 +37,10 @@ _ROUNDING = 4e-16
 _LOOSE_SOLVE, _TIGHT_SOLVE = 3e-2, 1e-7  # what conjugate gradients leaves of the residual
 
 
-class Run(Record):
+class NewtonRun(Record):
     """The settings of a solve, and what it has done so far."""
 
-    system: System
+    system: KeptSystem
     method: int
     tol: float
     max_iterations: int
@@ -52,13 +52,15 @@ class Run(Record):
 
 
 @kernel
-def aim(run: Run) -> float:
+def aim(run: NewtonRun) -> float:
     """Two digits beyond `tol`, so that a point that reaches `tol` by chance is still finished."""
     return 0.01 * run.tol
 
 
 @kernel
-def newton(run: Run, problem: Subproblem, start: Iterate, most_steps: int) -> tuple[Iterate, int]:
+def newton(
+    run: NewtonRun, problem: Subproblem, start: Iterate, most_steps: int
+) -> tuple[Iterate, int]:
     """Solve one subproblem. Unless SOLVED, the iterate returned may lie outside the bounds."""
     primal, slack = run.method == PSSN, 0.5 * aim(run)
     iterate = Iterate(start.x.copy(), start.residual.copy(), start.correlation.copy())
@@ -122,7 +124,7 @@ def newton(run: Run, problem: Subproblem, start: Iterate, most_steps: int) -> tu
 
 @kernel
 def _newton_endpoint(
-    run: Run, problem: Subproblem, iterate: Iterate, pieces: Pieces, accuracy: float
+    run: NewtonRun, problem: Subproblem, iterate: Iterate, pieces: Pieces, accuracy: float
 ) -> tuple[Iterate, int]:
     """The end of the full step, and the size of the active set (−1 if it cannot be solved).
 

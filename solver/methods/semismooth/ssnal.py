@@ -12,7 +12,7 @@ import numpy as np
 from ssnfit.solver.base.jit.decorators import kernel
 from ssnfit.solver.base.rounding import LEAST_WEIGHT
 from ssnfit.solver.certificate.rules import BROKE_DOWN, OUT_OF_STEPS, SOLVED
-from ssnfit.solver.methods.semismooth.newton import AUTO, SSNAL, Run, aim, newton
+from ssnfit.solver.methods.semismooth.newton import AUTO, SSNAL, NewtonRun, aim, newton
 from ssnfit.solver.methods.semismooth.subproblem import (
     Iterate,
     Subproblem,
@@ -31,7 +31,7 @@ _ATTAINABLE = 1e-13  # a violation this small is rounding, whatever `tol` asks
 
 
 @kernel
-def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Iterate, int]:
+def solve_subproblem(run: NewtonRun, problem: Subproblem, start: Iterate) -> tuple[Iterate, int]:
     """By Newton's method alone where the method and the curvature allow, else by SSNAL.
 
     The iterate returned is feasible.
@@ -89,7 +89,9 @@ def solve_subproblem(run: Run, problem: Subproblem, start: Iterate) -> tuple[Ite
 
 
 @kernel
-def _was_lost_to_rounding(run: Run, problem: Subproblem, before: float, found: Iterate) -> bool:
+def _was_lost_to_rounding(
+    run: NewtonRun, problem: Subproblem, before: float, found: Iterate
+) -> bool:
     """Newton stops when refinement stalls, which with a poor factor can be far from the answer."""
     return violation_of(problem, found) > max(before, run.tol, _ATTAINABLE)
 
@@ -104,7 +106,9 @@ def _lacks_curvature(problem: Subproblem) -> bool:
 
 
 @kernel
-def _better_of(run: Run, problem: Subproblem, feasible: Iterate, unfinished: Iterate) -> Iterate:
+def _better_of(
+    run: NewtonRun, problem: Subproblem, feasible: Iterate, unfinished: Iterate
+) -> Iterate:
     x, lower, upper = np.empty(feasible.x.size), problem.lower, problem.upper
     for k in range(x.size):
         x[k] = clip(unfinished.x[k], lower[k], upper[k])

@@ -6,7 +6,7 @@ from ssnfit.solver.base.jit.decorators import Indices, Record, Vector, kernel
 from ssnfit.solver.base.jit.vectors import dot
 from ssnfit.solver.model.matrices.columns import Columns, correlate, residual_of
 from ssnfit.solver.model.penalties.coordinate import clip, excess
-from ssnfit.solver.model.penalties.pieces import Penalty
+from ssnfit.solver.model.penalties.pieces import PenaltyWeights
 
 
 class Goal(Record):
@@ -45,7 +45,7 @@ class Subproblem(Record):
 
 
 @kernel
-def restrict(penalty: Penalty, goal: Goal, members: Indices) -> Subproblem:
+def restrict(penalty: PenaltyWeights, goal: Goal, members: Indices) -> Subproblem:
     table = np.zeros((9, members.size))
     threshold, ridge, curvature, shift, lower = table[0], table[1], table[2], table[3], table[4]
     upper, squared_norm, scale, unit = table[5], table[6], table[7], table[8]

@@ -20,17 +20,19 @@ from ssnfit.solver.certificate.rules import (
     STATUS,
     SUPPORT_END,
     TRACE_END,
+    TRACE_IS_ESTIMATE,
     USED_PROXIMAL,
     has_converged,
 )
-from ssnfit.solver.linear.kernels.system import System
+from ssnfit.solver.linear.kernels.system import KeptSystem
+from ssnfit.solver.linear.kernels.traces import NO_TRACE
 from ssnfit.solver.methods.semismooth.examination import certify, examine, tabulate_moving
 from ssnfit.solver.methods.semismooth.hat_trace import hat_trace
-from ssnfit.solver.methods.semismooth.newton import Run, aim
+from ssnfit.solver.methods.semismooth.newton import NewtonRun, aim
 from ssnfit.solver.methods.semismooth.subproblem import Goal, Iterate, evaluate
 from ssnfit.solver.methods.semismooth.working_set import solve_on_pool, take
 from ssnfit.solver.model.penalties.coordinate import clip
-from ssnfit.solver.model.penalties.pieces import Penalty
+from ssnfit.solver.model.penalties.pieces import PenaltyWeights
 
 _MOST_REFINEMENTS = 3
 _LONGEST_PREDICTION = 2.0  # in lengths of the previous step
@@ -53,13 +55,13 @@ class Sweep(Record):
     tol: float
     max_iterations: int
     working_sets: bool
-    wants_trace: bool  # of the hat matrix
+    wanted_trace: int  # of the hat matrix
 
 
 @entry
 def solve_sweep(
-    system: System,
-    penalty: Penalty,
+    system: KeptSystem,
+    penalty: PenaltyWeights,
     pool: Indices,
     sweep: Sweep,
     figures: Matrix,
@@ -72,7 +74,7 @@ def solve_sweep(
     """
     system.stop, tol, n_samples = stop, sweep.tol, system.columns.n_samples
     trace = empty_table(integer(3))
-    run = Run(
+    run = NewtonRun(
         system,
         sweep.method,
         tol,
@@ -118,8 +120,10 @@ def solve_sweep(
             found = evaluate(system.columns, pool, found.x, goal.target)
         before, last, x = (last if point else found), found, found.x
 
-        if sweep.wants_trace and not stop[0]:
-            out[HAT_TRACE] = hat_trace(run, goal, table, columns)
+        if sweep.wanted_trace != NO_TRACE and not stop[0]:
+            out[HAT_TRACE], out[TRACE_IS_ESTIMATE] = hat_trace(
+                run, goal, table, columns, sweep.wanted_trace
+            )
         entries, size = new_rows(supports, moving.size), 0
         for k in moving:
             entries[size, 0], entries[size, 1] = pool[k], x[k]
@@ -133,7 +137,7 @@ def solve_sweep(
 
 
 @kernel
-def _given_start(penalty: Penalty, pool: Indices, sweep: Sweep, point: int) -> Vector:
+def _given_start(penalty: PenaltyWeights, pool: Indices, sweep: Sweep, point: int) -> Vector:
     x, places, values = np.zeros(pool.size), sweep.start_places, sweep.start_values
     for given in range(sweep.start_ends[point], sweep.start_ends[point + 1]):
         x[places[given]] = values[given]
@@ -159,7 +163,7 @@ def _stride(sweep: Sweep, point: int) -> float:
 
 @kernel
 def _predict(
-    penalty: Penalty, pool: Indices, before: Iterate, last: Iterate, stride: float
+    penalty: PenaltyWeights, pool: Indices, before: Iterate, last: Iterate, stride: float
 ) -> Iterate:
     """Carry on in a straight line. A coefficient that would change sign stops at zero."""
     x, residual, correlation = last.x.copy(), last.residual.copy(), last.correlation.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from ssnfit.solver.base.jit.decorators import Indices, Vector, kernel
 from ssnfit.solver.base.jit.vectors import kth_largest_of_many, scatter
 from ssnfit.solver.certificate.rules import OUT_OF_STEPS, SOLVED
-from ssnfit.solver.methods.semismooth.newton import Run, aim
+from ssnfit.solver.methods.semismooth.newton import NewtonRun, aim
 from ssnfit.solver.methods.semismooth.ssnal import solve_subproblem
 from ssnfit.solver.methods.semismooth.subproblem import (
     Goal,
@@ -19,7 +19,7 @@ from ssnfit.solver.methods.semismooth.subproblem import (
 )
 from ssnfit.solver.model.matrices.columns import correlate
 from ssnfit.solver.model.penalties.coordinate import excess
-from ssnfit.solver.model.penalties.pieces import Penalty
+from ssnfit.solver.model.penalties.pieces import PenaltyWeights
 
 _FEWEST_CANDIDATES = 10
 # Challengers admitted for each column of the support, after an easy round and after a hard one.
@@ -30,8 +30,8 @@ _Array = TypeVar("_Array", Vector, Indices)
 
 @kernel
 def solve_on_pool(
-    run: Run,
-    penalty: Penalty,
+    run: NewtonRun,
+    penalty: PenaltyWeights,
     goal: Goal,
     pool: Indices,
     start: Iterate,
@@ -88,7 +88,7 @@ def take(values: _Array, places: Indices) -> _Array:
 
 @kernel
 def _score(
-    penalty: Penalty, goal: Goal, pool: Indices, x: Vector, correlation: Vector
+    penalty: PenaltyWeights, goal: Goal, pool: Indices, x: Vector, correlation: Vector
 ) -> tuple[Vector, float]:
     """Each column's signed violation, or infinity if it must be a member; and the worst one."""
     l1_weight, l2_weight, l1, l2 = penalty.l1_weight, penalty.l2_weight, goal.l1, goal.l2

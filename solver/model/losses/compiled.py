@@ -13,7 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ssnfit.solver.base.jit.decorators import callback, formula, share
+from ssnfit.solver.base.jit.decorators import callback, formula, leaf_kernel, share
 from ssnfit.solver.model.losses import elementary
 from ssnfit.solver.model.losses.elementary import LARGEST_EXPONENT, LEAST_EXPONENT
 from ssnfit.solver.model.losses.registry import LOSSES
@@ -28,9 +28,17 @@ CALLBACK = ctypes.CFUNCTYPE(
 )
 
 _LOG_2 = math.log(2.0)
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, 0, -1))
-# In two halves: a loop over all of it would not be unrolled, and nothing would vectorize.
+# In two halves: a loop over all of one would not be unrolled, and nothing would vectorize.
+_EXP_ODD, _EXP_EVEN = (tuple(1 / math.factorial(k) for k in range(top, 0, -2)) for top in (13, 14))
 _ATANH_ODD, _ATANH_EVEN = (tuple(2 / power for power in range(top, 0, -4)) for top in (31, 29))
+
+
+@leaf_kernel
+def _series(coefficients: tuple[float, ...], x: float) -> float:
+    summed = 0.0
+    for coefficient in coefficients:
+        summed = summed * x + coefficient
+    return summed
 
 
 @formula
@@ -39,9 +47,8 @@ def _split_exp(x: float) -> tuple[float, float]:
     x = LEAST_EXPONENT if x < LEAST_EXPONENT else x
     x = LARGEST_EXPONENT if x > LARGEST_EXPONENT else x
     power = np.rint(x * (1 / _LOG_2))
-    rest, share = x - power * _LOG_2, 0.0
-    for coefficient in _EXP_SERIES:
-        share = share * rest + coefficient
+    rest = x - power * _LOG_2
+    share = _series(_EXP_ODD, rest * rest) + rest * _series(_EXP_EVEN, rest * rest)
     return float(np.int64((np.int32(power) + 1023) << 52).view(np.float64)), share * rest
 
 
@@ -57,12 +64,9 @@ def _expm1(x: float) -> float:
 
 def _log1p(x: float) -> float:
     """As 2 atanh(x / (2 + x))."""
-    ratio, odd, even = x / (2.0 + x), 0.0, 0.0
+    ratio = x / (2.0 + x)
     square = ratio * ratio
-    for coefficient in _ATANH_ODD:
-        odd = odd * (square * square) + coefficient
-    for coefficient in _ATANH_EVEN:
-        even = even * (square * square) + coefficient
+    odd, even = _series(_ATANH_ODD, square * square), _series(_ATANH_EVEN, square * square)
     return (even + square * odd) * ratio
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit import simd
 from ssnfit.solver.base.jit.decorators import (
     DataMatrix,
     DataRows,
@@ -16,7 +16,7 @@ from ssnfit.solver.base.jit.decorators import (
     kernel,
     leaf_kernel,
 )
-from ssnfit.solver.base.jit.lanes import DOUBLES
+from ssnfit.solver.base.jit.simd import DOUBLES
 from ssnfit.solver.base.jit.vectors import multiply, sum_of
 
 
@@ -140,14 +140,14 @@ def _correlate_dense(
         j0, j1, j2, j3 = chosen[k0], chosen[k1], chosen[k2], chosen[k3]
         a0, a1, a2, a3 = dense[slot[j0]], dense[slot[j1]], dense[slot[j2]], dense[slot[j3]]
         c0, c1, c2, c3 = centre[j0], centre[j1], centre[j2], centre[j3]
-        s0 = s1 = s2 = s3 = lanes.spread(0.0)
+        s0 = s1 = s2 = s3 = simd.spread(0.0)
         for i in range(0, whole, DOUBLES):
-            some = lanes.load(vector, i)
-            s0 = lanes.multiply_add(_centred(a0, i, c0), some, s0)
-            s1 = lanes.multiply_add(_centred(a1, i, c1), some, s1)
-            s2 = lanes.multiply_add(_centred(a2, i, c2), some, s2)
-            s3 = lanes.multiply_add(_centred(a3, i, c3), some, s3)
-        t0, t1, t2, t3 = lanes.total(s0), lanes.total(s1), lanes.total(s2), lanes.total(s3)
+            some = simd.load(vector, i)
+            s0 = simd.multiply_add(_centred(a0, i, c0), some, s0)
+            s1 = simd.multiply_add(_centred(a1, i, c1), some, s1)
+            s2 = simd.multiply_add(_centred(a2, i, c2), some, s2)
+            s3 = simd.multiply_add(_centred(a3, i, c3), some, s3)
+        t0, t1, t2, t3 = simd.total(s0), simd.total(s1), simd.total(s2), simd.total(s3)
         for i in range(np.uint64(whole), np.uint64(length)):
             t0 += (a0[i] - c0) * vector[i]
             t1 += (a1[i] - c1) * vector[i]
@@ -172,18 +172,18 @@ def _combine_dense(
         a0, a1, a2, a3 = dense[slot[j0]], dense[slot[j1]], dense[slot[j2]], dense[slot[j3]]
         c0, c1, c2, c3 = centre[j0], centre[j1], centre[j2], centre[j3]
         for i in range(0, whole, DOUBLES):
-            total = lanes.multiply_add(_centred(a0, i, c0), lanes.spread(x0), lanes.load(out, i))
-            total = lanes.multiply_add(_centred(a1, i, c1), lanes.spread(x1), total)
-            total = lanes.multiply_add(_centred(a2, i, c2), lanes.spread(x2), total)
-            total = lanes.multiply_add(_centred(a3, i, c3), lanes.spread(x3), total)
-            lanes.store(out, i, total)
+            total = simd.multiply_add(_centred(a0, i, c0), simd.spread(x0), simd.load(out, i))
+            total = simd.multiply_add(_centred(a1, i, c1), simd.spread(x1), total)
+            total = simd.multiply_add(_centred(a2, i, c2), simd.spread(x2), total)
+            total = simd.multiply_add(_centred(a3, i, c3), simd.spread(x3), total)
+            simd.store(out, i, total)
         for i in range(np.uint64(whole), np.uint64(length)):
             out[i] += (a0[i] - c0) * x0 + (a1[i] - c1) * x1 + (a2[i] - c2) * x2 + (a3[i] - c3) * x3
 
 
 @leaf_kernel
 def _centred(column: DataVector, first: int, centre: float) -> Any:
-    return lanes.subtract(lanes.load(column, first), lanes.spread(centre))
+    return simd.subtract(simd.load(column, first), simd.spread(centre))
 
 
 @leaf_kernel

@@ -3,13 +3,16 @@
 import numpy as np
 
 from ssnfit.solver.base.jit.decorators import (
+    DataMatrix,
     DataRows,
     DataVector,
     Indices,
+    Matrix,
     Record,
     Vector,
     integer,
     kernel,
+    leaf_kernel,
 )
 from ssnfit.solver.base.jit.vectors import fill, scatter, sum_of
 from ssnfit.solver.model.matrices.columns import (
@@ -95,3 +98,28 @@ def image_cost(design: Design, chosen: Indices) -> float:
         if column[j] != INTERCEPT_COLUMN:
             cost += 0.7 * (indptr[column[j] + 1] - indptr[column[j]])
     return float(cost)
+
+
+@kernel
+def write_columns(design: Design, chosen: Indices, out: Matrix) -> None:
+    """The image of each coefficient alone, in the first entries of a row."""
+    columns, one = design.columns, np.ones(1)
+    if columns.dense.size and design.n_outputs == 1 and not design.indptr.size:
+        _write_dense(columns.dense, columns.centre, design.column, chosen, out)
+        return
+    for k in range(chosen.size):
+        write_image(design, chosen[k : k + 1], one, out[k])
+
+
+@leaf_kernel
+def _write_dense(
+    dense: DataMatrix, centre: Vector, column: Indices, chosen: Indices, out: Matrix
+) -> None:
+    for k in range(chosen.size):
+        j, row = column[chosen[k]], out[k, : dense.shape[1]]
+        if j == INTERCEPT_COLUMN:
+            fill(row, 1.0)
+            continue
+        stored, mean = dense[j], centre[j]
+        for i in range(row.size):
+            row[i] = stored[i] - mean

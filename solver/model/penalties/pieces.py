@@ -18,7 +18,7 @@ share(
 )
 
 
-class Penalty(Record):
+class PenaltyWeights(Record):
     """For every column, in the data's units: standardizing scales the weights, not the matrix."""
 
     l1_weight: PerColumn

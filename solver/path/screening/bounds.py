@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit import simd
 from ssnfit.solver.base.jit.decorators import (
     Indices,
     Matrix,
@@ -21,10 +21,10 @@ from ssnfit.solver.base.jit.decorators import (
     kernel,
     leaf_kernel,
 )
-from ssnfit.solver.base.jit.lanes import SINGLES as SINGLES
+from ssnfit.solver.base.jit.simd import SINGLES as SINGLES
 from ssnfit.solver.base.jit.vectors import add_multiple, dot, kth_largest_of_many
 from ssnfit.solver.model.matrices.columns import Columns
-from ssnfit.solver.model.penalties.pieces import Penalty
+from ssnfit.solver.model.penalties.pieces import PenaltyWeights
 from ssnfit.solver.path.screening.single_products import GROUP, multiply_batch, new_panel
 
 OUTSIDE, _IN_POOL, _ALWAYS_IN_POOL = range(3)
@@ -53,7 +53,7 @@ class Bounds(Record):
 
 @entry
 def new_bounds(
-    penalty: Penalty, correlation: Vector, target: Vector, l1: float, total_weight: float
+    penalty: PenaltyWeights, correlation: Vector, target: Vector, l1: float, total_weight: float
 ) -> Bounds:
     """The first pass gave Aᵀb, so b is the first dual point."""
     weight, norm, lower, upper = penalty.l1_weight, penalty.norm, penalty.lower, penalty.upper
@@ -206,9 +206,9 @@ def tighten(bounds: Bounds, part: Indices, products: Singles, margins: Vector, c
 @leaf_kernel
 def strongest(products: Singles, row: int, ways: int) -> float:
     """Over the dual points, and the ways that are open."""
-    upward = lanes.load(products, row * SINGLES)
-    downward = lanes.subtract(lanes.spread(np.float32(0)), upward)
-    return outward(lanes.largest(upward), lanes.largest(downward), ways)
+    upward = simd.load(products, row * SINGLES)
+    downward = simd.subtract(simd.spread(np.float32(0)), upward)
+    return outward(simd.largest(upward), simd.largest(downward), ways)
 
 
 @leaf_kernel

@@ -6,7 +6,7 @@ cache. Centring that sum widens its margin, so a column that it leaves in doubt 
 
 import numpy as np
 
-from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit import simd
 from ssnfit.solver.base.jit.decorators import (
     Indices,
     Matrix,
@@ -17,7 +17,7 @@ from ssnfit.solver.base.jit.decorators import (
     kernel,
     leaf_kernel,
 )
-from ssnfit.solver.base.jit.lanes import SINGLES
+from ssnfit.solver.base.jit.simd import SINGLES
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.path.screening.bounds import Bounds, strongest, tighten
 from ssnfit.solver.path.screening.single_products import GROUP, multiply_group, rounding_margin
@@ -73,11 +73,11 @@ def read_monomials(halves: Halves, matrix: Columns, bounds: Bounds, unproved: In
 
 @leaf_kernel
 def _scale_directions(head: Singles, directions: Singles, count: int, scaled: Singles) -> None:
-    zero = lanes.spread(np.float32(0))
+    zero = simd.spread(np.float32(0))
     for i in range(head.size):
         if count > 1:
-            row = lanes.load(directions, i * SINGLES)
-            lanes.store(scaled, i * SINGLES, lanes.multiply_add(lanes.spread(head[i]), row, zero))
+            row = simd.load(directions, i * SINGLES)
+            simd.store(scaled, i * SINGLES, simd.multiply_add(simd.spread(head[i]), row, zero))
         else:
             scaled[0, i] = head[i] * directions[i, 0]
 
@@ -87,32 +87,32 @@ def _multiply_tails(table: Singles, tails: Indices, scaled: Singles, products: S
     """The first GROUP of these tails times every scaled dual point."""
     t0, t1, t2, t3 = table[tails[0]], table[tails[1]], table[tails[2]], table[tails[3]]
     t4, t5, t6, t7 = table[tails[4]], table[tails[5]], table[tails[6]], table[tails[7]]
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = lanes.spread(np.float32(0))
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = simd.spread(np.float32(0))
     for i in range(t0.size):
-        row = lanes.load(scaled, i * SINGLES)
-        s0 = lanes.multiply_add(lanes.spread(t0[i]), row, s0)
-        s1 = lanes.multiply_add(lanes.spread(t1[i]), row, s1)
-        s2 = lanes.multiply_add(lanes.spread(t2[i]), row, s2)
-        s3 = lanes.multiply_add(lanes.spread(t3[i]), row, s3)
-        s4 = lanes.multiply_add(lanes.spread(t4[i]), row, s4)
-        s5 = lanes.multiply_add(lanes.spread(t5[i]), row, s5)
-        s6 = lanes.multiply_add(lanes.spread(t6[i]), row, s6)
-        s7 = lanes.multiply_add(lanes.spread(t7[i]), row, s7)
+        row = simd.load(scaled, i * SINGLES)
+        s0 = simd.multiply_add(simd.spread(t0[i]), row, s0)
+        s1 = simd.multiply_add(simd.spread(t1[i]), row, s1)
+        s2 = simd.multiply_add(simd.spread(t2[i]), row, s2)
+        s3 = simd.multiply_add(simd.spread(t3[i]), row, s3)
+        s4 = simd.multiply_add(simd.spread(t4[i]), row, s4)
+        s5 = simd.multiply_add(simd.spread(t5[i]), row, s5)
+        s6 = simd.multiply_add(simd.spread(t6[i]), row, s6)
+        s7 = simd.multiply_add(simd.spread(t7[i]), row, s7)
     for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-        lanes.store(products, k * SINGLES, total)
+        simd.store(products, k * SINGLES, total)
 
 
 @leaf_kernel
 def _multiply_one_dual(table: Singles, tails: Indices, scaled: Singles, products: Singles) -> None:
     dual, whole = scaled[0], scaled.size - scaled.size % SINGLES
     for k in range(tails.size):
-        tail, sums = table[tails[k]], lanes.spread(np.float32(0))
+        tail, sums = table[tails[k]], simd.spread(np.float32(0))
         for i in range(0, whole, SINGLES):
-            sums = lanes.multiply_add(lanes.load(tail, i), lanes.load(dual, i), sums)
-        total = lanes.total(sums)
+            sums = simd.multiply_add(simd.load(tail, i), simd.load(dual, i), sums)
+        total = simd.total(sums)
         for i in range(np.uint64(whole), np.uint64(dual.size)):
             total += tail[i] * dual[i]
-        lanes.store(products, k * SINGLES, lanes.spread(total))
+        simd.store(products, k * SINGLES, simd.spread(total))
 
 
 @kernel
@@ -134,7 +134,7 @@ def _centre(
         halves.tails.shape[1],
     )
     root_total, scale, length = bounds.root_total_weight, bounds.limit_scale, bounds.length
-    last_row, zero = lanes.load(bounds.directions, n_rows * SINGLES), lanes.spread(np.float32(0))
+    last_row, zero = simd.load(bounds.directions, n_rows * SINGLES), simd.spread(np.float32(0))
     usual, doubtful, size = rounding_margin(n_rows + 8), np.empty(part.size, np.int64), 0
     for k in range(part.size):
         j = np.uint64(part[k])
@@ -144,10 +144,10 @@ def _centre(
         margins[k] = usual * (1.0 + 2.0 * abs(offset))
         if not (factor < _MOST_FACTOR and margins[k] < _NO_PROOF):
             factor, offset, margins[k] = 0.0, 0.0, _NO_PROOF
-        shift = lanes.multiply_add(lanes.spread(np.float32(-offset)), last_row, zero)
-        sums = lanes.load(products, k * SINGLES)
-        centred = lanes.multiply_add(sums, lanes.spread(np.float32(factor)), shift)
-        lanes.store(products, k * SINGLES, centred)
+        shift = simd.multiply_add(simd.spread(np.float32(-offset)), last_row, zero)
+        sums = simd.load(products, k * SINGLES)
+        centred = simd.multiply_add(sums, simd.spread(np.float32(factor)), shift)
+        simd.store(products, k * SINGLES, centred)
         if margins[k] > 4.0 * usual:
             excess = strongest(products, k, ways[j]) * length - scale * limit[j]
             doubtful[size] = k
@@ -188,5 +188,5 @@ def _build(
                 packed[i] = (column[i] - offset) * root_weights[i] * factor
         multiply_group(panel.T, bounds.directions, found, matrix.dense, part[:0])
         for at, k in enumerate(group):
-            lanes.store(products, k * SINGLES, lanes.load(found, at * SINGLES))
+            simd.store(products, k * SINGLES, simd.load(found, at * SINGLES))
             margins[k] = rounding_margin(root_weights.size)

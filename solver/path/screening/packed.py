@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit import simd
 from ssnfit.solver.base.jit.decorators import (
     DataMatrix,
     Indices,
@@ -18,7 +18,7 @@ from ssnfit.solver.base.jit.decorators import (
     entry,
     leaf_kernel,
 )
-from ssnfit.solver.base.jit.lanes import SINGLES
+from ssnfit.solver.base.jit.simd import SINGLES
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.path.screening.bounds import OUTSIDE, Bounds, outward
 from ssnfit.solver.path.screening.single_products import GROUP, rounding_margin
@@ -133,30 +133,30 @@ def _multiply(
     """A row of `products` for each dual point. `extremes` is the most of them, and of −them."""
     n_rows, first, zero = directions.shape[0] - 1, block * packed.shape[1], np.float32(0)
     if count == 1:
-        total = lanes.spread(zero)
+        total = simd.spread(zero)
         for i in range(n_rows):
-            entries = lanes.load(packed, first + i * SINGLES)
-            total = lanes.multiply_add(lanes.spread(directions[i, 0]), entries, total)
-        lanes.store(products, 0, total)
+            entries = simd.load(packed, first + i * SINGLES)
+            total = simd.multiply_add(simd.spread(directions[i, 0]), entries, total)
+        simd.store(products, 0, total)
     for top in range(0, count if count > 1 else 0, GROUP):
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = lanes.spread(zero)
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = simd.spread(zero)
         for i in range(n_rows):
-            entries, duals = lanes.load(packed, first + i * SINGLES), directions[i, top:]
-            lanes.prefetch(packed, first + (n_rows + i) * SINGLES)
-            s0 = lanes.multiply_add(lanes.spread(duals[0]), entries, s0)
-            s1 = lanes.multiply_add(lanes.spread(duals[1]), entries, s1)
-            s2 = lanes.multiply_add(lanes.spread(duals[2]), entries, s2)
-            s3 = lanes.multiply_add(lanes.spread(duals[3]), entries, s3)
-            s4 = lanes.multiply_add(lanes.spread(duals[4]), entries, s4)
-            s5 = lanes.multiply_add(lanes.spread(duals[5]), entries, s5)
-            s6 = lanes.multiply_add(lanes.spread(duals[6]), entries, s6)
-            s7 = lanes.multiply_add(lanes.spread(duals[7]), entries, s7)
+            entries, duals = simd.load(packed, first + i * SINGLES), directions[i, top:]
+            simd.prefetch(packed, first + (n_rows + i) * SINGLES)
+            s0 = simd.multiply_add(simd.spread(duals[0]), entries, s0)
+            s1 = simd.multiply_add(simd.spread(duals[1]), entries, s1)
+            s2 = simd.multiply_add(simd.spread(duals[2]), entries, s2)
+            s3 = simd.multiply_add(simd.spread(duals[3]), entries, s3)
+            s4 = simd.multiply_add(simd.spread(duals[4]), entries, s4)
+            s5 = simd.multiply_add(simd.spread(duals[5]), entries, s5)
+            s6 = simd.multiply_add(simd.spread(duals[6]), entries, s6)
+            s7 = simd.multiply_add(simd.spread(duals[7]), entries, s7)
         for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-            lanes.store(products, (top + k) * SINGLES, total)
-    upward = downward = lanes.spread(np.float32(-np.inf))
+            simd.store(products, (top + k) * SINGLES, total)
+    upward = downward = simd.spread(np.float32(-np.inf))
     for dual in range(count):
-        total = lanes.load(products, dual * SINGLES)
+        total = simd.load(products, dual * SINGLES)
         upward = greater(upward, total)
-        downward = greater(downward, lanes.subtract(lanes.spread(zero), total))
-    lanes.store(extremes, 0, upward)
-    lanes.store(extremes, SINGLES, downward)
+        downward = greater(downward, simd.subtract(simd.spread(zero), total))
+    simd.store(extremes, 0, upward)
+    simd.store(extremes, SINGLES, downward)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssnfit.solver.base.jit import lanes
+from ssnfit.solver.base.jit import simd
 from ssnfit.solver.base.jit.decorators import (
     DataMatrix,
     Indices,
@@ -11,7 +11,7 @@ from ssnfit.solver.base.jit.decorators import (
     kernel,
     leaf_kernel,
 )
-from ssnfit.solver.base.jit.lanes import SINGLES
+from ssnfit.solver.base.jit.simd import SINGLES
 from ssnfit.solver.model.matrices.columns import Columns
 from ssnfit.solver.model.matrices.passes import ROW_RUN
 
@@ -22,7 +22,7 @@ _AHEAD = 1024  # entries that are fetched before they are needed
 
 @kernel
 def new_panel(matrix: Columns) -> tuple[Singles, int]:
-    """Room for columns in single precision, and how many `multiply_batch` may be given at a time."""
+    """Room for columns in single precision, and how many `multiply_batch` may take at a time."""
     n_rows = matrix.root_weights.size
     if not matrix.by_rows.size:
         return np.zeros((GROUP, n_rows), np.float32), ROW_RUN
@@ -80,11 +80,11 @@ def _multiply_one_dual(
     for k in range(part.size):
         j, upcoming = np.uint64(part[k]), part[min(k + ahead, part.size - 1)] * n_rows
         for top in range(0, min(n_rows, _AHEAD // 4), 8):
-            lanes.prefetch(stored, upcoming + top)
+            simd.prefetch(stored, upcoming + top)
         column, offset, total = stored[j], centre[j], 0.0
         for i in range(column.size):
             total += (column[i] - offset) * dual[i]
-        lanes.store(products, k * SINGLES, lanes.spread(np.float32(total / norm[j])))
+        simd.store(products, k * SINGLES, simd.spread(np.float32(total / norm[j])))
 
 
 @leaf_kernel
@@ -114,22 +114,22 @@ def multiply_group(
 ) -> None:
     """The panel's first GROUP columns times every dual point, fetching the next meanwhile."""
     n_rows = panel.shape[0]
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = lanes.spread(np.float32(0))
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = simd.spread(np.float32(0))
     for top in range(0, n_rows, 8):
         for j in upcoming:
-            lanes.prefetch(stored, j * n_rows + top)
+            simd.prefetch(stored, j * n_rows + top)
         for i in range(np.uint64(top), np.uint64(min(top + 8, n_rows))):
-            row = lanes.load(directions, np.int64(i) * SINGLES)
-            s0 = lanes.multiply_add(lanes.spread(panel[i, 0]), row, s0)
-            s1 = lanes.multiply_add(lanes.spread(panel[i, 1]), row, s1)
-            s2 = lanes.multiply_add(lanes.spread(panel[i, 2]), row, s2)
-            s3 = lanes.multiply_add(lanes.spread(panel[i, 3]), row, s3)
-            s4 = lanes.multiply_add(lanes.spread(panel[i, 4]), row, s4)
-            s5 = lanes.multiply_add(lanes.spread(panel[i, 5]), row, s5)
-            s6 = lanes.multiply_add(lanes.spread(panel[i, 6]), row, s6)
-            s7 = lanes.multiply_add(lanes.spread(panel[i, 7]), row, s7)
+            row = simd.load(directions, np.int64(i) * SINGLES)
+            s0 = simd.multiply_add(simd.spread(panel[i, 0]), row, s0)
+            s1 = simd.multiply_add(simd.spread(panel[i, 1]), row, s1)
+            s2 = simd.multiply_add(simd.spread(panel[i, 2]), row, s2)
+            s3 = simd.multiply_add(simd.spread(panel[i, 3]), row, s3)
+            s4 = simd.multiply_add(simd.spread(panel[i, 4]), row, s4)
+            s5 = simd.multiply_add(simd.spread(panel[i, 5]), row, s5)
+            s6 = simd.multiply_add(simd.spread(panel[i, 6]), row, s6)
+            s7 = simd.multiply_add(simd.spread(panel[i, 7]), row, s7)
     for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-        lanes.store(products, k * SINGLES, total)
+        simd.store(products, k * SINGLES, total)
 
 
 @kernel
@@ -175,16 +175,16 @@ def _multiply_sparse(
         matrix.root_weights,
     )
     centre = matrix.centre
-    last_row = lanes.load(directions, root_weights.size * SINGLES)
+    last_row = simd.load(directions, root_weights.size * SINGLES)
     for k in range(part.size):
         j = part[k]
         factor = 1.0 / norm[j]
         offset = centre[j] * root_total * factor
         margins[k] = rounding_margin(indptr[j + 1] - indptr[j] + 1) * (1.0 + 2.0 * abs(offset))
-        total = lanes.spread(np.float32(0))
+        total = simd.spread(np.float32(0))
         for at in range(np.uint64(indptr[j]), np.uint64(indptr[j + 1])):
-            value = lanes.spread(np.float32(values[at] * root_weights[rows[at]] * factor))
-            row = lanes.load(directions, np.int64(rows[at]) * SINGLES)
-            total = lanes.multiply_add(value, row, total)
-        total = lanes.multiply_add(lanes.spread(np.float32(-offset)), last_row, total)
-        lanes.store(products, k * SINGLES, total)
+            value = simd.spread(np.float32(values[at] * root_weights[rows[at]] * factor))
+            row = simd.load(directions, np.int64(rows[at]) * SINGLES)
+            total = simd.multiply_add(value, row, total)
+        total = simd.multiply_add(simd.spread(np.float32(-offset)), last_row, total)
+        simd.store(products, k * SINGLES, total)

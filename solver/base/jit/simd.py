@@ -15,19 +15,19 @@ from numba.extending import intrinsic, models, register_model
 DOUBLES, SINGLES = 4, 16
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Short(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.count = dtype, DOUBLES if dtype == types.float64 else SINGLES
         super().__init__(f"v{self.count}f{dtype.bitwidth}")  # as LLVM's intrinsics spell it
 
 
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+class _ShortModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _Short) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
-register_model(_Lanes)(_LanesModel)
+register_model(_Short)(_ShortModel)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any) -> Any:
@@ -43,18 +43,18 @@ def _call(builder: Any, name: str, result: Any, arguments: Any, flags: Any = ())
 
 def _load(_: Any, array: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        return builder.load(_address(context, builder, signature, arguments, vector), align=4)
+        kind = context.get_value_type(signature.return_type)
+        return builder.load(_address(context, builder, signature, arguments, kind), align=4)
 
-    return _Lanes(array.dtype)(array, types.int64), build
+    return _Short(array.dtype)(array, types.int64), build
 
 
-def _store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+def _store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, arguments[2].type)
         builder.store(arguments[2], address, align=4)
 
-    return types.void(array, types.int64, lanes), build
+    return types.void(array, types.int64, vector), build
 
 
 def _prefetch(_: Any, array: Any, offset: Any) -> Any:
@@ -74,7 +74,7 @@ def _spread(_: Any, value: Any) -> Any:
             first, blank, ir.VectorType(ir.IntType(32), blank.type.count)(None)
         )
 
-    return _Lanes(value)(value), build
+    return _Short(value)(value), build
 
 
 def _subtract(_: Any, left: Any, right: Any) -> Any:
@@ -91,20 +91,20 @@ def _multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     return left(left, left, left), build
 
 
-def _total(_: Any, lanes: Any) -> Any:
+def _total(_: Any, vector: Any) -> Any:
     def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        element, name = arguments[0].type.element, f"llvm.vector.reduce.fadd.{lanes.name}"
+        element, name = arguments[0].type.element, f"llvm.vector.reduce.fadd.{vector.name}"
         return _call(builder, name, element, [element(-0.0), arguments[0]], ("reassoc",))
 
-    return lanes.dtype(lanes), build
+    return vector.dtype(vector), build
 
 
-def _largest(_: Any, lanes: Any) -> Any:
+def _largest(_: Any, vector: Any) -> Any:
     def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        name = f"llvm.vector.reduce.fmax.{lanes.name}"
+        name = f"llvm.vector.reduce.fmax.{vector.name}"
         return _call(builder, name, arguments[0].type.element, arguments, ("nnan", "nsz"))
 
-    return lanes.dtype(lanes), build
+    return vector.dtype(vector), build
 
 
 load, store, prefetch, spread = map(intrinsic, (_load, _store, _prefetch, _spread))
