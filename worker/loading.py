@@ -12,7 +12,7 @@ import numpy as np
 
 from ssnfit import solver
 from ssnfit.config.settings import Settings
-from ssnfit.solver.base.jit import cache
+from ssnfit.solver.base.jit import cache, compiler
 from ssnfit.worker.forking import Forked
 from ssnfit.worker.kernels import COMPILING
 from ssnfit.worker.lanes import BACKGROUND_NICENESS, Lane
@@ -26,17 +26,18 @@ log = logging.getLogger(__name__)
 
 def preload(settings: Settings) -> None:
     """For a parent of several workers: kernels that it loads, none of them has to."""
-    if CAN_SHARE and settings.kernels != "off" and cache.is_complete():
+    if CAN_SHARE and settings.kernels != "off" and compiler.can_run() and cache.is_complete():
         solver.warm_up()
 
 
 class SolverLoader:
     def __init__(self, settings: Settings) -> None:
         self._compiler: Forked | None = None
-        self._uses_kernels = settings.kernels != "off"
+        self._uses_kernels = settings.kernels != "off" and compiler.can_run()
         self._is_loaded = False
         # With nowhere to store them, kernels can only be compiled by the process that uses them.
-        if settings.kernels == "auto" and not cache.is_complete() and cache.writable_folder():
+        is_wanted = self._uses_kernels and settings.kernels == "auto"
+        if is_wanted and not cache.is_complete() and cache.writable_folder():
             log.info(COMPILING)
             self._compiler = Forked("ssnfit-compiler", _compile, signal.SIG_IGN)
             self._uses_kernels = False

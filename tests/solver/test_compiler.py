@@ -6,17 +6,21 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
+import zipfile
+from pathlib import Path
 
 import psutil
 import pytest
 
 import solver
+import ssnfit
 from ssnfit.solver.base.jit import cache
 
 FIT = """
 import sys, ssnfit
 print(ssnfit.fit([[1.0, 0], [0, 1]], [3.0, 1], l1=1.0, fit_intercept=False).coef.round(9).tolist())
-print(any(name.endswith("kernel_engine") for name in sys.modules))
+print(any(name.endswith("jit.decorators") for name in sys.modules))
 """
 ANSWER = "[2.0, 0.0]"
 
@@ -34,7 +38,10 @@ def compilers_of(folder):
     found = []
     for process in psutil.process_iter(["cmdline", "environ"]):
         is_ours = (process.info["environ"] or {}).get("SSNFIT_KERNEL_CACHE") == str(folder)
-        found += [process] * (is_ours and "compiler" in " ".join(process.info["cmdline"] or []))
+        command = process.info["cmdline"] or [""]
+        found += [process] * (
+            is_ours and command[0] == sys.executable and "compiler" in str(command)
+        )
     return found
 
 
@@ -70,7 +77,7 @@ def test_no_second_compiler_starts_while_one_holds_the_lock(tmp_path):
 
 def test_a_damaged_kernel_is_compiled_again_and_the_wait_is_announced(built):
     next(built.glob("copy_columns.*")).write_bytes(b"")
-    damaged = next(built.glob("penalty.make_Penalty.*"))
+    damaged = next(built.glob("*make_Penalty.*"))
     damaged.write_bytes(damaged.read_bytes()[:-100])
     printed, said = run(FIT, built.parent, "wait")
     assert printed == [ANSWER, "True"]
@@ -94,6 +101,60 @@ def test_where_the_cache_cannot_be_made_one_private_folder_serves(tmp_path, monk
     assert cache.read("kernel") == b"code"
     cache.writable_folder().parent.chmod(0o777)  # now anyone could have put code there
     assert cache.read("kernel") is None
+
+
+def in_numpy_with_one_line(folder, before="", mode="auto", **more):
+    printed, said = run(
+        before + FIT + "ssnfit.warm_up()\n" * (mode == "wait") + FIT, folder, mode, **more
+    )
+    assert printed[::2] == [ANSWER] * 2
+    assert said.count("\n") == 1 and "solves in NumPy" in said
+    return said
+
+
+WIDE_INTEGERS = """import scipy
+scipy.show_config = lambda mode: {"Build Dependencies": {"blas": {"cython blas ilp64": True}}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("before", "variables", "reason"),
+    [
+        ("", {"NUMBA_DISABLE_JIT": "1"}, "NUMBA_DISABLE_JIT"),
+        ("import numba; numba.config.DISABLE_JIT = True", {}, "NUMBA_DISABLE_JIT"),
+        ("import sys; sys.frozen = True", {}, "frozen"),
+        (WIDE_INTEGERS, {}, "32-bit"),
+    ],
+    ids=["variable", "setting", "frozen", "64-bit BLAS"],
+)
+def test_where_kernels_cannot_run_numpy_answers(built, before, variables, reason):
+    assert reason in in_numpy_with_one_line(built.parent, before, "wait", **variables)
+
+
+def test_a_zipped_package_answers_in_numpy(tmp_path):
+    package = Path(ssnfit.__file__).parent
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for folder, _, files in os.walk(package, followlinks=True):
+            for path in (Path(folder, name) for name in files if name.endswith(".py")):
+                archive.write(path, path.relative_to(package.parent))
+    before = f"import sys; sys.path.insert(0, {str(tmp_path / 'all.zip')!r})"
+    assert "zipped" in in_numpy_with_one_line(tmp_path, before)
+
+
+def test_the_failure_of_the_background_compiler_is_reported(tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError('this numba is broken')")
+    broken = f"import sys; sys.path.insert(0, {str(tmp_path)!r})"
+    run(broken + FIT, tmp_path)
+    deadline = time.monotonic() + 120
+    while not list(tmp_path.glob("*/*.failure")) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert "this numba is broken" in in_numpy_with_one_line(tmp_path, broken)
+
+
+def test_kernels_with_bounds_checks_are_kept_apart(tmp_path):
+    code = "from ssnfit.solver.base.jit import cache; print(cache.build_name())"
+    plain, checked = (run(code, tmp_path, NUMBA_BOUNDSCHECK=value)[0] for value in "01")
+    assert plain != checked
 
 
 ENDLESS = """

@@ -1,7 +1,7 @@
 """Where compiled kernels are kept: one checksummed file each, named after the source behind it.
 
 numba's own cache is tied to the path of the source, misses edits to the files that a kernel
-calls, and needs to write before it will read. This module does not import numba.
+calls, and needs to write before it will read. This module can do without importing numba.
 """
 
 import contextlib
@@ -15,9 +15,11 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-_SOLVER, _PACKAGE = Path(__file__).parents[2], "ssnfit.solver."
-_MARK_OF_KERNELS = re.compile(r"^from ssnfit\.solver\.base\.jit\.decorators import", re.MULTILINE)
-_IMPORT = re.compile(r"^from ssnfit\.solver([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_SOLVER, _PACKAGE = Path(__file__).parents[2], "ssnfit.solver"
+_DEFINES_KERNELS = b"\nfrom ssnfit.solver.base.jit.decorators import"
+_IMPORT = re.compile(rb"\nfrom (ssnfit\.solver[\w.]*) import (\([^)]*\)|.*)")
+# Kernels' modules import these, but no machine code depends on them.
+_BOOKKEEPING = (f"{_PACKAGE}.base.jit.cache", f"{_PACKAGE}.base.jit.compiler")
 _CHECKSUM_BYTES = 32
 
 
@@ -29,48 +31,67 @@ def build_name() -> str:
     processor = [binding.get_process_triple(), binding.get_host_cpu_name()]
     with contextlib.suppress(RuntimeError):
         processor.append(binding.get_host_cpu_features().flatten())
-    processor += [os.environ.get(f"NUMBA_CPU_{name}", "") for name in ("NAME", "FEATURES")]
+    processor += [
+        os.environ.get(f"NUMBA_{name}", "") for name in ("CPU_NAME", "CPU_FEATURES", "OPT")
+    ]
     versions = [sys.implementation.cache_tag, *map(version, ("numba", "llvmlite", "numpy"))]
-    return _digest(repr([versions, processor]))
+    return _digest(repr([versions, processor]).encode()) + "-checked" * is_set("BOUNDSCHECK")
+
+
+def is_set(switch: str) -> bool:
+    """One of numba's switches. numba is asked only if a program or a file could have set it."""
+    if "numba" in sys.modules or Path(".numba_config.yaml").exists():
+        from numba import config
+
+        return bool(getattr(config, switch))
+    try:
+        return bool(int(os.environ.get(f"NUMBA_{switch}", "0")))
+    except ValueError:  # numba ignores it too
+        return False
 
 
 @functools.cache
 def kernel_modules() -> list[str]:
-    """Every module that defines kernels. Raises OSError if the source cannot be read."""
-    paths = sorted(_SOLVER.rglob("*.py"))
-    if not paths:  # as in a frozen program or a zip file
-        raise FileNotFoundError(f"there is no source in {_SOLVER}")
-    return [
-        _PACKAGE + ".".join(path.relative_to(_SOLVER).with_suffix("").parts)
-        for path in paths
-        if _MARK_OF_KERNELS.search(path.read_text(encoding="utf-8"))
-    ]
+    """Every module that defines kernels. There is none if the source is not in plain files."""
+    return sorted(module for module, source in _sources().items() if _DEFINES_KERNELS in source)
 
 
 @functools.cache
 def source_name(module: str) -> str:
     """Changes with a module of the solver, and with any other of them that it imports."""
-    first = _SOLVER.joinpath(*module.removeprefix(_PACKAGE).split(".")).with_suffix(".py")
-    reached, waiting = {}, [first]
+    reached, waiting = {}, [module]
     while waiting:
-        if (path := waiting.pop()) not in reached:
-            reached[path], imports = _read_source(path)
+        if (name := waiting.pop()) not in reached:
+            reached[name], imports = _digest_and_imports(name)
             waiting += imports
-    return _digest("".join(sorted(reached.values())))
+    return _digest("".join(sorted(reached.values())).encode())
 
 
 @functools.cache
-def _read_source(path: Path) -> tuple[str, list[Path]]:
-    text, imports = path.read_text(encoding="utf-8"), []
-    for package, names in _IMPORT.findall(text):
-        place = _SOLVER.joinpath(*package.split("."))
-        imports += [place.with_suffix(".py")]
-        imports += [place / f"{name}.py" for name in re.findall(r"\w+", names) if place.is_dir()]
-    return _digest(text), [each for each in imports if each.is_file()]
+def _sources() -> dict[str, bytes]:
+    """By module. Every process pays for this as it starts, and pathlib would take twice as long."""
+    sources, root = {}, str(_SOLVER)
+    for folder, subfolders, files in os.walk(root):
+        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
+        package = _PACKAGE + folder.removeprefix(root).replace(os.sep, ".")
+        for name in files:
+            if name.endswith(".py"):
+                with contextlib.suppress(OSError), open(f"{folder}/{name}", "rb", 0) as file:  # noqa: PTH123
+                    sources[f"{package}.{name[:-3]}"] = file.read()
+    return sources
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+@functools.cache
+def _digest_and_imports(module: str) -> tuple[str, list[str]]:
+    sources, imports = _sources(), []
+    for package, names in _IMPORT.findall(sources[module]):
+        imports += [package, *(package + b"." + name for name in re.findall(rb"\w+", names))]
+    modules = [name for name in map(bytes.decode, imports) if name in sources]
+    return _digest(sources[module]), [name for name in modules if name not in _BOOKKEEPING]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def read(name: str) -> bytes | None:
@@ -100,7 +121,7 @@ def write(name: str, content: bytes) -> None:
 @functools.cache
 def contents_name() -> str:
     """Of the list that is written last. It changes with any kernel."""
-    return f"contents.{_digest(''.join(map(source_name, kernel_modules())))}"
+    return f"contents.{_digest(''.join(map(source_name, kernel_modules())).encode())}"
 
 
 def mark_complete(names: list[str]) -> None:
