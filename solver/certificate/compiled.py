@@ -32,7 +32,7 @@ inverse_norm = inlined_kernel(inverse.inverse_norm)
 X, CORRELATION, THRESHOLD, RIDGE, LOWER, UPPER, NORM, SCALE, N_ROWS = range(9)
 
 
-class Misfit(NamedTuple):
+class LossSummary(NamedTuple):
     """What the rows say of a point."""
 
     loss: float  # above its least
@@ -60,7 +60,7 @@ def list_moving(table: Matrix, count: int, target_norm: float, out: Indices) -> 
 
 
 @kernel
-def measure(table: Matrix, moving: Indices, misfit: Misfit, out: Vector) -> float:
+def measure(table: Matrix, moving: Indices, misfit: LossSummary, out: Vector) -> float:
     """Fill in the figures. Returns the backward error: the worst violation over ‖aⱼ‖‖residual‖."""
     l1_cost = ridge_cost = squares = worst = terms = 0.0
     shrink = 1.0

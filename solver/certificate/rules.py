@@ -19,7 +19,7 @@ SUBOPTIMALITY = 6  # a bound on objective − minimum that rounding cannot have 
 COEFFICIENT_ERROR = 7  # relative, beyond what a QR factorization would leave
 ALLOWED_GAP = 8  # `max_gap`, if the route made use of it; otherwise 0
 HAT_TRACE = 9  # NaN unless the solver's own factor gave it
-TRACE_IS_ESTIMATE, USED_PROXIMAL, STATUS, ROUTE, SUPPORT_END, TRACE_END = range(10, 16)
+HAT_TRACE_ERROR, USED_PROXIMAL, STATUS, ROUTE, SUPPORT_END, TRACE_END = range(10, 16)
 INTERCEPT, N_FIGURES = 16, 17  # the intercepts of any further outputs follow
 
 # How a method ended.

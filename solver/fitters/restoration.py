@@ -137,7 +137,7 @@ class Restoration(Fitter):
                 warnings += [_NO_LOO] * spec.leave_one_out
                 if spec.criteria:
                     trace = estimate_freedom(Quadratic(self._terms, l2[0]), free, is_level_free)
-                    point.figures[0, [c.HAT_TRACE, c.TRACE_IS_ESTIMATE]] = trace or 0.0
+                    point.figures[0, [c.HAT_TRACE, c.HAT_TRACE_ERROR]] = trace or 0.0
                     if trace is None:
                         warnings, left_out = [*warnings, _NO_FREEDOM], dict.fromkeys(CRITERIA)
         is_bounded = not (pieces.has_kinks or pieces.is_smooth)

@@ -78,7 +78,7 @@ class TotalVariation(WithMultipliers):
         if self.spec.criteria and not l2:
             free = pieces[(x > problem.lower) & (x < problem.upper)]
             figures[c.HAT_TRACE] = np.count_nonzero(np.bincount(free))
-            figures[c.TRACE_IS_ESTIMATE] = 1.0
+            figures[c.HAT_TRACE_ERROR] = 1.0
         figures[c.INTERCEPT] = self._data.null_levels[0] - problem.loss.mean @ x
         figures[c.STATUS] = c.SOLVED if self._accepts(figures) else c.OUT_OF_STEPS
         figures[c.USED_PROXIMAL] = 1.0

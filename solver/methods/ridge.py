@@ -52,7 +52,7 @@ def solve(
         x, figures, proved = _solve_and_prove(problem, solver, l2, threads, report)
     except Unsolvable:
         return None
-    figures[:, c.HAT_TRACE], figures[:, c.TRACE_IS_ESTIMATE] = traces
+    figures[:, c.HAT_TRACE], figures[:, c.HAT_TRACE_ERROR] = traces
     points = _as_points(x, figures, time.perf_counter() - began).by(Route.RIDGE)
     return points, np.flatnonzero(~proved)
 

@@ -226,4 +226,4 @@ class _Descent:
             figures[c.HAT_TRACE] = count
         elif most <= _ESTIMATE * free.size and self._stride > 1:
             figures[c.HAT_TRACE] = count - share_of_ridge(hessian / curvature.share)
-            figures[c.TRACE_IS_ESTIMATE] = 0.5 * most  # its standard error, at worst
+            figures[c.HAT_TRACE_ERROR] = 0.5 * most  # its standard error, at worst

@@ -46,9 +46,9 @@ def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figur
         freedom[:] = np.nan
     left_out, is_estimate = (
         np.full(len(points), np.nan),
-        np.isfinite(freedom) & (figures[c.TRACE_IS_ESTIMATE] > 0),
+        np.isfinite(freedom) & (figures[c.HAT_TRACE_ERROR] > 0),
     )
-    doubts = np.where(is_estimate, figures[c.TRACE_IS_ESTIMATE], np.nan)
+    doubts = np.where(is_estimate, figures[c.HAT_TRACE_ERROR], np.nan)
     for at in np.flatnonzero(is_estimate).tolist():
         warnings[at] += (ESTIMATED,)
     is_wanted = (np.isnan(freedom) & spec.criteria) | spec.leave_one_out

@@ -35,7 +35,7 @@ def figures_with_multipliers(data: Glm, points: Points, l1: Floats, l2: Floats) 
     fields, warnings = solver_figures(data.problem, points, l1, l2, reasons)
     if spec.leave_one_out:
         warnings = [(*each, _NO_LOO) for each in warnings]
-    for at in np.flatnonzero((figures[c.TRACE_IS_ESTIMATE] > 0) & fields["converged"]).tolist():
+    for at in np.flatnonzero((figures[c.HAT_TRACE_ERROR] > 0) & fields["converged"]).tolist():
         warnings[at] += (_COUNTED,)
     deviance, null = figures[c.SQUARED_ERROR], 2 * data.null.half_deviance
     count, nothing = data.problem.loss.total_weight, np.full(len(points), np.nan)

@@ -38,7 +38,7 @@ def choose_way(state: State, free: Indices) -> int:
     # For one point: its share of a factor, the columns that join, and its steps.
     share = 1.0 if state.has_groups else 0.3 if state.l2 or not state.rows.is_quadratic else 0.0
     by_factor = share * factor_cost(state, free, way) + 0.04 * n_spokes * (
-        product + 0.5 * n_spokes**2
+        product + 0.25 * n_spokes**2
     )
     by_factor += 6 * step_cost(state, free, way)
     by_iterations = 2.2 * state.cg_iterations * product

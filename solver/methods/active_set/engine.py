@@ -215,7 +215,7 @@ class ActiveSet:
             )
         return Design(columns, column, output, self._n_outputs, *parts, -1.0)
 
-    def _new_rows(self) -> s.Rows:
+    def _new_rows(self) -> s.RowState:
         problem, glm = self._problem, self._glm
         weights = glm.weights if glm else problem.loss.operator.root_weights**2
         loss = glm.loss if glm else Squared(self._unweighted(problem.loss.targets[0]), weights, {})
@@ -234,7 +234,7 @@ class ActiveSet:
             panel = np.empty((max(min(_PANEL_ENTRIES // size, 96), 1), size))
             addresses = self._callbacks(loss, eta[:size], residual[:size], curvatures, panel)
         offset = glm.offset if glm else np.zeros(size)
-        return s.Rows(
+        return s.RowState(
             *addresses,
             glm is None,
             data,

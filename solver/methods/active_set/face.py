@@ -61,7 +61,7 @@ from ssnfit.solver.methods.active_set.state import (
     ROLE,
     SOFTNESS,
     TANGENT,
-    Face,
+    FaceSystem,
     State,
     end_of_run,
 )
@@ -110,7 +110,7 @@ def refactor(state: State, free: Indices, way: int) -> bool:
 
 
 @kernel
-def clear(face: Face, table: Matrix) -> None:
+def clear(face: FaceSystem, table: Matrix) -> None:
     for j in face.soft:
         table[SOFTNESS, j] = 0.0
     face.size, face.is_usable = 0, False
@@ -187,13 +187,13 @@ def propose(state: State, first: int) -> tuple[Vector, float, float]:
 
 
 @kernel
-def append(face: Face, border: Vector, pivot: float) -> None:
+def append(face: FaceSystem, border: Vector, pivot: float) -> None:
     append_column(face.factor, border, pivot)
     face.size, face.inverse = face.size + 1, 0.0
 
 
 @kernel
-def remove(face: Face, gone: int) -> None:
+def remove(face: FaceSystem, gone: int) -> None:
     spokes, coupling = face.spokes, face.coupling
     remove_column(face.factor, face.size, gone)
     face.size, face.inverse = face.size - 1, 0.0
@@ -203,7 +203,7 @@ def remove(face: Face, gone: int) -> None:
 
 
 @kernel
-def _make_room(face: Face, size: int) -> None:
+def _make_room(face: FaceSystem, size: int) -> None:
     if size <= min(face.spokes.size, len(face.coupling), len(face.factor) - 2 * TILE_COLUMNS):
         return
     room = size + size // 4 + 16

@@ -23,7 +23,7 @@ from ssnfit.solver.methods.active_set.state import (
     DIRECTION,
     L1_WEIGHT,
     LENGTH,
-    Rows,
+    RowState,
     State,
     end_of_run,
 )
@@ -34,7 +34,7 @@ _TILE = 16  # rows that are transposed together, to stay in the cache
 
 
 @kernel
-def weigh(rows: Rows, curvature: Vector, images: Matrix, count: int) -> None:
+def weigh(rows: RowState, curvature: Vector, images: Matrix, count: int) -> None:
     """Multiply the first images by the loss's Hessian, in place."""
     size, panel = rows.offset.size, rows.panel
     if not rows.hessian_times:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Indices, Vector, boolean, integer, kernel
 from ssnfit.solver.base.jit.table import Table, new_rows
-from ssnfit.solver.base.jit.vectors import fill, gather, scatter, sum_of
+from ssnfit.solver.base.jit.vectors import gather, scatter, sum_of
 from ssnfit.solver.base.rounding import COEFFICIENT_TOLERANCE, EPS
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.compiled import (
@@ -16,7 +16,7 @@ from ssnfit.solver.methods.active_set.costs import choose_way, pays_to_refactor,
 from ssnfit.solver.methods.active_set.face import refactor
 from ssnfit.solver.methods.active_set.moves import admit, move, settle
 from ssnfit.solver.methods.active_set.proof import certify
-from ssnfit.solver.methods.active_set.secants import MEMORY, corrected, discount, new_secants
+from ssnfit.solver.methods.active_set.secants import MEMORY, corrected, new_secants
 from ssnfit.solver.methods.active_set.solve import solve_exactly, solve_face
 from ssnfit.solver.methods.active_set.state import ALL_HARD, ITERATIVE, State, list_free
 from ssnfit.solver.methods.active_set.survey import NOISE, evaluate, forces, survey
@@ -69,7 +69,7 @@ def solve_point(
         has_grown = may_admit and admit(state, noise) > 0
         if has_grown:
             free, remembered = list_free(state), 0
-        force, size, multiplier = forces(state, free), face.size, state.multiplier
+        force, size = forces(state, free), face.size
         if way == ITERATIVE:
             allowed = max(min(max(math.sqrt(worst), 0.01), 0.1) * worst, 0.3 * _goal(state, tol))
             step, spent = solve_exactly(state, free, force, allowed * state.target_norm)
@@ -78,7 +78,9 @@ def solve_point(
         else:
             step = solve_face(state, free, force, boolean(True))
             state.work += step_cost(state, free, way)
-        uses_secants = way != ITERATIVE and face.size == size and face.made_at > 0.0
+        # A sum's multiplier moves the force between steps, which would pass for curvature.
+        is_old = way != ITERATIVE and face.size == size and face.made_at > 0.0
+        uses_secants = is_old and not has_sum
         if uses_secants:
             secants = secants if free.size <= secants.shape[1] else new_secants(free.size)
             step = corrected(secants, remembered, force, step)
@@ -87,10 +89,6 @@ def solve_point(
         row[0], row[1], row[2] = worst, length, free.size - state.n_levels
 
         is_same = not settle(state, free) and length == 1.0 and face.size == size
-        if is_same and uses_secants and has_sum:
-            shift = np.full(free.size, state.multiplier - multiplier)
-            fill(shift[: state.n_levels], 0.0)
-            discount(secants, remembered, shift, solve_face(state, free, shift, boolean(False)))
         if face.soft.size and (has_grown or not is_same):
             face.made_at = np.inf
         earlier, n_free = worst if is_same and not has_grown else np.inf, free.size

@@ -25,7 +25,7 @@ from ssnfit.solver.certificate.compiled import (
     RIDGE,
     THRESHOLD,
     UPPER,
-    Misfit,
+    LossSummary,
     X,
     inverse_norm,
     measure,
@@ -43,7 +43,7 @@ from ssnfit.solver.methods.active_set.state import (
     ROLE,
     SOFTNESS,
     TANGENT,
-    Rows,
+    RowState,
     State,
 )
 from ssnfit.solver.methods.active_set.survey import NOISE, excess_of, forces
@@ -64,11 +64,13 @@ def certify(state: State, free: Indices, tol: float, takes_step: bool, out: Vect
     ratio, steepest, residual_norm, mean = _compare(
         rows, state.root_weight * math.sqrt(state.design.n_outputs)
     )
-    moving, count, of_levels, mass, shortest = np.empty(read.size, np.int64), 0, 0.0, 0.0, np.inf
+    moving, count, of_levels, shortest = np.empty(read.size, np.int64), 0, 0.0, np.inf
+    mass, loose = 0.0, 0.0
     for j in read[n_levels:]:
         moving[count] = j
         count += table[X, j] != 0.0 or table[EXCESS, j] > -state.clearance
         mass += abs(table[X, j])
+        loose += abs(table[X, j]) * (table[LOWER, j] < table[X, j] < table[UPPER, j])
         shortest = min(shortest, table[NORM, j] if table[ROLE, j] == FREE else np.inf)
     for j in range(n_levels):
         of_levels += abs(table[EXCESS, j])
@@ -76,13 +78,17 @@ def certify(state: State, free: Indices, tol: float, takes_step: bool, out: Vect
     unsettled = of_levels * math.sqrt(steepest / mean)
     lost = EPS * abs(state.multiplier) / min(shortest, table[NORM, read[-1]] if read.size else 1.0)
     rounding = state.gram_rounding + lost / state.target_norm
-    misfit = Misfit(
+    misfit = LossSummary(
         state.loss, residual_norm, state.target_norm, rounding, unsettled, rows.is_quadratic
     )
     measure(table, moving[:count], misfit, out)
     out[c.SQUARED_ERROR] = 2 * state.loss - dot(rows.eta[size:], rows.eta[size:])
     out[c.KKT_RELATIVE] = max(out[c.KKT_RELATIVE], of_levels / state.target_norm)
-    if not (abs(state.miss) <= 2 * EPS * mass and unsettled <= state.clearance):
+    # As in `FixedSum.is_met`, coefficients on bounds do not excuse the rounding of the others.
+    if not (
+        abs(state.miss) <= 2 * EPS * (loose if 0 < 2 * loose < mass else mass)
+        and unsettled <= state.clearance
+    ):
         out[c.SUBOPTIMALITY] = np.inf
     elif takes_step and not c.has_converged(out, tol):
         _examine(state, free, moving[:count], misfit, ratio, steepest, out)
@@ -94,7 +100,7 @@ def _examine(
     state: State,
     free: Indices,
     moving: Indices,
-    misfit: Misfit,
+    misfit: LossSummary,
     ratio: float,
     steepest: float,
     out: Vector,
@@ -149,7 +155,7 @@ def _doubt_of_ties(
     step: Vector,
     moving: Indices,
     drawn: float,
-    misfit: Misfit,
+    misfit: LossSummary,
     length: float,
 ) -> float:
     """What the fixed columns that the step might draw in add to the error of x; ∞ if unknown.
@@ -262,7 +268,7 @@ def _compare_penalty(state: State, free: Indices) -> tuple[float, float]:
 
 
 @kernel
-def _compare(rows: Rows, root_weight: float) -> tuple[float, float, float, float]:
+def _compare(rows: RowState, root_weight: float) -> tuple[float, float, float, float]:
     """The least share of its factored curvature that a row keeps, the largest curvature for each
     unit of weight, the residual's norm, and the mean curvature.
 

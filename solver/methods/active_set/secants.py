@@ -40,10 +40,3 @@ def corrected(memory: Matrix, count: int, force: Vector, plain: Vector) -> Vecto
 @kernel
 def new_secants(size: int) -> Matrix:
     return np.empty((3 * MEMORY, size + 16))
-
-
-@kernel
-def discount(memory: Matrix, count: int, shift: Vector, solved: Vector) -> None:
-    """The sum's multiplier has moved the force by this, which says nothing of the Hessian."""
-    add_multiple(memory[3 * count + 1, : shift.size], -1.0, shift)
-    add_multiple(memory[3 * count + 2, : shift.size], -1.0, solved)

@@ -44,7 +44,7 @@ FIXED, FREE, SHADOWED = 0.0, 1.0, -1.0
 ALL_HARD, RIDGED_SOFT, ITERATIVE = range(3)
 
 
-class Rows(Record):
+class RowState(Record):
     """The loss, as `model/losses/compiled.py` describes its calls. The vectors are images."""
 
     expand: int
@@ -61,7 +61,7 @@ class Rows(Record):
     panel: Matrix  # what `hessian_times` multiplies, in place
 
 
-class Face(Record):
+class FaceSystem(Record):
     """The Newton matrix of the free coefficients, as it was when it was factored."""
 
     way: int
@@ -85,8 +85,8 @@ class Face(Record):
 
 class State(Record):
     design: Design
-    rows: Rows
-    face: Face
+    rows: RowState
+    face: FaceSystem
     table: Matrix
     ends: Indices  # for a member, one past its group's last; for any other coefficient, 0
     has_groups: bool
@@ -116,7 +116,7 @@ class State(Record):
 @entry
 def new_state(
     design: Design,
-    rows: Rows,
+    rows: RowState,
     table: Matrix,
     ends: Indices,
     has_groups: bool,
@@ -128,7 +128,7 @@ def new_state(
     cg_iterations: float,
 ) -> State:
     none, empty, zero = np.empty(0, np.int64), np.empty((0, 0)), integer(0)
-    face = Face(
+    face = FaceSystem(
         zero, False, np.inf, 0.0, 1.0, 0.0, 0.0, 0.0, empty_gram(ends.size),
         none, zero, empty, none, False, empty, empty, empty,
     )  # fmt: skip

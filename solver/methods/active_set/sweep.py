@@ -34,7 +34,7 @@ from ssnfit.solver.methods.active_set.state import (
     State,
     list_free,
 )
-from ssnfit.solver.model.losses.compiled import TARGET
+from ssnfit.solver.model.losses.table import TARGET
 
 _STEPS_OF_AN_ESTIMATE = 4
 _CLEARANCE = 1e-7  # of ‖aⱼ‖‖b‖: no step that a proof allows moves a slope this far
@@ -188,4 +188,4 @@ def _record_trace(state: State, out: Vector) -> None:
     if is_count or (face.way != ITERATIVE and face.made_at <= CLOSE):
         out[c.HAT_TRACE] = exact_trace(state, free)
     else:
-        out[c.HAT_TRACE], out[c.TRACE_IS_ESTIMATE] = estimated_trace(state, free, 0.1 * state.work)
+        out[c.HAT_TRACE], out[c.HAT_TRACE_ERROR] = estimated_trace(state, free, 0.1 * state.work)

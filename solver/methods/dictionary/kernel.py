@@ -26,7 +26,7 @@ from ssnfit.solver.certificate.compiled import (
     RIDGE,
     THRESHOLD,
     UPPER,
-    Misfit,
+    LossSummary,
     X,
     list_moving,
     measure,
@@ -108,7 +108,9 @@ def solve_points(
             _evaluate(by_columns, by_rows, target, state, used, every, residual, correlation)
             _set_slopes(correlation, state)
             square = out[c.SQUARED_ERROR] = dot(residual, residual)
-            misfit = Misfit(0.5 * square, math.sqrt(square), target_norm, gram_rounding, 0.0, True)
+            misfit = LossSummary(
+                0.5 * square, math.sqrt(square), target_norm, gram_rounding, 0.0, True
+            )
             measure(state, used[: list_moving(state, n, target_norm, used)], misfit, out)
             if size or round_:
                 steps[n_steps, 0], steps[n_steps, 1] = out[c.KKT_RELATIVE], 1.0
@@ -177,7 +179,7 @@ def _examine(
     free: Indices,
     factor: Matrix,
     diagonal: Vector,
-    misfit: Misfit,
+    misfit: LossSummary,
     is_penalized: bool,
     out: Vector,
 ) -> bool:

@@ -63,7 +63,7 @@ class HomotopyPath:
 
         if problem.spec.criteria:
             trace = hat_trace(self._homotopy.tableau, self.pool.gram, instance.curvature)
-            figures[c.HAT_TRACE], figures[c.TRACE_IS_ESTIMATE] = trace
+            figures[c.HAT_TRACE], figures[c.HAT_TRACE_ERROR] = trace
         order, seconds = np.argsort(self.pool.columns), time.perf_counter() - began
         values = self.pool.in_data_units(x)[order]
         found = Points.single(figures, self.pool.columns[order], values, steps, seconds)

@@ -21,7 +21,7 @@ from ssnfit.solver.certificate.compiled import (
     SCALE,
     THRESHOLD,
     UPPER,
-    Misfit,
+    LossSummary,
     X,
     inverse_norm,
     measure,
@@ -62,7 +62,7 @@ def certify(table: Matrix, goal: Goal, residual: Vector, out: Vector) -> float:
     """Returns the backward error."""
     square, data = dot(residual, residual), residual[: goal.n_samples]
     out[c.SQUARED_ERROR] = dot(data, data)
-    misfit = Misfit(
+    misfit = LossSummary(
         0.5 * square, math.sqrt(square), goal.target_norm, goal.gram_rounding, 0.0, True
     )
     return measure(table, np.arange(table.shape[1]), misfit, out)

@@ -16,11 +16,11 @@ from ssnfit.solver.base.jit.vectors import assign, move_towards, scatter
 from ssnfit.solver.base.rounding import LEAST_WEIGHT
 from ssnfit.solver.certificate.rules import (
     HAT_TRACE,
+    HAT_TRACE_ERROR,
     OUT_OF_STEPS,
     STATUS,
     SUPPORT_END,
     TRACE_END,
-    TRACE_IS_ESTIMATE,
     USED_PROXIMAL,
     has_converged,
 )
@@ -121,7 +121,7 @@ def solve_sweep(
         before, last, x = (last if point else found), found, found.x
 
         if sweep.wanted_trace != NO_TRACE and not stop[0]:
-            out[HAT_TRACE], out[TRACE_IS_ESTIMATE] = hat_trace(
+            out[HAT_TRACE], out[HAT_TRACE_ERROR] = hat_trace(
                 run, goal, table, columns, sweep.wanted_trace
             )
         entries, size = new_rows(supports, moving.size), 0

@@ -18,11 +18,11 @@ from ssnfit.solver.model.losses import elementary
 from ssnfit.solver.model.losses.elementary import LARGEST_EXPONENT, LEAST_EXPONENT
 from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.solver.model.losses.row_loss import RowLoss
+from ssnfit.solver.model.losses.table import CONSTANT, N_ROWS, TARGET, WEIGHT
 from ssnfit.solver.model.penalties import pieces  # noqa: F401 (it lets kernels call `pick`)
 
-# It takes a table with these rows, the number of its columns, the loss's parameter and η. It fills
+# It takes the table of `table.py`, the number of its columns, the loss's parameter and η. It fills
 # the residual and the curvature, and returns the half deviance.
-TARGET, WEIGHT, CONSTANT, N_ROWS = range(4)
 CALLBACK = ctypes.CFUNCTYPE(
     ctypes.c_double, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double, *[ctypes.c_void_p] * 3
 )

@@ -18,9 +18,9 @@ from ssnfit.solver.base.rounding import LEAST_WEIGHT
 from ssnfit.solver.certificate.points import Points, Start
 from ssnfit.solver.certificate.rules import (
     HAT_TRACE,
+    HAT_TRACE_ERROR,
     MAGNITUDE,
     SQUARED_ERROR,
-    TRACE_IS_ESTIMATE,
     residual_rounding,
 )
 from ssnfit.solver.linear.ridge.factors import Spectrum
@@ -76,7 +76,7 @@ def criteria_of(
         return fields, warnings
     traces, errors = figures[HAT_TRACE].copy(), figures[SQUARED_ERROR]
     is_noise = errors <= (_CLEAR_OF_ROUNDING * residual_rounding(figures[MAGNITUDE])) ** 2
-    doubts = figures[TRACE_IS_ESTIMATE].copy()
+    doubts = figures[HAT_TRACE_ERROR].copy()
     if spec.leave_one_out:
         fields["loo_error"] = _ridge_leave_one_out(problem, l1, l2)
     is_missing = np.isnan(traces) & spec.criteria
