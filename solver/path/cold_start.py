@@ -32,7 +32,8 @@ def _are_alike(problem: Problem, engine: Engine, l1: float, l2: float) -> bool:
     correlation = problem.loss.correlation / problem.norm
     likely = np.maximum(correlation * (problem.upper > 0), -correlation * (problem.lower < 0))
     likely[problem.resting != 0] = np.inf
-    pool = np.sort(np.argpartition(likely, -_SCOUTED_COLUMNS)[-_SCOUTED_COLUMNS:])
+    count = min(_SCOUTED_COLUMNS, (problem.n_rows + 2) // 3, likely.size)
+    pool = np.sort(np.argpartition(likely, -count)[-count:])
     strengths = np.array([l1]), np.array([l2])
     found = engine.sweep(pool, *strengths, Starts.of([COLD]))
     # Copies of a column share its coefficient equally, and count once.

@@ -70,6 +70,8 @@ def _stop_after(l1: Floats, first: int, fall: float) -> int:
 
 def least_support(problem: Problem, l1: Floats | None = None) -> float:
     """For a path of these strengths, or a cold start."""
+    if problem.spec.route == Route.HOMOTOPY:
+        return 1
     is_fine = l1 is not None and _is_fine(l1)
     return max(LEAST_SUPPORT * (4 if is_fine else 1), _LEAST_SHARE * problem.n_rows)
 
@@ -80,4 +82,5 @@ def _is_fine(l1: Floats) -> bool:
 
 def has_strong_ridge(problem: Problem, columns: Integers, l2: float) -> bool:
     shares = l2 * problem.l2_weight[columns] / problem.norm[columns] ** 2
-    return not columns.size or bool(np.median(shares) >= _STRONG_RIDGE)
+    strong = 10.0 if problem.spec.route == Route.HOMOTOPY else _STRONG_RIDGE
+    return not columns.size or bool(np.median(shares) >= strong)

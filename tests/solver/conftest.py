@@ -1,8 +1,11 @@
 import pkgutil
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
+
+import solver
 
 
 @pytest.fixture(scope="session")
@@ -39,9 +42,20 @@ def calls_of(monkeypatch):
 
 
 @pytest.fixture
-def screened(calls_of, monkeypatch):
+def ask_for_route(monkeypatch):
+    """`ask_for_route("ridge")` gives that option to each of the test's fits."""
+
+    def ask(route):
+        for name in ("fit", "fit_path", "fit_targets"):
+            monkeypatch.setattr(solver, name, partial(getattr(solver, name), route=route))
+
+    return ask
+
+
+@pytest.fixture
+def screened(calls_of, ask_for_route):
     """Screens however little work there is, and fails a test in which it did not run."""
-    monkeypatch.setattr("ssnfit.solver.path.route._LEAST_SCREENED_WORK", 0)
+    ask_for_route("screened")
     calls = calls_of("path.screening.follower.ScreenedFollower.solve_batch")
     yield
     assert calls

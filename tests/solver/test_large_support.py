@@ -1,4 +1,4 @@
-"""The homotopy that ends paths with large supports, made to take over on small problems."""
+"""The homotopy that ends paths with large supports, asked for on small problems."""
 
 import numpy as np
 import pytest
@@ -6,18 +6,14 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import solver
-from ssnfit.solver.path import cold_start, large_support
 from tests.solver.reference import Statement, regression
 from tests.solver.test_shortcuts import mixed_problem
 
 
 @pytest.fixture
-def homotopy(monkeypatch, calls_of):
+def homotopy(calls_of, ask_for_route):
     """The points that it solved."""
-    monkeypatch.setattr(large_support, "_LEAST_SUPPORT", 2)
-    monkeypatch.setattr(large_support, "_LEAST_SHARE", 0.1)
-    monkeypatch.setattr(large_support, "_STRONG_RIDGE", 10.0)
-    monkeypatch.setattr(cold_start, "_SCOUTED_COLUMNS", 8)
+    ask_for_route("homotopy")
     return calls_of("methods.homotopy.engine.HomotopyPath.solve")
 
 

@@ -22,7 +22,7 @@ LAYOUTS = [np.asfortranarray, np.ascontiguousarray, sparse.csc_array]
 
 
 @pytest.fixture
-def runs(monkeypatch):
+def runs(monkeypatch, ask_for_route):
     """For each run of the route: its solver's name, and whether it proved each point."""
     found, solve = [], ridge._solve_and_prove
 
@@ -32,7 +32,7 @@ def runs(monkeypatch):
         return x, figures, proved
 
     monkeypatch.setattr(ridge, "_solve_and_prove", watched)
-    monkeypatch.setattr(ridge, "_LEAST_WORK", 0)
+    ask_for_route("ridge")
     return found
 
 

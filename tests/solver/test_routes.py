@@ -1,0 +1,53 @@
+"""Which route a fit takes, and that every route that can serve it gives the same answer."""
+
+import numpy as np
+import pytest
+
+import solver
+from tests.solver.reference import regression
+
+GROUPS = np.arange(200) // 4
+
+
+@pytest.mark.parametrize(
+    ("route", "options"),
+    [
+        ("semismooth", {"l1_fraction": 0.2}),
+        ("dictionary", {"l1": 0, "l2": 0, "nonnegative": True}),
+        ("active_set", {"l1_fraction": 0.2, "groups": GROUPS}),
+        ("active_set", {"l1_fraction": 0.2, "sum_to": 1}),
+        ("active_set", {"l1_fraction": 0.2, "loss": "logistic", "groups": GROUPS, "sum_to": 0}),
+    ],
+)
+def test_an_unrelated_setting_does_not_change_the_route(route, options):
+    A, b = regression(0, 300, 200, noise=2.0)
+    b = b > np.median(b) if "loss" in options else b
+    for unrelated in {}, {"max_iterations": 199}, {"tol": 1e-7}, {"criteria": True}:
+        model = solver.fit(A, b, **options, **unrelated)
+        assert (model.route, model.converged) == (route, True)
+
+
+@pytest.mark.parametrize(
+    "route", ["dictionary", "screened", "homotopy", "active_set", "general", "pooled"]
+)
+def test_a_route_that_is_asked_for_is_taken_and_agrees(route):
+    A, b = regression(1, 40, 120, noise=2.0)
+    options = {"path": {"points": 10, "min_ratio": 0.01}, "l1_ratio": 0.9, "upper": 1.0}
+    asked, usual = solver.fit_path(A, b, route=route, **options), solver.fit_path(A, b, **options)
+
+    assert asked.converged and asked[-1].route == route
+    np.testing.assert_allclose([p.coef for p in asked], [p.coef for p in usual], atol=1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, {"loss": "logistic"}, {"groups": GROUPS}])
+def test_max_gap_keeps_its_promise_in_no_more_steps(options):
+    A, b = regression(2, 150, 200, noise=2.0)
+    b, options = b > np.median(b) if "loss" in options else b, options | {"path": {"points": 20}}
+    exact, near = solver.fit_path(A, b, **options), solver.fit_path(A, b, max_gap=1e-3, **options)
+
+    assert near.converged
+    for point, best in zip(near, exact, strict=True):
+        excess = point.objective - best.objective
+        assert excess - 1e-12 * best.objective <= point.duality_gap <= 1e-3 * point.objective
+    steps = [sum(point.iterations for point in path) for path in (near, exact)]
+    assert steps[0] < steps[1] if len(options) > 1 else steps[0] <= steps[1]
