@@ -38,6 +38,7 @@ class Body:
     size: int
     form: list[tuple[str, str]]  # a multipart body's other fields
     y: Source | None = None  # its second file
+    is_kernel: bool = False  # that file is a kernel, and not the targets
 
     @property
     def files(self) -> list[Source]:
@@ -51,7 +52,7 @@ async def receive(
     limit: Literal["max_body_bytes", "max_json_bytes"],
     takes_y: bool = False,
 ) -> AsyncIterator[Body]:
-    """The body, or its `file` and `y` parts. Scratch files last until the block ends."""
+    """The body, or its parts `file` and `y` or `kernel`. Scratch files last until the end."""
     most: int = getattr(runtime.settings, limit)
     too_large = f"The body has more than {most:,} bytes ({limit})."
     if limit == "max_json_bytes":
@@ -79,7 +80,8 @@ async def receive(
             await runtime.run(sink.write, bytes(pending))
             fields = form.finish() if form else []
             y = await runtime.run(y_spool.finish) if y_spool.size else None
-            yield Body(await runtime.run(spool.finish), spool.size + y_spool.size, fields, y)
+            source, size = await runtime.run(spool.finish), spool.size + y_spool.size
+            yield Body(source, size, fields, y, is_kernel=form is not None and form.has_kernel)
     finally:
         for used in (spool, y_spool):
             if used.is_on_disk:
@@ -154,7 +156,7 @@ class _Form:
         self._fields: list[tuple[str, bytearray]] = []
         self._field_bytes = 0
         self._headers: list[tuple[bytearray, bytearray]] = []
-        self._ended = False
+        self._ended = self.has_kernel = False
         self._parser = MultipartParser(
             boundary,
             {
@@ -186,12 +188,14 @@ class _Form:
         _, options = parse_options_header(headers.get(b"content-disposition"))
         name = options.get(b"name", b"").decode(errors="replace")
         self._current = self._spool if name == "file" or options.get(b"filename") else None
-        if name == "y" and self._y_spool is not None:
-            self._current = self._y_spool
+        if name in ("y", "kernel") and self._y_spool is not None:
+            self._current, self.has_kernel = self._y_spool, name == "kernel"
         if self._current is None:
             self._fields.append((name, bytearray()))
         elif self._current in self._begun:
-            advice = ", and any file of targets in a part named y" if self._y_spool else ""
+            advice = (
+                ", and any file of targets in a part named y, or a kernel" if self._y_spool else ""
+            )
             raise Refusal(422, f"The form has more than one file. Send one{advice}.")
         else:
             self._begun.append(self._current)

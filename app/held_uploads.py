@@ -69,7 +69,9 @@ class _Shelf:
     def __init__(self, store: Store, owner: str, name: str) -> None:
         self._store, self._owner, self._name = store, owner, name
         self._folder = folder = store.settings.scratch_dir
-        self._file, self._y = (folder / f"{_prefix(owner)}{name}.{part}" for part in ("file", "y"))
+        self._file, self._y, self._kernel = (
+            folder / f"{_prefix(owner)}{name}.{part}" for part in ("file", "y", "kernel")
+        )
         self._borrowed: list[Path] = []
 
     def clear(self, body: Body) -> Body:
@@ -80,6 +82,7 @@ class _Shelf:
     def put(self, reading: Reading) -> None:
         """If this fails, the client sends the file again."""
         body, quotas = reading.body, self._store.quotas
+        second = self._kernel if body.is_kernel else self._y
         with contextlib.suppress(OSError, StoreError):
             if not quotas.hold(
                 self._owner, self._name, body.size, HELD_SECONDS, reading.dataset_id
@@ -89,19 +92,20 @@ class _Shelf:
             if not (self._borrowed and self._file.exists()):
                 _remove_files(self._store, self._owner)
                 if body.y is not None:
-                    self._place(body.y, self._y)
+                    self._place(body.y, second)
                 self._place(body.source, self._file)  # last, to show that all is there
-            for path in (self._file, self._y):
+            for path in (self._file, second):
                 os.utime(path)
 
     def borrow(self, empty: Body) -> Body:
         """With links of its own, as another upload may take the place of this one meanwhile."""
         with contextlib.suppress(FileNotFoundError):
-            y = self._link(self._y) if self._y.exists() else None
+            second = self._kernel if self._kernel.exists() else self._y
+            y = self._link(second) if second.exists() else None
             source = self._link(self._file)
             if self._store.quotas.suspend_hold(self._owner, self._name):
                 size = sum(path.stat().st_size for path in self._borrowed)
-                return replace(empty, source=source, y=y, size=size)
+                return replace(empty, source=source, y=y, size=size, is_kernel=second != self._y)
         raise Refusal(
             404, "The body is empty, and no upload is held under that name. Send the file again."
         )
@@ -114,6 +118,7 @@ class _Shelf:
         with contextlib.suppress(FileNotFoundError):
             if time.time() - self._file.stat().st_mtime >= HELD_SECONDS:
                 self._file.unlink()
+                self._kernel.unlink(missing_ok=True)
                 self._y.unlink()
 
     def _place(self, source: Source, path: Path) -> None:

@@ -19,7 +19,10 @@ Records = list[dict[str, float | str | bool | None]]
 # The next four describe bodies for the schema. `app.readers` checks the data itself: it is
 # faster on millions of numbers, and names the row and column of a mistake.
 class ConvolutionJSON(BaseModel, extra="forbid"):
-    """It blurs an image as `scipy.ndimage.convolve` does. `y` is the blurred image, flattened."""
+    """It blurs an image as `scipy.ndimage.convolve` does. `y` is the blurred image, flattened.
+
+    For channels, `y` has a row for each pixel.
+    """
 
     kernel: list[float] | Rows | list[Rows] = Field(description="It has as many axes as `shape`.")
     shape: list[int] = Field(description="Of the signal, image or volume.")

@@ -18,6 +18,7 @@ from ssnfit.app.readers import (
     ReadLimits,
     dataset_from_json,
     load_json,
+    read_blurred,
     read_dataset,
 )
 from ssnfit.app.schemas import DatasetQuery, UploadedDataset
@@ -47,9 +48,14 @@ class Upload(BaseModel):
     kind: Literal["upload"] = "upload"
     owner: str
     options: DatasetQuery
+    has_kernel: bool = False  # as the second file
 
     def perform(self, store: Store, source: Source, y: Source | None = None) -> Reply:
-        read = read_dataset(source, self.options, ReadLimits.from_settings(store.settings), y)
+        limits = ReadLimits.from_settings(store.settings)
+        if self.has_kernel and y is not None:
+            read = read_blurred(source, y, self.options, limits)
+        else:
+            read = read_dataset(source, self.options, limits, y)
         check_magnitudes(read.dataset)
         reading = read.reading.model_dump(mode="json", exclude_defaults=True)
         stored, created = store.datasets.put(

@@ -22,6 +22,7 @@ class DataSummary(BaseModel):
     warnings: list[str]
     classes: list[str] | list[float] | None = None
     convolution: ConvolutionInfo | None = None
+    target_shape: list[int] | None = None
     feature_names: list[str] | None = Field(default=None, exclude=True)
 
 

@@ -13,7 +13,7 @@ from ssnfit.app.cli.flag_kinds import (
     switch,
 )
 
-_FORMATS = "csv tsv json libsvm npz xlsx parquet xls ods arrow arff npy mtx mat"
+_FORMATS = "csv tsv json libsvm npz xlsx parquet xls ods arrow arff npy mtx mat png tiff nifti"
 
 
 def _columns(text: str) -> dict[str, Any]:
@@ -46,6 +46,9 @@ READING_FLAGS: Flags = {
     "decimal": flag("MARK", str, "the decimal mark: point or comma"),
     "encoding": flag("NAME", str, "the text encoding, such as cp1252"),
     "sheet": flag("SHEET", str, "the worksheet, by name or position"),
+    "boundary": choice(
+        "reflect wrap constant", "with --kernel: what lies beyond the edges (default: reflect)"
+    ),
     "index_base": flag("0|1", count, "LIBSVM: the first index"),
     "n_features": flag("N", count, "LIBSVM: the number of features"),
 }
@@ -62,8 +65,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, a workbook, Parquet, JSON, npz and more; - for stdin"
     )
-    parser.add_argument(
+    second = parser.add_mutually_exclusive_group()
+    second.add_argument(
         "--y", metavar="FILE", help="a file of targets, joined by row name or else by position"
+    )
+    second.add_argument(
+        "--kernel", metavar="FILE", help="the blur, if FILE is an image (PNG, TIFF, NIfTI or npy)"
     )
     groups = {
         "reading the file (what is left out is worked out from its content)": READING_FLAGS,
@@ -115,6 +122,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--save-image",
         metavar="FILE",
         action="append",
-        help="write the restored image, as .png or with its exact values as .npz",
+        help="write the restored image, as .png, or with its values as .npz, .tif or .nii",
+    )
+    group.add_argument(
+        "--save-map",
+        metavar="WHAT=FILE",
+        action="append",
+        help="for targets that came as a volume, write a figure or a coefficient likewise, as in "
+        "l2=l2.png or coefficient:3=third.nii",
     )
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")

@@ -19,6 +19,7 @@ from ssnfit.app.readers import (
     Model,
     NewRows,
     ReadLimits,
+    read_blurred,
     read_dataset,
     read_rows,
 )
@@ -42,7 +43,10 @@ def fit_in_process(request: Request, bar: ProgressBar) -> Outcome:
         bar.stage("Reading")
         limits = read_limits()
         with reading_errors():
-            read = read_dataset(request.source, request.options, limits, request.y)
+            if request.kernel is None:
+                read = read_dataset(request.source, request.options, limits, request.y)
+            else:
+                read = read_blurred(request.source, request.kernel, request.options, limits)
         dataset = read.dataset
         data = DataSummary(
             **dict(describe(dataset.content_id(), dataset)),

@@ -4,14 +4,13 @@ import contextlib
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import httpx
 from pydantic import ValidationError
 
 from ssnfit.app.cli.errors import CommandError, SettingError
-from ssnfit.app.cli.fit_images import format_of
+from ssnfit.app.cli.fit_images import Wanted
 from ssnfit.app.cli.fit_predictions import PredictRequest
 from ssnfit.app.cli.fit_progress import ProgressBar
 from ssnfit.app.cli.fit_request import DataSummary, Outcome, Request
@@ -60,8 +59,8 @@ class _Service:
             reason = f"failed: {fit.error.detail}" if fit.error else f"was {fit.status}."
             raise CommandError(f"Fit {fit.id} {reason}")
         targets = list(self._targets(fit.id)) if data.n_targets > 1 else []
-        for path in request.images:
-            self._save_image(fit.id, path)
+        for wanted in request.images:
+            self._save_image(fit.id, wanted)
         if request.save:
             model = self._send(lambda: self.client.get(f"/v1/fits/{fit.id}/model"))
             with writing(request.save) as file:
@@ -72,12 +71,13 @@ class _Service:
 
     def _upload(self, request: Request) -> DataSummary:
         query = request.options.model_dump(exclude_defaults=True)
-        if request.y is None:
+        name, second = ("y", request.y) if request.kernel is None else ("kernel", request.kernel)
+        if second is None:
             answer = self._post_file("/v1/datasets", query, request.source)
         else:
             self.bar.stage("Uploading")
-            with open_source(request.source) as file, open_source(request.y) as y:
-                files = {"file": ("file", file), "y": ("y", y)}
+            with open_source(request.source) as file, open_source(second) as other:
+                files = {"file": ("file", file), name: (name, other)}
                 answer = self._send(
                     lambda: self.client.post("/v1/datasets", params=query, files=files)
                 )
@@ -89,11 +89,13 @@ class _Service:
             answer = self._post_file(f"/v1/fits/{fit_id}/predict", query, request.source)
         return Predictions.model_validate_json(answer)
 
-    def _save_image(self, fit_id: str, path: Path) -> None:
+    def _save_image(self, fit_id: str, wanted: Wanted) -> None:
         self.bar.stage("Downloading")
-        query = {"format": format_of(path)}
-        image = self._send(lambda: self.client.get(f"/v1/fits/{fit_id}/image", params=query))
-        with writing(path) as file:
+        route, query = f"/v1/fits/{fit_id}/image", {"format": str(wanted.format)}
+        if wanted.map_of is not None:
+            route, query["of"] = f"/v1/fits/{fit_id}/map", wanted.map_of
+        image = self._send(lambda: self.client.get(route, params=query))
+        with writing(wanted.path) as file:
             file.write(image)
 
     def _post_file(self, path: str, query: dict[str, Any], source: Source) -> bytes:

@@ -10,7 +10,7 @@ from ssnfit.app.cli.errors import SettingError
 from ssnfit.app.cli.fit_defaults import DataSummary as DataSummary
 from ssnfit.app.cli.fit_defaults import with_defaults
 from ssnfit.app.cli.fit_flags import READING_FLAGS
-from ssnfit.app.cli.fit_images import image_paths, require_image
+from ssnfit.app.cli.fit_images import Wanted, require_image, wanted_images
 from ssnfit.app.cli.fit_predictions import PredictRequest, build_predict_request
 from ssnfit.app.cli.flag_kinds import given, open_input
 from ssnfit.app.cli.output_files import writable
@@ -29,8 +29,9 @@ class Request:
     spec: FitSpec
     y: Path | bytes | None
     predict: PredictRequest | None
-    images: list[Path]
+    images: list[Wanted]
     save: Path | None  # for the model's file
+    kernel: Path | bytes | None = None
 
     def spec_for(self, data: DataSummary) -> FitSpec:
         require_image(self.images, data, self.spec)
@@ -54,7 +55,7 @@ class Outcome:
 
 
 def build_request(args: argparse.Namespace) -> Request:
-    if [args.file, args.y, args.predict].count("-") > 1:
+    if [args.file, args.y, args.kernel, args.predict].count("-") > 1:
         raise SettingError("Only one file can come from standard input.")
     try:
         options = ReadOptions.model_validate(given(args, READING_FLAGS))
@@ -66,4 +67,5 @@ def build_request(args: argparse.Namespace) -> Request:
     save = None if args.save is None else writable("--save", args.save, args)
     if save and predict and predict.output and save.resolve() == predict.output.resolve():
         raise SettingError("--save and --output name the same file.")
-    return Request(open_input(args.file), options, spec, y, predict, image_paths(args), save)
+    kernel, images = None if args.kernel is None else open_input(args.kernel), wanted_images(args)
+    return Request(open_input(args.file), options, spec, y, predict, images, save, kernel)

@@ -13,7 +13,7 @@ from ssnfit.solver.fitted.file import replacing
 
 def writable(flag: str, name: str, args: argparse.Namespace) -> Path:
     path = Path(name)
-    named = (getattr(args, role, None) for role in ("file", "y", "predict", "model"))
+    named = (getattr(args, role, None) for role in ("file", "y", "kernel", "predict", "model"))
     inputs = map(Path, filter(None, named))
     if path.is_file() and any(other.exists() and path.samefile(other) for other in inputs):
         raise SettingError(f"{flag} {path} would overwrite an input.")

@@ -26,6 +26,7 @@ from ssnfit.app.readers.read import (
     read_dataset,
     read_rows,
 )
+from ssnfit.app.readers.restoration import read_blurred
 
 __all__ = [
     "FIND_ID_COLUMN",
@@ -47,6 +48,7 @@ __all__ = [
     "load_json",
     "needs_own_process",
     "parse_rows",
+    "read_blurred",
     "read_dataset",
     "read_rows",
 ]

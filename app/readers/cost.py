@@ -7,16 +7,17 @@ from ssnfit.app.readers.signatures import binary_format
 from ssnfit.app.readers.source import Source, open_source, peek
 
 _LARGE_JSON_BYTES = 8 << 20  # once unpacked; parsing holds the GIL
+_APART = ("mat", "tiff")
 _BEFORE_JSON = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"  # byte-order marks and white space
 
 
 def is_plainly_safe(content: bytes) -> bool:
     """For a small body, without unpacking anything."""
-    return compression_of(content) is None and binary_format(content) != "mat"
+    return compression_of(content) is None and binary_format(content) not in _APART
 
 
 def needs_own_process(source: Source) -> bool:
-    """True for large JSON, and for MATLAB files, whose parser a damaged one can crash."""
+    """True for large JSON, and for MATLAB and TIFF files, whose parsers a damaged one can crash."""
     try:
         with open_source(source) as file, damage_to("file"):
             compression = compression_of(peek(file, 10))

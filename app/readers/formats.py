@@ -8,6 +8,7 @@ from zipfile import ZipFile
 
 import pyarrow as pa
 
+from ssnfit.app.readers import volumes
 from ssnfit.app.readers.arrays import Arrays
 from ssnfit.app.readers.arrow import read_arrow
 from ssnfit.app.readers.delimited import read_delimited
@@ -19,11 +20,12 @@ from ssnfit.app.readers.libsvm import looks_like_libsvm, read_libsvm
 from ssnfit.app.readers.limits import ReadLimits
 from ssnfit.app.readers.matlab import read_matlab
 from ssnfit.app.readers.matrix_market import looks_like_matrix_market, read_matrix_market
-from ssnfit.app.readers.npz import read_npy, read_npz
+from ssnfit.app.readers.npz import load_npy, npy_shape, read_npy, read_npz
 from ssnfit.app.readers.ods_size import check_ods_size
-from ssnfit.app.readers.options import Format, Model, ReadOptions
+from ssnfit.app.readers.options import Format, Model, Reading, ReadOptions
 from ssnfit.app.readers.packing import ZIP, archive_format, unpack
 from ssnfit.app.readers.parquet import read_parquet
+from ssnfit.app.readers.pixels import Pixels, read_pixels
 from ssnfit.app.readers.signatures import SIGNATURE_BYTES, binary_format, refuse_by_name
 from ssnfit.app.readers.source import Source, as_buffer, open_source, peek
 from ssnfit.app.readers.table import Table
@@ -48,6 +50,7 @@ class Parser:
     limits: ReadLimits
     model: Model | None = None  # given when the file holds rows to predict
     holds_targets: bool = False  # and nothing else
+    n_rows: int = 0  # of the features, if it holds targets
 
     def parse(self, source: Source) -> Table | Arrays:
         with ExitStack() as stack:
@@ -87,7 +90,16 @@ class Parser:
             case "arrow":
                 return read_arrow(file, options, limits)
             case "npy":
+                if self.holds_targets and len(npy_shape(file)) > 2:
+                    return self._voxels(Pixels(load_npy(file, limits, volumes.MOST_AXES)), found)
                 return read_npy(file, limits, self.holds_targets)
+            case "png" | "tiff" | "nifti":
+                if not self.holds_targets:
+                    raise ReadError(
+                        "This file is an image, not a table. To restore it, send its blur beside "
+                        "it (the form part kernel, or --kernel). A volume of targets goes in `y`."
+                    )
+                return self._voxels(read_pixels(file, found, limits.check_volume), found)
             case "npz":
                 return read_npz(ZipFile(file), options, limits, self.holds_targets)
             case "mat":
@@ -98,6 +110,9 @@ class Parser:
                 (check_xlsx_size if found == "xlsx" else check_ods_size)(ZipFile(file), limits)
                 book = open_with_calamine(file, found)
         return read_workbook(book, options, self._expected)
+
+    def _voxels(self, pixels: Pixels, found: Format) -> Arrays:
+        return volumes.voxel_targets(pixels, self.n_rows, Reading(format=found))
 
     def _parse_text(self, text: Text) -> Table | Arrays:
         options, limits = self.options, self.limits

@@ -106,10 +106,7 @@ def _convolution(value: dict[str, Any], limits: ReadLimits) -> Arrays:
         raise ReadError(f"An image's pixels have no names. Leave out `{named[0]}`.")
     if value.get("exposure") is not None:
         raise ReadError("An image takes no `exposure`. Give its logarithm as `offset`.")
-    lengths = _vector(X["shape"], "X.shape").tolist()
-    if not all(length.is_integer() for length in lengths):
-        raise ReadError("`X.shape` must be whole numbers, like [512, 512].")
-    shape = tuple(map(int, lengths))
+    shape = convolution.whole_lengths(_vector(X["shape"], "X.shape"), "X.shape")
     convolution.check_image_shape(shape, limits)
     blur = convolution.read_blur(_grid(X["kernel"], "X.kernel"), shape, X.get("boundary"))
     given = (key for key in ("y", "weights", "offset") if value.get(key) is not None)

@@ -1,5 +1,6 @@
 """Bounds on what a small upload can make the reader allocate."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -57,6 +58,10 @@ class ReadLimits:
         self.check_table(rows, columns)
         what = f"A table of {rows:,} rows by {columns:,} columns needs {{}} bytes to read"
         self.check("max_array_bytes", BYTES_PER_CELL * rows * columns + more_bytes, what)
+
+    def check_volume(self, shape: tuple[int, ...], channels: int) -> None:
+        what = f"An image of {' × '.join(map(str, shape))} needs {{}} bytes"
+        self.check("max_array_bytes", 8 * math.prod(shape) * channels, what)
 
     def check_unpacked(self, size: int) -> None:
         self.check("max_decompressed_bytes", size, "The file unpacks to at least {} bytes")

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ssnfit.app.readers import convolution, words
+from ssnfit.app.readers import convolution, volumes, words
 from ssnfit.app.readers.arrays import ARRAY_NAMES, Arrays, is_offset, unused_warning
 from ssnfit.app.readers.errors import ReadError, quote_some
 from ssnfit.app.readers.limits import ReadLimits
 from ssnfit.app.readers.options import Reading, ReadOptions
 from ssnfit.app.readers.packing import file_names
+from ssnfit.app.readers.pixels import Pixels
 from ssnfit.app.readers.sparse_parts import sparse_from_entries, sparse_from_parts
 from ssnfit.store.dataset import BOOLEANS, Coding, Matrix
 
@@ -29,6 +30,19 @@ def read_npy(file: IO[bytes], limits: ReadLimits, holds_targets: bool) -> Arrays
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     return _lone_array(_Loader(limits), file, size, "X", holds_targets, Reading(format="npy"))
+
+
+def load_npy(file: IO[bytes], limits: ReadLimits, axes: int) -> NDArray[Any]:
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    return _Loader(limits).load(file, size, "The array", axes=axes)
+
+
+def npy_shape(file: IO[bytes]) -> tuple[int, ...]:
+    file.seek(0)
+    shape = _header(file)[0]
+    file.seek(0)
+    return shape
 
 
 def read_npz(
@@ -57,18 +71,26 @@ def read_npz(
     # In a file of arrays it is as likely a camera's setting, so it has to be asked for.
     has_exposure = options.exposure == "exposure" and "exposure" in members.names
     known -= set() if has_exposure else {"exposure"}
-    target = members.target("y") if "y" in members.names else None
+    warnings = unused_warning([name for name in members.names if name not in known])
+    y, coding = None, Coding()
+    if "y" in members.names and len(members.shape("y")) > 2:
+        pixels = Pixels(members.read("y", axes=volumes.MOST_AXES))
+        voxels = volumes.voxel_targets(pixels, X.shape[0], Reading(format="npz"))
+        y, coding, warnings = voxels.X, voxels.coding, warnings + voxels.warnings
+    elif "y" in members.names:
+        target = members.target("y")
+        y, coding = target.values, Coding(classes=target.classes)
     return Arrays(
         X=X,
         reading=Reading(format="npz"),
-        y=target.values if target else None,
-        coding=Coding(classes=target.classes if target else None),
+        y=y,
+        coding=coding,
         offset=members.read("offset").ravel() if has_offset else None,
         exposure=members.read("exposure").ravel() if has_exposure else None,
         weights=members.read("weights") if "weights" in members.names else None,
         feature_names=members.strings("feature_names"),
         target_names=members.strings("target_names"),
-        warnings=unused_warning([name for name in members.names if name not in known]),
+        warnings=warnings,
     )
 
 
@@ -90,14 +112,18 @@ def _convolution(members: "_Members") -> Arrays:
             "The npz file has a `kernel` but no `y`. Save it with "
             "numpy.savez(file, kernel=kernel, y=image)."
         )
-    shape = members.shape("y")
+    if "shape" in members.names:
+        shape = convolution.whole_lengths(members.read("shape").ravel(), "shape")
+    else:  # an axis more than the kernel's is of channels
+        shape = members.shape("y")
+        shape = shape[:-1] if len(shape) == len(members.shape("kernel")) + 1 > 2 else shape
     convolution.check_image_shape(shape, members.limits)
-    read = partial(members.read, axes=convolution.MOST_AXES)
+    read = partial(members.read, axes=convolution.MOST_AXES + 1)
     boundary = ",".join(members.strings("boundary") or []) or None
     blur = convolution.read_blur(read("kernel"), shape, boundary)
     images = {name: read(name) for name in given}
     arrays = convolution.blurred_arrays(blur, images, Reading(format="npz"))
-    known = {"kernel", "boundary", *given}
+    known = {"kernel", "boundary", "shape", *given}
     arrays.warnings = unused_warning([name for name in members.names if name not in known])
     return arrays
 
@@ -147,7 +173,7 @@ class _Loader:
             wanted = "strings" if kinds == "US" else "real numbers"
             raise ReadError(
                 f"`{name}` has type {dtype} and shape {shape}. It must hold {wanted}, in at most "
-                f"{'two' if axes == 2 else 'three'} dimensions."
+                f"{('two', 'three', 'four')[axes - 2]} dimensions."
             )
         count = math.prod(shape)
         if len(shape) == 2:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from ssnfit.schema.records import Boundary
 from ssnfit.store.dataset import Coding, Dataset, Floats, Matrix
 
 Format: TypeAlias = Literal[
     "csv", "tsv", "json", "libsvm", "npz", "xlsx", "parquet",
-    "xls", "ods", "arrow", "arff", "npy", "mtx", "mat",
+    "xls", "ods", "arrow", "arff", "npy", "mtx", "mat", "png", "tiff", "nifti",
 ]  # fmt: skip
 Compression: TypeAlias = Literal["gzip", "bzip2", "xz", "zip"]
 # Habits of whoever wrote the data, which hold for a file to predict as for the fitted one.
@@ -92,6 +93,10 @@ class ReadOptions(BaseModel):
     encoding: str | None = Field(default=None, description="The text encoding, such as `cp1252`.")
     sheet: str | None = Field(
         default=None, description="The worksheet, by name or by position from 1."
+    )
+    boundary: Boundary | None = Field(
+        default=None,
+        description="With a `kernel` file: what lies beyond the image's edges. Default: reflect.",
     )
     index_base: int | None = Field(
         default=None, ge=0, le=1, description="LIBSVM: the first index, 0 or 1."

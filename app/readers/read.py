@@ -1,5 +1,6 @@
 """The readers' entry points."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -31,7 +32,7 @@ from ssnfit.app.readers.source import Source
 from ssnfit.app.readers.table import Table
 from ssnfit.app.readers.tabular import table_to_dataset
 from ssnfit.app.readers.transposition import transposed
-from ssnfit.store.dataset import Blur, Dataset
+from ssnfit.store.dataset import Blur, Coding, Dataset
 
 _DETECT = ReadOptions()
 # The other options describe the file of features.
@@ -45,26 +46,38 @@ def read_dataset(
     y: Source | None = None,
 ) -> ReadResult:
     """Read a file, or its bytes, in any of the formats. The targets may be in a second file."""
+    if options.boundary is not None:
+        raise ReadError("`boundary` goes with a file for the kernel. Leave it out.", "boundary")
     if y is None:
         content = _arranged(Parser(options, limits).parse(source), options, limits)
         return _to_dataset(_with_columns(content, options), options, limits)
     own = options.model_copy(update={"target": [], **dict.fromkeys(ROW_ROLES)})
     content = _with_columns(_arranged(Parser(own, limits).parse(source), options, limits), own)
-    targets = _parse_targets(y, options, limits)
+    targets = _parse_targets(y, content.n_rows, options, limits)
     if _is_convolution(content) or _is_convolution(targets):
         raise ReadError("A kernel and its image `y` come in one file, with no second one.")
     if has_counted_header(targets, content.n_rows):
-        targets = _parse_targets(y, options, limits, header=True)
+        targets = _parse_targets(y, content.n_rows, options, limits, header=True)
         targets.warnings.append("The extra first row was read as the header that pandas writes.")
     elif has_word_header(targets, content.n_rows):
-        targets = _parse_targets(y, options, limits, header=True)
+        targets = _parse_targets(y, content.n_rows, options, limits, header=True)
     in_features = {
         role: name
         for role in ROW_ROLES
         if (name := getattr(options, role)) and _has(content, name) and not _has(targets, name)
     }
     outcome = join(content, targets, options.model_copy(update=dict.fromkeys(in_features)), limits)
-    return _to_dataset(content, options, limits, outcome, own.model_copy(update=in_features))
+    read = _to_dataset(content, options, limits, outcome, own.model_copy(update=in_features))
+    return _with_shape_of(targets, read)
+
+
+def _with_shape_of(targets: Table | Arrays, read: ReadResult) -> ReadResult:
+    """That of the second file's volume, if all of its voxels are the targets."""
+    data, coding = read.dataset, targets.coding if isinstance(targets, Arrays) else Coding()
+    if math.prod(coding.target_shape or ()) != data.n_targets:
+        coding = Coding()
+    shape = coding.model_dump(include={"target_shape", "affine"})
+    return replace(read, dataset=replace(data, coding=data.coding.model_copy(update=shape)))
 
 
 def _has(content: Table | Arrays, name: str) -> bool:
@@ -149,11 +162,15 @@ def _arranged(content: Table | Arrays, options: ReadOptions, limits: ReadLimits)
 
 
 def _parse_targets(
-    source: Source, options: ReadOptions, limits: ReadLimits, header: bool | None = None
+    source: Source,
+    n_rows: int,
+    options: ReadOptions,
+    limits: ReadLimits,
+    header: bool | None = None,
 ) -> Table | Arrays:
     shared = ReadOptions(**options.model_dump(include=_FOR_TARGETS), header=header)
     try:
-        targets = Parser(shared, limits, holds_targets=True).parse(source)
+        targets = Parser(shared, limits, holds_targets=True, n_rows=n_rows).parse(source)
     except ReadError as error:
         advice = ""
         if error.parameter not in (None, *_FOR_TARGETS):

@@ -13,13 +13,13 @@ _READ: dict[bytes, Format] = {
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"\x93NUMPY": "npy",
     rb"MATLAB 5\.0 MAT|.{124}(?:\0\x01IM|\x01\0MI)": "mat",
+    rb"\x89PNG": "png",
+    rb"II[*+]\0|MM\0[*+]": "tiff",
+    rb".{344}n\+1\0|.{4}n\+2\0": "nifti",
 }
 _SAVE = "Save the data as CSV or Parquet"
 _UNPACK = "Unpack it, and send the file that holds the data"
-_IMAGE = (
-    "an image, not a table. To restore it, save it with its kernel by numpy.savez(file, "
-    "kernel=kernel, y=image)"
-)
+_IMAGE = "an image, not a table. To restore it, save it as PNG or TIFF"
 
 
 def _convert(in_pandas: str, in_r: str) -> str:
@@ -48,8 +48,8 @@ _REFUSED = {
     rb"SQLite format 3\0": f"an SQLite database. {_SAVE}",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it, or use gzip, bzip2, xz or zip",
     rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ][0 ]": f"a tar, 7z or RAR archive. {_UNPACK}",
-    rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP": _IMAGE,
-    rb".{128}DICM.{0,8}\0|.{344}n[+i]1\0": _IMAGE,
+    rb"\xff\xd8\xff|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP": _IMAGE,
+    rb".{128}DICM.{0,8}\0|.{344}ni1\0": _IMAGE,
     rb"%PDF-": f"a PDF document. {_SAVE}",
     rb"<\?xml": f"an XML document. {_SAVE}",
     rb"<!DOCTYPE|<!doctype|<html": f"a web page. {_SAVE}",

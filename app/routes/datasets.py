@@ -32,7 +32,7 @@ router = keyed_router("/v1/datasets", "Datasets")
         **problems(400, 404, 413, 507),
     },
     openapi_extra=data_body(
-        "DatasetJSON", EXAMPLE, "age,dose,y\n34,1,5.1\n51,2.5,9.8\n", ("file", "y")
+        "DatasetJSON", EXAMPLE, "age,dose,y\n34,1,5.1\n51,2.5,9.8\n", ("file", "y", "kernel")
     ),
 )
 async def create_dataset(
@@ -40,14 +40,15 @@ async def create_dataset(
 ) -> Response:
     """Store a table or arrays: CSV, JSON, a workbook, Parquet, npz and more, told by the content.
 
-    A multipart part `y` brings the targets in a file of their own. The id is a hash of the parsed
-    data, so uploading again is harmless.
+    A multipart part `y` brings the targets in a file of their own, or a part `kernel` the blur of
+    an image. The id is a hash of the parsed data, so uploading again is harmless.
     """
     async with (
         receive(request, service, "max_body_bytes", takes_y=True) as received,
         held(received, options.hold, owner, service) as reading,
     ):
-        upload = Upload(owner=owner, options=with_form_fields(options, reading.body))
+        options = with_form_fields(options, reading.body)
+        upload = Upload(owner=owner, options=options, has_kernel=reading.body.is_kernel)
         reply = await perform(upload, reading.body, service)
         reading.dataset_id = reply.id
     request.state.log_fields["dataset_id"] = reply.id

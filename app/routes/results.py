@@ -14,7 +14,8 @@ from ssnfit.app import isolation
 from ssnfit.app.dependencies import FitId, Owner, Runtime, Service
 from ssnfit.app.exports import csv_chunks, model_csv_chunks, write_npz
 from ssnfit.app.fit_replies import ReadFit
-from ssnfit.app.pictures import NO_PICTURE, ImageFormat, write_image_npz, write_png
+from ssnfit.app.maps import map_of
+from ssnfit.app.pictures import ImageFormat, NoPicture, Picture, restored, write_picture
 from ssnfit.app.predictions import ExportQuery, dataset_medians
 from ssnfit.app.problems import Refusal, problems
 from ssnfit.app.routes import predictions
@@ -27,6 +28,7 @@ from ssnfit.app.routes.common import (
 from ssnfit.app.schemas import DownloadQuery, PageQuery, TargetPage
 from ssnfit.app.tables import TableName, table_chunks
 from ssnfit.schema.results import PointDetail, TargetFit
+from ssnfit.schema.validation import Request
 from ssnfit.solver.fitted.file import chunks as model_chunks
 from ssnfit.store.blobs import disk_errors
 
@@ -36,16 +38,27 @@ _FILE = {"schema": {"type": "string", "format": "binary"}}
 _TEXT = {"schema": {"type": "string"}}
 _CSV = {"text/csv": _TEXT}
 _SQL = "application/sql"
+_PICTURES = {"image/png": _FILE, "image/tiff": _FILE, _NPZ: _FILE}
 _COEFFICIENTS_PER_PAGE = 100_000  # about 3 MB
 
 Index = Annotated[int, Path(description="Counted from 0.")]
 
 
-class ImageQuery(ModelQuery):
+class PictureQuery(Request):
     format: ImageFormat = "png"
     black: FiniteFloat | None = Field(default=None, description="PNG: the least value, if unset.")
     white: FiniteFloat | None = Field(default=None, description="PNG: the largest, if unset.")
     bits: Literal["8", "16"] = Field(default="8", description="PNG: the depth of its grey levels.")
+
+
+class ImageQuery(ModelQuery, PictureQuery):
+    pass
+
+
+class MapQuery(PictureQuery):
+    of: str = Field(
+        description="A figure such as `l2` or `r_squared`, or `coefficient:` and a name or number."
+    )
 
 
 router = keyed_router("/v1/fits/{fit_id}", "Results")
@@ -133,7 +146,7 @@ async def download_table(
         200: {
             "description": "The npz has `image` in its own shape. A volume's PNG has its slices "
             "side by side.",
-            "content": {"image/png": _FILE, _NPZ: _FILE},
+            "content": _PICTURES,
         },
         **problems(507),
     },
@@ -143,17 +156,40 @@ async def download_image(
 ) -> Response:
     """The coefficients as an image, for a fit with a convolution or an `image_shape`."""
     result = await service.run(service.store.fits.result, owner, fit_id)
-    index, name = query.row_of(result), f"{fit_id}-image.{query.format}"
-    if query.format == "npz":
-        write = partial(write_image_npz, result, index)
-        return await service.run(_spooled, service, write, name, _NPZ)
-    pixels = await service.run(result.image, index)
-    if pixels.ndim == 1:
-        raise Refusal(422, NO_PICTURE)
+    index, is_whole = query.row_of(result), query.point is None and query.target_index is None
+    picture = partial(restored, result, None if is_whole else index)
+    return await service.run(_picture_file, service, picture, query, f"{fit_id}-image")
+
+
+@router.get(
+    "/map",
+    response_class=StreamingResponse,
+    responses={
+        200: {"description": "A file as for an image.", "content": _PICTURES},
+        **problems(507),
+    },
+)
+async def download_map(
+    service: Service, owner: Owner, fit_id: FitId, query: Annotated[MapQuery, Query()]
+) -> Response:
+    """One figure or coefficient of every target, in the shape of the volume that they came as."""
+    result = await service.run(service.store.fits.result, owner, fit_id)
+    picture = partial(map_of, result, query.of)
+    return await service.run(_picture_file, service, picture, query, f"{fit_id}-map")
+
+
+def _picture_file(
+    service: Runtime, picture: Callable[[], Picture], query: PictureQuery, stem: str
+) -> Response:
     if query.black is not None and query.white is not None and query.black >= query.white:
         raise Refusal(422, "white must be more than black.")
-    write = partial(write_png, pixels, black=query.black, white=query.white, bits=int(query.bits))
-    return await service.run(_spooled, service, write, name, "image/png")
+    media_type = f"image/{query.format}" if query.format in ("png", "tiff") else _NPZ
+    try:
+        levels = {"black": query.black, "white": query.white, "bits": int(query.bits)}
+        write = partial(write_picture, picture(), query.format, **levels)
+        return _spooled(service, write, f"{stem}.{query.format}", media_type)
+    except NoPicture as error:
+        raise Refusal(422, str(error)) from None
 
 
 @router.get(

@@ -53,6 +53,9 @@ class DatasetInfo(Record):
         "last as the event.",
     )
     convolution: ConvolutionInfo | None = Field(default=None, description="If X is one.")
+    target_shape: list[int] | None = Field(
+        default=None, description="If the targets came as a volume, that of its voxels."
+    )
     n_entries: int = Field(
         description="Stored entries of X: all of them, unless it is sparse or a convolution."
     )

@@ -20,6 +20,7 @@ Integers: TypeAlias = NDArray[np.int64]
 Matrix: TypeAlias = Any
 
 _ID_VERSION = "ssnfit-dataset-1"
+COLOURS = ("red", "green", "blue")  # the names of a colour image's targets
 BOOLEANS = ("false", "true")
 _BLOCK = 1 << 17  # entries hashed at a time: the temporary copy stays in cache
 
@@ -61,6 +62,12 @@ class Coding(BaseModel):
     fills_gaps: bool = Field(default=False, description="Whether it was read with `missing=fill`.")
     filled: dict[str, int] = Field(
         default_factory=dict, description="How many gaps were filled in each column."
+    )
+    target_shape: tuple[int, ...] | None = Field(
+        default=None, description="Of the volume whose voxels, row after row, are the targets."
+    )
+    affine: list[list[float]] | None = Field(
+        default=None, description="Where that volume lies in a scanner, if it came as NIfTI."
     )
     left_out: list[int] = Field(
         default_factory=list,
@@ -197,6 +204,8 @@ class Dataset:
             description.append(["baselines", sorted(self.coding.baselines.items())])
         if self.coding.has_word_target:
             description.append(["classes", self.coding.classes])
+        if self.coding.target_shape is not None:
+            description.append(["volume", self.coding.target_shape, self.coding.affine])
         if (blur := self.blur) is not None:
             description.append(["convolution", blur.kernel.shape, blur.image_shape, blur.boundary])
         return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:32]

@@ -192,6 +192,7 @@ def describe(dataset_id: str, data: Dataset) -> DatasetInfo:
         n_fold_groups=data.n_fold_groups,
         classes=data.classes,
         convolution=None if blur is None else _describe_blur(blur),
+        target_shape=list(data.coding.target_shape or ()) or None,
         n_entries=int(data.X.size if blur is None else blur.kernel.size),
         size_bytes=data.nbytes,
         created_at=datetime.now(UTC),

@@ -159,7 +159,7 @@ def test_a_row_that_y_lacks_has_no_target():
         (X.to_csv(), plain(Y.rename({"s4": "s1"}), "sample"), "2 rows named 's1'"),
         (FRAME.to_csv(), Y.to_csv(), "Both files have a column 'y'"),
         (X.to_csv(), SHUFFLED.to_csv().replace("3.0", "n.d."), "'n.d.' in row 1 (line 2) of `y`"),
-        (X.to_csv(), b"\x89PNG", "In `y`: This file is an image"),
+        (X.to_csv(), b"GIF89a", "In `y`: This file is an image"),
     ],
 )
 def test_files_that_do_not_belong_together(features, targets, words):
