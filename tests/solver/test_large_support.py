@@ -35,7 +35,7 @@ def test_every_point_is_optimal_and_has_newtons_degrees_of_freedom(homotopy, cal
 
 @pytest.mark.parametrize("nonnegative", [False, True])
 def test_a_cold_lasso_that_fills_the_rows_is_led_in(homotopy, nonnegative):
-    A, b = regression(0, 50, 200, noise=3.0)
+    A, b = regression(0, 50, 400, noise=10.0)
     model = solver.fit(A, b, l1_fraction=1e-4, nonnegative=nonnegative)
     assert homotopy
     assert model.nnz >= (10 if nonnegative else 45)

@@ -13,7 +13,7 @@ GROUPS = np.arange(200) // 4
     ("route", "options"),
     [
         ("semismooth", {"l1_fraction": 0.2}),
-        ("dictionary", {"l1": 0, "l2": 0, "nonnegative": True}),
+        ("ridge", {"l1": 0, "l2": np.geomspace(1, 100, 20)}),
         ("active_set", {"l1_fraction": 0.2, "groups": GROUPS}),
         ("active_set", {"l1_fraction": 0.2, "sum_to": 1}),
         ("active_set", {"l1_fraction": 0.2, "loss": "logistic", "groups": GROUPS, "sum_to": 0}),
@@ -23,7 +23,7 @@ def test_an_unrelated_setting_does_not_change_the_route(route, options):
     A, b = regression(0, 300, 200, noise=2.0)
     b = b > np.median(b) if "loss" in options else b
     for unrelated in {}, {"max_iterations": 199}, {"tol": 1e-7}, {"criteria": True}:
-        model = solver.fit(A, b, **options, **unrelated)
+        model = solver.fit_path(A, b, **options, **unrelated)[-1]
         assert (model.route, model.converged) == (route, True)
 
 

@@ -17,6 +17,10 @@ class Linex(RowLoss):
     formula = "(exp(ηᵢ − bᵢ) − (ηᵢ − bᵢ) − 1)"
 
     @staticmethod
+    def mean(eta):
+        return eta
+
+    @staticmethod
     def row(eta, b, constant, parameter):
         error = eta - b
         return expm1(error) - error, -expm1(error), exp(error)
