@@ -111,6 +111,8 @@ class Descent:
     def _has_risen(self, step: Step, best: Step) -> bool:
         """By about a standard error, or for so long that noisy rows need not say how much."""
         least = best.errors.mean()
+        if step.is_full and self._steps_past > _STEPS_PAST:
+            return True
         if step.support < min(_CHEAP_SUPPORT, self._columns / 2) or not least > 0:
             return False
         has_grown = step.support - best.support > _GROWTH * self._rows
