@@ -21,7 +21,7 @@ def degrees_of_freedom(program: Program, solved: Outcome) -> float:
     equations = Equations(program, solved.face, z)
     is_data, compliance = equations.rows < program.n_data, program.compliance[equations.rows]
     is_quantile = not program.compliance[0]
-    has_ridge = not is_quantile and (compliance[~is_data].any() or solved.face.moving.any())
+    has_ridge = not is_quantile and bool(compliance[~is_data].any() or solved.face.moving.any())
     if is_quantile:  # its rows count as squares, and a ridge term as nothing
         compliance = np.where(is_data, 1.0, (compliance > 0) / _WEIGHT)
     try:

@@ -79,8 +79,8 @@ class Interior:
         is_square = (whole.compliance > 0) & (whole.low == -np.inf) & (whole.high == np.inf)
         self._squares = rows, columns, entries = singles.where(is_square[singles.rows])
         stiffness = entries / whole.compliance[rows]
-        self._curvature = np.bincount(columns, stiffness * entries, width)
-        self._pull = np.bincount(columns, stiffness * whole.knots[rows], width)
+        self._curvature: np.ndarray = np.bincount(columns, stiffness * entries, width)
+        self._pull: np.ndarray = np.bincount(columns, stiffness * whole.knots[rows], width)
         self._whole, self._kept = whole, np.delete(np.arange(height), rows)
         self._program = whole.with_rows(self._kept) if rows.size else whole
 

@@ -58,7 +58,8 @@ class Splitting:
         u, w = ((each / (rho * scale)).astype(kind) for each in (self._y, self._held))
         if beta:
             lower, upper = ((each / scale).astype(kind) for each in (picture.lower, picture.upper))
-        x, d, v = self._x, self._steps, self._copy
+        x, d = self._x, self._steps
+        v: np.ndarray = self._copy
         for _ in range(steps):
             stop_if_interrupted()
             pull = picture.gathered(d - u)
