@@ -274,6 +274,15 @@ def test_the_gap_of_a_large_image_is_true(kernel, boundary, options):
     assert abs(rough.predict(blur) - exact.predict(blur)).mean() < 0.003
 
 
+def test_an_image_path_runs_from_one_shade_to_no_penalty():
+    seen, options = picture((33, 32)), {"l1_matrix": "gradient", "max_gap": 1e-4, **SIGNAL}
+    sharp = solver.Convolution([[1.0]], seen.shape)
+    path = solver.fit_path(sharp, seen, l1=[100, 0], l2=1, **options)
+    assert path.converged
+    assert_allclose(path[0].coef, seen.mean() / 2, atol=1e-3)
+    assert_allclose(path[1].coef, seen.ravel() / 2, atol=0.01)
+
+
 def test_a_large_image_asks_for_max_gap():
     blur, options = (
         solver.Convolution(np.ones((3, 3)), (70, 70)),
