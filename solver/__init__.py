@@ -11,6 +11,7 @@ from ssnfit.solver.fitted.prediction import predict, predict_many
 from ssnfit.solver.fitted.scores import Scores
 from ssnfit.solver.library import TargetFits, fit, fit_path, fit_targets, score_fold, tally_samples
 from ssnfit.solver.model.matrices.convolution import Convolution
+from ssnfit.solver.model.matrices.genotypes import read_bed
 from ssnfit.solver.model.matrices.polynomial import (
     expand,
     expanded_index,
@@ -63,6 +64,7 @@ __all__ = [
     "make_folds",
     "predict",
     "predict_many",
+    "read_bed",
     "score_fold",
     "strength_distance",
     "tally_samples",

@@ -44,6 +44,7 @@ _MOST_SIMPLEX_COLUMNS, _FEWEST_SIMPLEX_TARGETS = 8, 64  # every face is inverted
 _LEAST_SCREENED_WORK, _FEWEST_SCREENED_COLUMNS = 2**22, 1000
 _MOST_HOMOTOPY_ROWS = 5000  # its pool is dense
 _ROWS_TO_SCAN = 100  # for each column; with fewer, a sample of the rows is most of them
+_MOST_SCANNED_POINTS = 3  # each takes about ten scans, so a path is quicker on a copy
 
 
 def matrix_to_solve(matrix: AnyMatrix, spec: Spec, many_targets: bool) -> AnyMatrix:
@@ -57,10 +58,11 @@ def matrix_to_solve(matrix: AnyMatrix, spec: Spec, many_targets: bool) -> AnyMat
         return at_hand(matrix)
     storage, is_squared = matrix, spec.loss == "squared"
     if isinstance(matrix, np.ndarray):
-        # A likelihood's kernels would copy an array that is stored by rows.
-        if not is_asked and (is_squared or matrix.flags.f_contiguous):
-            return matrix
         storage = Compact(matrix)
+        # A likelihood's kernels would copy an array that is stored by rows.
+        is_ready = is_squared or (matrix.flags.f_contiguous and not takes_scans(storage, spec))
+        if is_ready and not is_asked:
+            return matrix
     if not is_foreign(storage) or many_targets or spec.needs_multipliers:
         return at_hand(matrix)
     if is_squared:
@@ -72,10 +74,11 @@ def matrix_to_solve(matrix: AnyMatrix, spec: Spec, many_targets: bool) -> AnyMat
 
 def takes_scans(matrix: AnyMatrix, spec: Spec) -> bool:
     """Under any loss but squared error, which needs only a tall matrix's moments."""
-    can = is_foreign(matrix) and issubclass(spec.loss_type, RowLoss)
-    rows, columns = matrix.shape
+    can, (rows, columns) = is_foreign(matrix) and issubclass(spec.loss_type, RowLoss), matrix.shape
     suits = rows >= _ROWS_TO_SCAN * columns
-    if can and not matrix.may_write_out and not (_can_pool(spec) and spec.strengths.l1.all()):
+    if can and matrix.may_write_out:
+        suits = suits and len(spec.strengths.l1) <= _MOST_SCANNED_POINTS
+    elif can and not (_can_pool(spec) and spec.strengths.l1.all()):
         suits = is_worth_compressing(matrix, 100)
     is_free = spec.method == spec.linear_solver == "auto"
     return can and is_free and (suits if spec.route is None else spec.route == Route.SCANNED)

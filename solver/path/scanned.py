@@ -49,6 +49,7 @@ _STRIDES = (
 _MOST_SAMPLE_STEPS, _MOST_SCANS = 8, 60
 _DAMPING = 1e-11  # of the diagonal, so that dependent columns can be factored
 _SLOW = 0.25  # of the violation, left after two steps
+_WORTH_A_PROOF = 5e-12  # a violation; a sample's bound is too loose to prove a larger one
 _ROUNDING = 1e-13  # of the objective, in a sum over many rows
 _ESTIMATE = 0.01  # the largest share by which degrees of freedom from the sample may be off
 
@@ -113,7 +114,7 @@ class _Descent:
             measured = Measurement(self._data, self._penalty, self._ridge, self.z, self._at)
             misses.append(miss := measured.figures[c.KKT_RELATIVE])
             is_slow = not miss < _SLOW * misses[-3]
-            if miss <= min(tol, c.LOOSEST_TOL):
+            if miss <= min(tol, c.LOOSEST_TOL if is_slow else _WORTH_A_PROOF):
                 curvature = self._scans.curvature(self.z, self._stride)
                 measured.prove(curvature)
                 if c.has_converged(measured.figures, tol):

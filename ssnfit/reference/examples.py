@@ -107,6 +107,14 @@ EXAMPLES = {
         >>> blur = ssnfit.Convolution([0.2, 0.6, 0.2], 5)
         >>> print(ssnfit.fit(blur, [0, 2, 6, 2, 0], l2=1e-6, fit_intercept=False).coef[2].round())
         10.0""",
+    "read_bed": """
+        >>> import pathlib, tempfile
+        >>> bed = pathlib.Path(tempfile.mkdtemp(), "cohort.bed")
+        >>> _ = bed.write_bytes(bytes([0x6C, 0x1B, 0x01, 0b11100100]))
+        >>> _ = bed.with_suffix(".bim").write_text("1 rs1 0 100 G A")
+        >>> _ = bed.with_suffix(".fam").write_text(4 * "family sample 0 0 1 -9\\n")
+        >>> print(ssnfit.read_bed(bed)[:].T)
+        [[2. 1. 1. 0.]]""",
     "WarmStart": """
         >>> start = ssnfit.WarmStart(l1=60, l2=0, indices=[1, 4], values=[2.5, -1.5])
         >>> print(ssnfit.fit(A, b, l1=50, warm_start=start).indices)

@@ -220,6 +220,7 @@ _CALLS = {
         "shape": "The shape of the image.",
         "boundary": "What lies beyond the image's edges.",
     },
+    "read_bed": {"path": "The .bed file."},
     "WarmStart": {"l1": "The l1 strength that they solved.", "l2": "The l2 strength."},
     "choose_indices": {
         "mean_error": "The held-out error at each point, the strongest penalty first.",

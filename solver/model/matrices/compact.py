@@ -1,5 +1,7 @@
 """An array of any real type and order, or a memory map, read where it lies."""
 
+import mmap
+
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
@@ -9,7 +11,7 @@ from ssnfit.solver.model.matrices.scanned import Scanned
 class Compact(Scanned):
     def __init__(self, array: np.ndarray) -> None:
         super().__init__((len(array), array.shape[1]))
-        self.array, self._is_mapped = np.asarray(array), isinstance(array, np.memmap)
+        self.array, self._is_mapped = np.asarray(array), _is_mapped(array)
         self.by_rows = abs(array.strides[1]) < abs(array.strides[0])
 
     @property
@@ -23,3 +25,9 @@ class Compact(Scanned):
     def require_finite(self) -> None:
         if self.array.dtype.kind == "f":
             super().require_finite()
+
+
+def _is_mapped(holder: object) -> bool:
+    while isinstance(holder, np.ndarray | memoryview):
+        holder = holder.base if isinstance(holder, np.ndarray) else holder.obj
+    return isinstance(holder, mmap.mmap)

@@ -22,6 +22,10 @@ def as_matrix_in_place(A: Any) -> AnyMatrix:
         if A.dtype.kind in "biuf" and not is_ready:
             refuse_masked(A, "A")
             return Compact(A)
+    if hasattr(type(A), "__dask_graph__") and hasattr(type(A), "rechunk"):
+        from ssnfit.solver.model.matrices.chunked import Chunked  # Dask is optional
+
+        return Chunked(A)
     return as_matrix(A)
 
 

@@ -18,7 +18,7 @@ from ssnfit.solver.model.matrices.storage import (
 )
 
 _LONG_SIDE = 4096  # of a tile, along which the entries lie next to each other
-_MOST_TAKEN = 4 * BLOCK_ENTRIES  # entries that `take` writes out
+MOST_TAKEN = 4 * BLOCK_ENTRIES  # entries that `take` writes out
 
 
 class Scanned(Storage):
@@ -45,7 +45,7 @@ class Scanned(Storage):
         return out
 
     def take(self, chosen: Integers) -> Storage:
-        if self.shape[0] * chosen.size <= _MOST_TAKEN:
+        if self.shape[0] * chosen.size <= MOST_TAKEN:
             return Dense(self.columns(chosen))
         is_all = np.array_equal(chosen, np.arange(self.shape[1]))
         return self if is_all else _View(self, chosen, np.zeros(chosen.size))
