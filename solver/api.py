@@ -12,6 +12,7 @@ from ssnfit.solver.base import checks
 from ssnfit.solver.base.arrays import (
     AnyMatrix,
     Floats,
+    as_matrix,
     is_storage,
     is_stored,
     require_finite,
@@ -25,6 +26,7 @@ from ssnfit.solver.diagnostics.review import reviewed, with_diagnosis
 from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.inputs import terms
+from ssnfit.solver.inputs.dictionaries import read_index, read_stack
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
 from ssnfit.solver.inputs.rules import with_noise_levels
 from ssnfit.solver.inputs.spec import read_spec
@@ -37,7 +39,7 @@ from ssnfit.solver.path.chooser import matrix_to_solve
 from ssnfit.solver.results.solution import Path, Solution
 from ssnfit.solver.results.tabulate import TargetFits
 from ssnfit.solver.selection.cross_validation import FoldScore
-from ssnfit.solver.selection.each_target import fit_each
+from ssnfit.solver.selection.each_target import fit_by_dictionary, fit_each
 from ssnfit.solver.selection.folds import count_folds
 from ssnfit.solver.selection.model import choose_model, model_of
 from ssnfit.solver.selection.plan import Plan
@@ -74,9 +76,23 @@ def _fit_path(
 def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> TargetFits:
     """A fit for each column of B, at one pair of strengths or at those that each chooses."""
     began = time.perf_counter()
+    if options.get("dictionary_index") is not None:
+        return _fit_to_stack(read_stack(A), B, options)
     matrix, targets, spec = _read(A, B, options, many=True)
     with single_threaded_blas(spec.threads) as threads:
         return fit_each(matrix, targets, spec, threads, began)
+
+
+def _fit_to_stack(stack: Floats, B: ArrayLike, options: Mapping[str, Any]) -> TargetFits:
+    _, targets, spec = _read(stack[0], B, options, many=True)
+    index = read_index(options["dictionary_index"], len(stack), targets.shape[1])
+
+    def matrix_at(place: int) -> AnyMatrix:
+        matrix = as_matrix(stack[place])
+        return expansion.as_solved(matrix, spec, True) if spec.polynomial_degree > 1 else matrix
+
+    with single_threaded_blas(spec.threads) as threads:
+        return fit_by_dictionary(matrix_at, index, targets, spec, threads)
 
 
 def score_fold(A: Any, b: ArrayLike, fold: int, **options: Unpack[Options]) -> FoldScore:
@@ -135,6 +151,8 @@ def warm_up() -> None:
 def _read(
     A: Any, b: ArrayLike, options: Mapping[str, Any], many: bool, one_fold: bool = False
 ) -> tuple[AnyMatrix, Floats, Spec]:
+    if not many and options.get("dictionary_index") is not None:
+        raise InputError("dictionary_index", "dictionary_index is for fit_targets")
     matrix = as_matrix_in_place(A)
     n_samples, n_features = map(int, matrix.shape)
     b, options = flatten_images(matrix, b, options, many)

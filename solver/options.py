@@ -27,6 +27,10 @@ class Options(SharedOptions, total=False):
         ArrayLike | None,
         Option(Object(), "For each row, a positive number whose logarithm is added to the offset."),
     ]
+    dictionary_index: Annotated[
+        ArrayLike | None,
+        Option(Object(), "For many targets and a stack of matrices as A: each one's, from 0."),
+    ]
     feature_names: Annotated[
         Sequence[Hashable] | None,
         Option(Object(), "A name for each column of A; a data frame's own if unset."),

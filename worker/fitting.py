@@ -85,7 +85,10 @@ class Call:
     def targets(self, part: range | None = None) -> Bundle:
         started = time.perf_counter()
         targets = self.b if part is None else self.b[:, part.start : part.stop]
-        fits = solver.fit_targets(self.A, targets, **self.options)
+        call, stack = self, self.data.stack
+        if part is not None and stack is not None:
+            call = self.but(dictionary_index=stack.dictionary_index[part.start : part.stop])
+        fits = solver.fit_targets(self.A, targets, **call.options)
         return encode_targets(fits, time.perf_counter() - started, is_part=part is not None)
 
 

@@ -19,7 +19,7 @@ from ssnfit.app.readers.options import Reading, ReadOptions, ReadResult
 from ssnfit.app.readers.outcome import Outcome
 from ssnfit.app.readers.sparse_parts import compact_sparse
 from ssnfit.app.readers.table import Table, row_place, table_from_numbers
-from ssnfit.store.dataset import Blur, Coding, Floats, Matrix
+from ssnfit.store.dataset import Blur, Coding, Dictionaries, Floats, Matrix
 
 LABEL_NAMES = ("feature_names", "target_names")
 ARRAY_NAMES = ("X", "y", "weights", "offset", "exposure", *LABEL_NAMES)
@@ -39,6 +39,7 @@ class Arrays:
     coding: Coding = field(default_factory=Coding)
     warnings: list[str] = field(default_factory=list)
     exposure: Floats | None = None
+    stack: Dictionaries | None = None  # of which `X` is the first
 
     @property
     def per_row(self) -> dict[str, Floats]:
@@ -126,6 +127,13 @@ def arrays_to_dataset(
     X = fill_gaps(X) if plan.filled else X
     coding = arrays.coding.model_copy(update=plan.coding(options))
     dataset = outcome.dataset(X, names, coding, plan.rows)
+    if arrays.stack is not None:
+        if (count := arrays.stack.dictionary_index.size) != dataset.n_targets or count < 2:
+            raise ReadError(
+                f"`dictionary_index` has {count:,} values, and `y` has {dataset.n_targets:,} "
+                "targets. It needs one for each of several."
+            )
+        dataset = replace(dataset, stack=arrays.stack)
     facts = {"dropped_rows": arrays.n_rows - dataset.n_samples, "filled": plan.filled}
     reading = arrays.reading.model_copy(update=outcome.facts | facts)
     return ReadResult(dataset, reading, arrays.warnings + plan.warnings)

@@ -20,7 +20,9 @@ from ssnfit.app.readers.options import Reading, ReadOptions
 from ssnfit.app.readers.packing import file_names
 from ssnfit.app.readers.pixels import Pixels
 from ssnfit.app.readers.sparse_parts import sparse_from_entries, sparse_from_parts
-from ssnfit.store.dataset import BOOLEANS, Coding, Matrix
+from ssnfit.solver import InputError
+from ssnfit.solver.inputs.dictionaries import read_index, read_stack
+from ssnfit.store.dataset import BOOLEANS, Coding, Dictionaries, Matrix
 
 _SPARSE_NAMES = {"shape", "indptr", "indices", "data", "row", "col", "format", "_is_array"}
 _BLOCK_BYTES = 8 << 20
@@ -53,7 +55,11 @@ def read_npz(
         name = members.names[0]
         with members.opened(name) as (file, size):
             return _lone_array(members, file, size, name, holds_targets, Reading(format="npz"))
-    if "X" in members.names:
+    stack = None
+    if {"X", "dictionary_index"} <= set(members.names):
+        stack = _dictionaries(members, options)
+        X, known = np.asfortranarray(stack.dictionaries[0]), {*ARRAY_NAMES, "dictionary_index"}
+    elif "X" in members.names:
         X, known = members.read("X"), {*ARRAY_NAMES}
         if X.ndim != 2:
             raise ReadError(f"`X` has shape {X.shape}. It must have rows and columns.")
@@ -91,6 +97,7 @@ def read_npz(
         feature_names=members.strings("feature_names"),
         target_names=members.strings("target_names"),
         warnings=warnings,
+        stack=stack,
     )
 
 
@@ -103,6 +110,18 @@ def _lone_array(
         target = words.Target(loader.load(file, size, name))
     matrix = target.values if target.values.ndim == 2 else target.values.reshape(-1, 1)
     return Arrays(matrix, reading, coding=Coding(classes=target.classes))
+
+
+def _dictionaries(members: "_Members", options: ReadOptions) -> Dictionaries:
+    for name in ("transpose", "n_rows", "target", "drop", "categorical", "na_values", "missing"):
+        if getattr(options, name) != getattr(ReadOptions(), name):
+            raise ReadError(f"`{name}` is not for a stack of matrices. Leave it out.", name)
+    index = members.read("dictionary_index", axes=3).ravel()
+    try:
+        stack = read_stack(members.read("X", axes=3))
+        return Dictionaries(np.ascontiguousarray(stack), read_index(index, len(stack), index.size))
+    except InputError as error:
+        raise ReadError(f"In this stack `X`, which is called A here: {error}.") from error
 
 
 def _convolution(members: "_Members") -> Arrays:

@@ -99,6 +99,14 @@ class Points:
             self.seconds[first:stop],
         )
 
+    def take(self, places: Integers) -> "Points":
+        """Those points, in that order."""
+        support_ends, entries = _gather(self.support_ends, places)
+        step_ends, steps = _gather(self.step_ends, places)
+        supports = support_ends, self.indices[entries], self.values[entries]
+        traces = step_ends, self.steps[steps]
+        return Points(self.figures[places], *supports, *traces, self.seconds[places])
+
     def after(self, attempt: "Points") -> "Points":
         """These points, with the first charged the work of earlier attempts at it."""
         figures, step_ends, seconds = (
@@ -158,6 +166,13 @@ def join(parts: Sequence[Points]) -> Points:
         np.concatenate([part.steps for part in parts]),
         np.concatenate([part.seconds for part in parts]),
     )
+
+
+def _gather(ends: Integers, places: Integers) -> tuple[Integers, Integers]:
+    """The ends of those runs when laid end to end, and where their entries are now."""
+    sizes = np.diff(ends)[places]
+    gathered = np.append(0, np.cumsum(sizes))
+    return gathered, np.arange(gathered[-1]) + np.repeat(ends[places] - gathered[:-1], sizes)
 
 
 def _join_ends(each: list[Integers]) -> Integers:

@@ -21,6 +21,7 @@ from ssnfit.solver.methods.imaging.floors import Floors
 from ssnfit.solver.methods.imaging.freedom import estimate_freedom
 from ssnfit.solver.methods.imaging.point import PointSolver, pieces_of
 from ssnfit.solver.methods.imaging.quadratic import Quadratic
+from ssnfit.solver.methods.imaging.start import cold_start
 from ssnfit.solver.methods.imaging.terms import Terms
 from ssnfit.solver.model.least_squares import describe
 from ssnfit.solver.model.matrices.convolution import Convolution
@@ -111,9 +112,12 @@ class Restoration(Fitter):
 
     def _solve_point(self, l1: float, l2: float, start: Start | None, report: Report) -> Points:
         began, problem, x = time.perf_counter(), self.problem, np.zeros(self.problem.n_features)
-        if start is not None:
+        quadratic = Quadratic(self._terms, l2)
+        if start is None:
+            x = cold_start(quadratic, pieces_of(problem, l1))
+        else:
             x[start[0]] = start[1]
-        solver = PointSolver(problem, Quadratic(self._terms, l2), self._floors.at(l2), report)
+        solver = PointSolver(problem, quadratic, self._floors.at(l2), report)
         x, figures, trace = solver.solve(l1, x)
         point = Points.single(figures, np.arange(x.size), x, trace, time.perf_counter() - began)
         return point.with_intercepts(problem.loss, FIRST_TARGET).by(Route.IMAGING)

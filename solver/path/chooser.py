@@ -39,6 +39,7 @@ _FEWEST_RIDGE_POINTS, _LEAST_RIDGE_WORK = 16, 2**17
 # is fast whatever the support. A ridge below this share of ‖aⱼ‖² leaves NNLS a small support.
 _DICTIONARY_ENTRIES, _FEW_COLUMNS, _LITTLE_RIDGE = 2**21, 64, 1e-6
 _MOST_GUESSED_COLUMNS, _COLUMNS_A_TARGET = 400, 20  # for targets to repay an eigendecomposition
+_MOST_STACKED_COLUMNS = 200  # smoothing makes a support large, and it grows a column at a time
 _MOST_SIMPLEX_COLUMNS, _FEWEST_SIMPLEX_TARGETS = 8, 64  # every face is inverted: 2⁸ of them
 # With less work (entries × points) or fewer columns, checking each point on all of them is cheaper.
 _LEAST_SCREENED_WORK, _FEWEST_SCREENED_COLUMNS = 2**22, 1000
@@ -148,6 +149,10 @@ def route_for_targets(problem: Problem, l1: Floats, l2: Floats) -> Route:
         and _is_wanted(problem, Route.SIMPLEX, count >= _FEWEST_SIMPLEX_TARGETS)
     ):
         return Route.SIMPLEX
+    if _can_stack(problem, l2) and _is_wanted(
+        problem, Route.DICTIONARY, n <= _MOST_STACKED_COLUMNS
+    ):
+        return Route.DICTIONARY
     least = float(l2.min())
     suits = needs_no_guess(problem, least) or may_guess(problem, least, count)
     if _is_wanted(problem, Route.DICTIONARY, suits) and can_write_out(problem, count):
@@ -198,6 +203,15 @@ def may_guess(problem: Problem, l2: float, n_targets: int) -> bool:
     """Whether they could start from a guess on the matrix's leading singular vectors."""
     is_small = problem.n_features <= min(_MOST_GUESSED_COLUMNS, _COLUMNS_A_TARGET * n_targets)
     return bool(l2 and is_small and problem.l2_weight.all())
+
+
+def _can_stack(problem: Problem, l2: Floats) -> bool:
+    """Whether one dictionary, with the Tikhonov rows below it, serves every target."""
+    if problem.tikhonov is None or np.ptp(l2) or not problem.spec.is_separable:
+        return False
+    rows, n = problem.n_rows + problem.tikhonov.shape[0], problem.n_features
+    is_small = n * max(n, rows) <= _DICTIONARY_ENTRIES
+    return is_small and _is_free(problem) and _has_kernels(problem.loss.operator.storage, len(l2))
 
 
 def _is_wanted(problem: Problem, route: Route, suits: bool) -> bool:

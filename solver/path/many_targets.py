@@ -19,6 +19,7 @@ from ssnfit.solver.model.penalties.fixed_sum import FixedSum
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.path import chooser
 from ssnfit.solver.path.solve import engine_of
+from ssnfit.solver.path.stacked import Stacked
 
 _ENTRIES_PER_CHUNK = 2**23  # targets × matrix entries: tens of milliseconds between reports
 
@@ -75,6 +76,8 @@ def _solver_of_rows(
         with contextlib.suppress(np.linalg.LinAlgError):
             faces = SimplexFaces(problem, l2[0])
             return lambda l1, l2, rows: by_newton.finish(faces.solve(l1, rows), l1, l2, rows)
+    if route == Route.DICTIONARY and problem.tikhonov is not None:
+        return Stacked(problem, float(l2[0])).solve
     if route == Route.DICTIONARY:
         dictionary, least = Dictionary(problem), float(l2.min())
         if chooser.may_guess(problem, least, len(l1)) and dictionary.has_low_rank(least):

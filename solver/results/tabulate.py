@@ -1,7 +1,7 @@
 """From solved points to the fields that users read."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, overload
 
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.labels import Names, in_order
-from ssnfit.solver.certificate.points import Points
+from ssnfit.solver.certificate.points import Points, join
 from ssnfit.solver.fitted.prediction import predict_many
 from ssnfit.solver.model.losses.loss import Classes
 from ssnfit.solver.model.problem import Problem
@@ -177,6 +177,21 @@ def stack(models: Sequence[Solution]) -> TargetFits:
     shared = {name: getattr(models[0], name) for name in _SHARED}
     warnings = [each.warnings for each in models]
     return TargetFits(fields | {"index": np.arange(len(models))}, points, warnings, shared)
+
+
+def interleave(parts: Sequence[TargetFits], places: Integers) -> TargetFits:
+    """As one. `places` says where each target is when the parts are laid end to end."""
+    fields = {
+        name: np.concatenate([part.fields[name] for part in parts])[places]
+        for name in parts[0].fields
+    }
+    # Only some routes leave their figures with the points, and none is read from here on.
+    bare = [replace(part._points, figures=np.zeros((len(part), 0))) for part in parts]
+    points = join(bare).take(places)
+    points.indices.flags.writeable = points.values.flags.writeable = False
+    warnings = [each for part in parts for each in part._warnings]
+    ordered = [warnings[at] for at in places.tolist()]
+    return TargetFits(fields | {"index": np.arange(places.size)}, points, ordered, parts[0]._model)
 
 
 def l1_ratios(l1: Floats, l2: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """A model for each of many targets. They share what work they can."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ssnfit.solver.base.arrays import AnyMatrix, Floats
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.threads import in_parallel
 from ssnfit.solver.fitters.choice import fitter_for, is_plain_least_squares
 from ssnfit.solver.model.least_squares import describe
@@ -14,7 +15,7 @@ from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.path import many_targets
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.results.solution import Solution
-from ssnfit.solver.results.tabulate import TargetFits, stack, tabulate
+from ssnfit.solver.results.tabulate import TargetFits, interleave, stack, tabulate
 from ssnfit.solver.selection.batches import side_by_side
 from ssnfit.solver.selection.model import choose_model, model_of
 from ssnfit.solver.selection.search.summary import typical_of
@@ -36,6 +37,37 @@ def fit_each(
     l1, l2 = many_targets.strengths_for_each(problem)
     points = many_targets.solve_each(problem, l1, l2, threads)
     return tabulate(problem, points, l1, l2, ["none"] * len(l1), time.perf_counter() - began)
+
+
+def fit_by_dictionary(
+    matrix_at: Callable[[int], AnyMatrix],
+    index: Integers,
+    targets: Floats,
+    spec: Spec,
+    threads: int,
+) -> TargetFits:
+    """The targets that `index` gives the same matrix are fitted together."""
+    order = np.argsort(index, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(index[order])) + 1)
+    at_once, done = min(threads, len(groups)), 0
+    quiet = replace(spec, progress=lambda *_: None)
+
+    def fit(group: Integers) -> TargetFits:
+        began, matrix, own = (
+            time.perf_counter(),
+            matrix_at(index[group[0]]),
+            quiet.of_targets(group),
+        )
+        return fit_each(matrix, targets[:, group], own, threads // at_once, began)
+
+    parts, curves = [], []
+    for group, part in zip(groups, in_parallel(fit, groups, at_once), strict=True):
+        parts.append(part)
+        if part.selection is not None:
+            curves.append(replace(part.selection, index=int(group[part.selection.index])))
+        spec.progress(done := done + group.size, index.size)
+    fits = interleave(parts, np.argsort(order))
+    return replace(fits, selection=typical_of(curves) if curves else None)
 
 
 def _one_by_one(matrix: AnyMatrix, targets: Floats, spec: Spec, threads: int) -> TargetFits:

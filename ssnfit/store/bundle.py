@@ -7,7 +7,7 @@ offset from the first array.
 
 A blob has the oldest version that reads it rightly. Version 2 is laid out as version 1, and marks
 a dataset with an offset or a convolution, which a release that knows only version 1 would ignore.
-Version 3 likewise marks labels and results that a release that knows only 2 would misread.
+Version 3 likewise marks data, labels and results that a release that knows only 2 would misread.
 """
 
 import json

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,6 +118,13 @@ class Blur:
         return pixels, pixels
 
 
+class Dictionaries(NamedTuple):
+    """A matrix for each target. The dataset's `X` is then the first, and stands for their shape."""
+
+    dictionaries: Floats  # matrices × rows × columns
+    dictionary_index: Integers
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Finite arrays of matching shapes, laid out as the solver reads them.
@@ -135,6 +142,7 @@ class Dataset:
     coding: Coding = field(default_factory=Coding)
     offset: Floats | None = None
     fold_groups: Integers | None = None  # each row's value of `fold_column`, numbered from 0
+    stack: Dictionaries | None = None
 
     @property
     def n_fold_groups(self) -> int | None:
@@ -175,6 +183,8 @@ class Dataset:
         X = self.X
         if self.is_sparse:
             return {"data": X.data, "indices": X.indices, "indptr": X.indptr}
+        if self.stack is not None:
+            return {"X": X, **self.stack._asdict()}
         return {"X": X} if self.blur is None else {"kernel": X.kernel}
 
     @property
@@ -204,6 +214,8 @@ class Dataset:
             description.append(["baselines", sorted(self.coding.baselines.items())])
         if self.coding.has_word_target:
             description.append(["classes", self.coding.classes])
+        if self.stack is not None:
+            description.append(["dictionaries", *(_digest(each.ravel()) for each in self.stack)])
         if self.coding.target_shape is not None:
             description.append(["volume", self.coding.target_shape, self.coding.affine])
         if (blur := self.blur) is not None:

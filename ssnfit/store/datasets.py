@@ -13,7 +13,7 @@ from ssnfit.schema.records import ConvolutionInfo, DatasetInfo, Page
 from ssnfit.schema.validation import Record
 from ssnfit.store.bundle import Bundle, require_version
 from ssnfit.store.database import RECORD_FORMAT, Database
-from ssnfit.store.dataset import Blur, Dataset
+from ssnfit.store.dataset import Blur, Dataset, Dictionaries
 from ssnfit.store.errors import NotFound, Unavailable
 from ssnfit.store.labels import Labels
 from ssnfit.store.quotas import Quotas
@@ -62,9 +62,12 @@ class Datasets:
             if revised is not None:  # or it was deleted meanwhile
                 return revised, False
         self._quotas.require_room(owner, data.nbytes, dataset_id)
+        matrix = Bundle({}, data.matrix_arrays | {"y": data.y})
+        if data.stack is not None:  # an earlier release would fit every target to the first
+            matrix = replace(matrix, version=3)
         stored = StoredDataset(
             info=info,
-            matrix_blob=self._vault.put(Bundle({}, data.matrix_arrays | {"y": data.y})),
+            matrix_blob=self._vault.put(matrix),
             labels_blob=self._put_labels(data, reading),
         )
         outcome, record = self._database.call(
@@ -129,7 +132,10 @@ class Datasets:
             X = Blur(arrays["kernel"], tuple(convolution.shape), convolution.boundary)
         else:
             X = arrays["X"]
-        return labels.dataset(X, arrays["y"])
+        data = labels.dataset(X, arrays["y"])
+        if "dictionaries" not in arrays:
+            return data
+        return replace(data, stack=Dictionaries(*map(arrays.__getitem__, Dictionaries._fields)))
 
     def _put_labels(self, data: Dataset, reading: Mapping[str, Any] | None) -> str:
         bundle = Labels.of(data).to_bundle()

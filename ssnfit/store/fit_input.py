@@ -14,6 +14,8 @@ def solver_input(data: Dataset, spec: FitSpec) -> tuple[Any, Floats, solver.Opti
     options, A = solver_options(Labels.of(data), spec), data.X
     if isinstance(A, Blur):
         A = solver.Convolution(A.kernel, A.image_shape, A.boundary)
+    if data.stack is not None:
+        A, options["dictionary_index"] = data.stack
     return A, data.y, options
 
 

@@ -165,3 +165,16 @@ def test_the_shell_restores_a_picture_and_saves_a_map(tmp_path, monkeypatch):
     voxels = "fit X.npy --y y.nii.gz --l2 1 --no-fit-intercept --save-map coefficient:1=second.npz"
     assert not main(voxels.split())
     np.testing.assert_allclose(np.load("second.npz")["image"].ravel(), SECOND, rtol=1e-8)
+
+
+def test_each_voxel_has_its_own_dictionary_and_noise_level(client):
+    stack, index = np.stack([DECAYS, DECAYS**2]), np.arange(84).reshape(2, 6, 7) % 2
+    sd, select = 0.9 * np.sqrt(np.mean(VOXELS**2.0, axis=-1)).ravel(), {"rule": "noise"}
+    spec = {"l1_ratio": 0, "fit_intercept": False, "select": select | {"sd": sd.tolist()}}
+    upload = client.post("/v1/datasets", content=as_npz(X=stack, y=VOXELS, dictionary_index=index))
+    fit = solve(client, upload.json()["id"], **spec)
+    found = np.load(io.BytesIO(client.get(f"{location(fit)}/map?of=l2&format=npz").content))
+    own = ssnfit.fit_targets(stack, VOLUME.reshape(5, -1), dictionary_index=index.ravel(), **spec)
+    np.testing.assert_allclose(found["image"].ravel(), own.fields["l2"], rtol=1e-5)
+    short = as_npz(X=stack, y=VOXELS, dictionary_index=index[0])
+    refused(client.post("/v1/datasets", content=short), 422, "42 values")

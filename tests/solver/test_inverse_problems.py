@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.optimize import nnls
 
 import ssnfit
@@ -163,3 +164,64 @@ def test_a_mixture_that_cannot_reach_the_target_says_so():
     rms = np.sqrt(np.mean((inside + 15 - A @ model.coef) ** 2))
     assert codes(model) == {"level_missed"}
     assert f"RMS error of {rms:.3g}" in model.warnings[0]
+
+
+@pytest.mark.parametrize("l2", [1e-4, 3.0])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"nonnegative": True, "fit_intercept": False},
+        {
+            "l1": 0.02,
+            "lower": -0.01,
+            "upper": 0.1,
+            "standardize": True,
+            "weights": 1 + np.arange(24),
+        },
+    ],
+    ids=["spectrum", "every option"],
+)
+def test_smoothed_voxels_share_a_dictionary_and_each_gets_its_own_answer(l2, more):
+    rng = np.random.default_rng(0)
+    A = np.exp(-np.outer(np.arange(1, 25), np.geomspace(0.01, 1, 16)))
+    B = A[:, [3, 9]] @ rng.random((2, 5)) + 0.01 * rng.standard_normal((24, 5))
+    options = {"l2": l2, "tikhonov": "difference2", "criteria": True, **more}
+    fits = ssnfit.fit_targets(A, B, **options)
+    assert fits.converged and (l2 < 1 or "dictionary" in fits.fields["route"])
+    for model, b in zip(fits, B.T, strict=True):
+        alone = ssnfit.fit(A, b, **options)
+        np.testing.assert_allclose(model.coef, alone.coef, atol=1e-7)
+        for name in ("intercept", "objective", "r_squared", "degrees_of_freedom", "bic"):
+            assert getattr(model, name) == pytest.approx(getattr(alone, name), rel=1e-5, abs=1e-8)
+
+
+def test_each_target_is_fitted_to_its_own_dictionary():
+    rng = np.random.default_rng(0)
+    stack, index = rng.random((4, 12, 5)), np.array([3, 0, 3, 1, 0, 3, 3])
+    B = np.einsum("tij,tj->it", stack[index], rng.random((7, 5)) - 0.1)
+    options = {"nonnegative": True, "fit_intercept": False, "dictionary_index": index}
+    fits = ssnfit.fit_targets(stack, B, l2=0, **options)
+    expected = [nnls(stack[at], b)[0] for at, b in zip(index, B.T, strict=True)]
+    np.testing.assert_allclose(fits.coef.toarray(), expected, atol=1e-9)
+    assert [each.index for each in fits] == list(range(7))
+
+    sd = 0.5 * np.sqrt(np.mean(B**2, axis=0))
+    chosen = ssnfit.fit_targets(stack, B, l1_ratio=0, select={"rule": "noise", "sd": sd}, **options)
+    residuals = B - np.einsum("tij,tj->it", stack[index], chosen.coef.toarray())
+    np.testing.assert_allclose(np.mean(residuals**2, axis=0), sd**2, rtol=1e-3)
+    assert chosen.selection.l2[chosen.selection.chosen] == chosen[chosen.selection.index].l2
+    for wrong, words in ((index + 1, "from 0 to 3"), (index[1:], "7 targets")):
+        with pytest.raises(ssnfit.InputError, match=words):
+            ssnfit.fit_targets(stack, B, l2=0, dictionary_index=wrong)
+
+
+@pytest.mark.parametrize("more", [{"nonnegative": True}, {"l1": 0.05, "upper": 0.3}], ids=str)
+def test_a_volume_that_wraps_is_restored_as_its_matrix_is(more):
+    rng = np.random.default_rng(0)
+    kernel, shape = rng.random((4, 9, 3)) ** 4, (4, 6, 5)  # longer than the volume along one axis
+    units = np.eye(120).reshape(120, *shape)
+    A = np.array([ndimage.convolve(unit, kernel, mode="wrap").ravel() for unit in units]).T
+    b, options = rng.standard_normal(120), {"l2": 0.1, "fit_intercept": False, **more}
+    model = ssnfit.fit(ssnfit.Convolution(kernel, shape, "wrap"), b, **options)
+    assert model.converged and model.route == "imaging"
+    np.testing.assert_allclose(model.coef, ssnfit.fit(A, b, **options).coef, atol=1e-7)

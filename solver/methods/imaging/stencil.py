@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.model.matrices.filters import wrapped
 
 _ALIKE = 0.1  # how far two pixels' responses may differ, relative
 
@@ -23,8 +24,9 @@ class Stencil:
     def of_kernel(cls, kernel: Floats, image_shape: tuple[int, ...]) -> Self:
         """AᵀA of a convolution, away from the edges."""
         lengths = [2 * taps - 1 for taps in kernel.shape]
-        power = np.abs(fft.rfftn(kernel, lengths)) ** 2
-        return cls(fft.fftshift(fft.irfftn(power, lengths)), image_shape)
+        quick = [fft.next_fast_len(length, real=True) for length in lengths]
+        circle = fft.irfftn(np.abs(fft.rfftn(kernel, quick)) ** 2, quick)
+        return cls(circle[np.ix_(*(np.arange(1 - n, n) for n in kernel.shape))], image_shape)
 
     @classmethod
     def of_gradient(cls, image_shape: tuple[int, ...]) -> Self:
@@ -67,23 +69,13 @@ class Stencil:
         """In the order of `scipy.fft.dctn`."""
         values = self.taps
         for axis, length in enumerate(self.image_shape):
-            waves = fft.rfft(_wrapped(values, axis, 2 * length), axis=axis)
+            circle = wrapped(values.swapaxes(0, axis), [2 * length]).swapaxes(0, axis)
+            waves = fft.rfft(circle, axis=axis)
             values = waves.real.take(np.arange(length), axis)
         return values
 
     def fourier_spectrum(self, periods: tuple[int, ...]) -> Floats:
         """In the order of `scipy.fft.rfftn`."""
         if periods not in self._spectra:
-            values = self.taps
-            for axis, period in enumerate(periods):
-                values = _wrapped(values, axis, period)
-            self._spectra[periods] = fft.rfftn(values).real.copy()
+            self._spectra[periods] = fft.rfftn(wrapped(self.taps, periods)).real.copy()
         return self._spectra[periods]
-
-
-def _wrapped(taps: Floats, axis: int, period: int) -> Floats:
-    """Around a circle, with the middle tap first."""
-    lines = taps.swapaxes(0, axis)
-    circle = np.zeros((period, *lines.shape[1:]))
-    np.add.at(circle, (np.arange(len(lines)) - len(lines) // 2) % period, lines)
-    return circle.swapaxes(0, axis)

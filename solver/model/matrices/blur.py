@@ -12,7 +12,7 @@ from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.threads import ranges
 from ssnfit.solver.model.matrices.convolution import Convolution
 from ssnfit.solver.model.matrices.dense import Dense
-from ssnfit.solver.model.matrices.filters import sources
+from ssnfit.solver.model.matrices.filters import sources, wrapped
 from ssnfit.solver.model.matrices.implicit import Implicit
 from ssnfit.solver.model.matrices.storage import EVERY_ROW, Summary, offset_columns
 
@@ -72,7 +72,10 @@ class Blur(Implicit):
         if not self._can_sum(are_even):
             return super().summarize(weights, weighted_target, centred, threads)
         sums = np.zeros(blur.image_shape)
-        self._sum_squares(blur.kernel, None if are_even else weights.reshape(sums.shape), sums)
+        if are_even and blur.boundary == "wrap":  # every pixel is like the first
+            sums += np.sum(wrapped(blur.kernel, blur.image_shape) ** 2)
+        else:
+            self._sum_squares(blur.kernel, None if are_even else weights.reshape(sums.shape), sums)
         squares = self.narrowed(sums.ravel()) * (weights[0] if are_even else 1.0)
         mean, correlation = self.means_and_correlations(weights, weighted_target, centred)
         # An FFT leaves rounding on pixels that no row sees.
@@ -90,6 +93,8 @@ class Blur(Implicit):
 
     def _can_sum(self, are_even: bool) -> bool:
         blur = self.operator
+        if are_even and blur.boundary == "wrap":
+            return True
         cases = math.prod(map(min, blur.image_shape, (taps + 2 for taps in blur.kernel.shape)))
         operations = cases * (_OPERATIONS_FOR_A_CALL + 10 * blur.kernel.size)
         return bool(

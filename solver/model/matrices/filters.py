@@ -5,6 +5,7 @@ They work in the kernel's precision, single or double.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import Any
 
@@ -61,10 +62,10 @@ class Fourier(Filter):
         for axis, (margin, shown) in enumerate(self._margins):
             lines = np.moveaxis(padded, axis, 0)
             lines[margin] = lines[shown]
-        return self._multiply(padded, self._spectrum)[tuple(self._inside)]
+        return multiplied(padded, self._spectrum)[tuple(self._inside)]
 
     def apply_adjoint(self, image: Floats) -> Floats:
-        padded = self._multiply(self._embed(image), self._spectrum.conj())
+        padded = multiplied(self._embed(image), self._spectrum.conj())
         for axis, (margin, shown) in enumerate(self._margins):
             lines = np.moveaxis(padded, axis, 0)
             np.add.at(lines, shown, lines[margin])
@@ -75,10 +76,40 @@ class Fourier(Filter):
         padded[tuple(self._inside)] = image
         return padded
 
-    def _multiply(self, padded: Floats, spectrum: np.ndarray) -> Floats:
-        transform = fft.rfftn(padded)
-        transform *= spectrum
-        return np.asarray(fft.irfftn(transform, self._padded, overwrite_x=True))
+
+class Circular(Filter):
+    """Any kernel on an image that wraps, which the FFT needs no margins for."""
+
+    def __init__(self, kernel: Floats, shape: tuple[int, ...]) -> None:
+        self._spectrum = fft.rfftn(wrapped(kernel, shape))
+        self.power = np.abs(self._spectrum) ** 2
+
+    def apply(self, image: Floats) -> Floats:
+        return multiplied(image, self._spectrum)
+
+    def apply_adjoint(self, image: Floats) -> Floats:
+        return multiplied(image, self._spectrum.conj())
+
+    def apply_normal(self, image: Floats) -> Floats:
+        return multiplied(image, self.power)
+
+
+def wrapped(taps: Floats, periods: Sequence[int]) -> Floats:
+    """Around a circle along each axis, with the middle tap first."""
+    for axis, period in enumerate(periods):
+        lines = taps.swapaxes(0, axis)
+        circle = np.zeros((period, *lines.shape[1:]), taps.dtype)
+        for first in range(0, len(lines), period):
+            turn = lines[first : first + period]
+            circle[: len(turn)] += turn
+        taps = np.roll(circle, -(len(lines) // 2), 0).swapaxes(0, axis)
+    return taps
+
+
+def multiplied(image: Floats, spectrum: np.ndarray) -> Floats:
+    transform = fft.rfftn(image)
+    transform *= spectrum
+    return np.asarray(fft.irfftn(transform, image.shape, overwrite_x=True))
 
 
 class Banded(Filter):
@@ -163,4 +194,6 @@ def filter_for(kernel: Floats, shape: tuple[int, ...], boundary: str) -> Filter:
     suits_bands = max(kernel.shape) <= _MOST_TAPS and max(shape) <= _LONGEST_AXIS
     if suits_bands and (factors := _factors(kernel)):
         return Banded(factors, shape, boundary)
+    if boundary == "wrap" and all(fft.next_fast_len(length) == length for length in shape):
+        return Circular(kernel, shape)
     return Fourier(kernel, shape, boundary)
