@@ -181,12 +181,12 @@ def tall(rows: int = 500_000, columns: int = 200) -> tuple[NDArray[np.float32], 
     A = rng.standard_normal((rows, columns), np.float32)
     A += rng.standard_normal((rows, 1), np.float32)
     eta = A @ (0.1 * rng.standard_normal(columns)).astype(np.float32)
-    return A, 1.0 * (eta > rng.logistic(size=rows))
+    return A, (eta > rng.logistic(size=rows)).astype(np.float64)
 
 
 def zeros_and_ones(rows: int, columns: int, n_true: int) -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
-    A = 1.0 * (rng.random((columns, rows)) < 0.5).T
+    A = (rng.random((columns, rows)) < 0.5).astype(np.float64).T
     return A, _planted_target(A, n_true, rng, signal_to_noise=1.5)
 
 
