@@ -39,7 +39,7 @@ def _from_every_column(problem: Instance, run: Run) -> Floats | None:
     """DSSN from the minimum on the face where the penalty alone is least. None if it is slow."""
     phi, curvature = problem.penalty, problem.curvature
     is_curved = (curvature >= _LEAST_CURVATURE * problem.squared_norms).all()
-    if not is_curved or problem.A.storage.size > _MOST_ENTRIES_AT_ONCE:
+    if not is_curved or problem.b.size * curvature.size > _MOST_ENTRIES_AT_ONCE:
         return None
     x = phi.prox(np.zeros(curvature.size), curvature)
     try:

@@ -250,3 +250,16 @@ def test_the_manual_finds_the_true_groups():
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL)), left := {})
     assert list(left["model"].indices) == [10, 11, 12, 13, 14]
     assert list(left["priced"].names) == ["age", "town=a", "town=b", "town=c"]
+
+
+@pytest.mark.parametrize("l1", [[0.0, 1.0], [1e4, 0.0], [1.0, 0.0]])
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_a_point_of_a_path_with_no_l1_is_the_unpenalized_fit(loss, l1):
+    random = np.random.default_rng(6)
+    A = random.standard_normal((60, 8))
+    b = A[:, 0] + 2 * random.standard_normal(60)
+    b = b if loss == "squared" else b > 0
+    point = ssnfit.fit_path(A, b, loss=loss, groups=np.arange(8) // 2, l1=l1, l2=0)[l1.index(0)]
+
+    assert point.converged
+    np.testing.assert_allclose(point.coef, ssnfit.fit(A, b, loss=loss, l1=0, l2=0).coef, atol=1e-8)

@@ -79,7 +79,7 @@ def test_an_estimated_trace_is_close_and_says_that_it_is_one(homotopy, monkeypat
     A, b = regression(2, 150, 300, noise=3.0)
     options = {"path": {"points": 30}, "criteria": True}
     path, exact = solver.fit_path(A, b, **options), solver.fit_path(A, b, method="ssnal", **options)
-    assert any("estimate" in warning for warning in path.warnings)
+    assert any("estimate" in warning for warning in path[-1].warnings)
     for point, truth in zip(path, exact, strict=True):
         error = point.degrees_of_freedom_error or 1e-5
         assert point.degrees_of_freedom == pytest.approx(truth.degrees_of_freedom, abs=3 * error)

@@ -23,7 +23,9 @@ from ssnfit.solver.methods.active_set.survey import NOISE, evaluate, forces, sur
 
 _MOST_HALVINGS, _MOST_FAILED_PROOFS = 30, 8
 CLOSE = 1e-8  # a kkt_relative at which a new factor is as good as the solution's own
-_FLOOR = 3e-15  # the least kkt_relative that is asked of conjugate gradients
+# The least kkt_relative that is asked of conjugate gradients, and of an old factor.
+_FLOOR, _FLOOR_OF_A_FACTOR = 3e-15, 1e-13
+_CHEAP_PROOF = 64  # free coefficients
 _SEPARATED = 1e-9  # an objective, over the null model's
 
 
@@ -105,10 +107,15 @@ def solve_point(
 
 @kernel
 def _goal(state: State, tol: float) -> float:
-    """Conjugate gradients goes on to where the cheap proofs hold, since a step's is dear."""
-    if state.face.way != ITERATIVE:
+    """The kkt_relative at which a proof should hold, going by the last point's.
+
+    With a factor of any size, a proof that fails costs several steps, and two bring a new factor.
+    """
+    face = state.face
+    if face.way != ITERATIVE and (face.size <= _CHEAP_PROOF or not face.made_at):
         return 0.5 * tol
-    return max(min(0.5 * tol, 0.3 * COEFFICIENT_TOLERANCE / state.magnification), _FLOOR)
+    floor = _FLOOR if face.way == ITERATIVE else _FLOOR_OF_A_FACTOR
+    return max(min(0.5 * tol, 0.3 * COEFFICIENT_TOLERANCE / state.magnification), floor)
 
 
 @kernel

@@ -68,7 +68,7 @@ def certify(state: State, free: Indices, tol: float, takes_step: bool, out: Vect
     mass, loose = 0.0, 0.0
     for j in read[n_levels:]:
         moving[count] = j
-        count += table[X, j] != 0.0 or table[EXCESS, j] > -state.clearance
+        count += table[X, j] != 0.0 or not table[EXCESS, j] <= -state.clearance  # NaN counts
         mass += abs(table[X, j])
         loose += abs(table[X, j]) * (table[LOWER, j] < table[X, j] < table[UPPER, j])
         shortest = min(shortest, table[NORM, j] if table[ROLE, j] == FREE else np.inf)

@@ -98,7 +98,10 @@ def solve_run(
             budget += _STEPS_OF_AN_ESTIMATE * step_cost(state, free, way)
             needs_factor = factor_cost(state, free, way) + inverse_cost(state, free) <= budget
         state.work = 0.0
-        is_proved = solve_point(state, tol, most_steps, needs_factor, out, trace)
+        # With no l1 a group has no threshold to be measured against, so another route takes it.
+        is_proved = (l1[point] > 0.0 or not state.has_groups) and solve_point(
+            state, tol, most_steps, needs_factor, out, trace
+        )
         if is_proved and trace_wanted != NO_TRACE and not state.design.indptr.size:
             _record_trace(state, out)
         if not is_proved:

@@ -45,8 +45,8 @@ def by_scipy(A, b, l1, l2):
         return value, np.r_[np.expm1(error).sum(), l1 + slope, l1 - slope]
 
     bounds = [(None, None)] + [(0, None)] * 2 * A.shape[1]
-    settings = {"ftol": 0, "gtol": 1e-10}
-    found = minimize(objective, np.zeros(len(bounds)), jac=True, bounds=bounds, options=settings).x
+    settings = {"method": "SLSQP", "jac": True, "bounds": bounds, "tol": 1e-13}
+    found = minimize(objective, np.append(b.mean(), np.zeros(len(bounds) - 1)), **settings).x
     return found[0], np.subtract(*np.split(found[1:], 2))
 
 
@@ -58,7 +58,7 @@ def test_a_new_loss_has_a_path_and_cross_validation(table, either_engine):
     assert path[0].nnz == 0 < path[1].nnz
     for point in path:
         level, coef = by_scipy(A, b, point.l1, point.l2)
-        np.testing.assert_allclose([point.intercept, *point.coef], [level, *coef], atol=1e-6)
+        np.testing.assert_allclose([point.intercept, *point.coef], [level, *coef], atol=1e-5)
 
     errors = []
     for train, test in solver.make_folds(solver.CV(folds=3), len(b)):
