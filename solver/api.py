@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -24,12 +25,14 @@ from ssnfit.solver.base.labels import column_names, warn_of_row_order
 from ssnfit.solver.base.threads import single_threaded_blas
 from ssnfit.solver.diagnostics.review import reviewed, with_diagnosis
 from ssnfit.solver.diagnostics.subject import Subject
+from ssnfit.solver.fitted.origin import PER_ROW
 from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.inputs import terms
 from ssnfit.solver.inputs.dictionaries import read_index, read_stack
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
 from ssnfit.solver.inputs.rules import with_noise_levels
 from ssnfit.solver.inputs.spec import read_spec
+from ssnfit.solver.model.losses.classes import class_weighted
 from ssnfit.solver.model.losses.registry import loss_named
 from ssnfit.solver.model.matrices import expansion
 from ssnfit.solver.model.matrices.foreign import as_matrix_in_place, write_out
@@ -162,9 +165,11 @@ def _read(
     given = with_exposure_in_offset(options, n_samples)
     spec = read_spec(n_samples, n_features, given, many, one_fold, classes)
     spec = with_noise_levels(spec, targets.shape[1] if many else 1)
+    if (class_weight := spec.loss_options.get("class_weight")) is not None:
+        spec = replace(spec, weights=class_weighted(spec.weights, targets, classes, class_weight))
     require_known_norms(matrix, spec)
     fold_ids = spec.cv.fold_ids if spec.cv else None
-    per_row = {name: options.get(name) for name in ("weights", "offset", "exposure")}
+    per_row = {name: options.get(name) for name in PER_ROW}
     warn_of_row_order(A, per_row | {"b": b, "cv.fold_ids": fold_ids}, stacklevel=4)
     if spec.polynomial_degree > 1:
         if not is_stored(matrix):

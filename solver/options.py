@@ -31,6 +31,14 @@ class Options(SharedOptions, total=False):
         ArrayLike | None,
         Option(Object(), "For many targets and a stack of matrices as A: each one's, from 0."),
     ]
+    status: Annotated[
+        ArrayLike | None,
+        Option(Object(), "For the cox loss: 1 for each row that ended in an event, 0 if censored."),
+    ]
+    strata: Annotated[
+        ArrayLike | None,
+        Option(Object(), "For the cox loss: a label for each row. Each has its own baseline."),
+    ]
     feature_names: Annotated[
         Sequence[Hashable] | None,
         Option(Object(), "A name for each column of A; a data frame's own if unset."),

@@ -52,6 +52,18 @@ class PerFeature:
 
 
 @dataclass(frozen=True)
+class Label:
+    """A value of the data: a word or a number."""
+
+
+@dataclass(frozen=True)
+class PerClass:
+    """A mapping from some classes to numbers of 0 or more, or one of these words."""
+
+    words: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class RowLabels:
     """A label for each row."""
 
@@ -95,8 +107,8 @@ class Object:
     """A Python object, which only the library takes. Whatever uses it checks it."""
 
 
-_Single: TypeAlias = Switch | Whole | Real | Choice
-_Several: TypeAlias = Numbers | PerFeature | RowLabels | ColumnLabels | Shape | Matrix
+_Single: TypeAlias = Switch | Whole | Real | Choice | Label
+_Several: TypeAlias = Numbers | PerFeature | PerClass | RowLabels | ColumnLabels | Shape | Matrix
 Kind: TypeAlias = _Single | _Several | LinearConstraints | Nested | Object
 
 

@@ -13,11 +13,13 @@ from ssnfit.option_kinds import (
     LARGEST,
     Choice,
     ColumnLabels,
+    Label,
     LinearConstraints,
     Matrix,
     Nested,
     Numbers,
     Option,
+    PerClass,
     PerFeature,
     Real,
     RowLabels,
@@ -40,10 +42,11 @@ USUAL_MISFIT_FACTOR = 1.02
 
 Method: TypeAlias = Literal["auto", "dssn", "pssn", "ssnal"]
 Rule: TypeAlias = Literal["min", "1se"]
-# The first three are losses' own. For those of RANKING_MEASURES, more is better.
+# The first four are losses' own. For those of RANKING_MEASURES, more is better.
 Measure: TypeAlias = Literal[
     "squared_error",
     "deviance",
+    "huber_loss",
     "quantile_loss",
     "absolute_error",
     "error_rate",
@@ -52,10 +55,13 @@ Measure: TypeAlias = Literal[
 ]
 RANKING_MEASURES = ("auc", "concordance")
 Scheme: TypeAlias = Literal["shuffled", "time"]
-Loss: TypeAlias = Literal["squared", "logistic", "poisson", "quantile"]
 SelectRule: TypeAlias = Literal[
     "gcv", "robust_gcv", "lcurve", "loo", "aic", "bic", "ebic", "noise", "misfit"
 ]
+Loss: TypeAlias = Literal[
+    "squared", "logistic", "multinomial", "poisson", "gamma", "tweedie", "cox", "huber", "quantile"
+]
+Ties: TypeAlias = Literal["efron", "breslow"]
 ByFeature: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[Any, float | None]
 _FRACTION = Real(0, 1, positive=True)
 
@@ -205,13 +211,59 @@ class SharedOptions(TypedDict, total=False):
         Loss | None,
         Option(
             Choice(get_args(Loss)),
-            "Squared error, logistic for a target of two values, poisson for counts, or quantile.",
+            "Squared error; logistic for two classes and multinomial for more; poisson for counts; "
+            "gamma or tweedie for amounts; cox for survival times; huber against outliers; or a "
+            "quantile.",
             default="squared",
         ),
     ]
     quantile: Annotated[
         float | None,
         Option(_FRACTION, "For the quantile loss: which one, below 1.", default=0.5),
+    ]
+    power: Annotated[
+        float | None,
+        Option(
+            Real(1, 2),
+            "For the tweedie loss: the variance is the mean to this power, between 1 and 2.",
+            default=1.5,
+        ),
+    ]
+    delta: Annotated[
+        float | None,
+        Option(
+            Real(0, LARGEST, positive=True),
+            "For the huber loss: the residual beyond which it is linear. If unset, 1.345 robust "
+            "standard deviations of a first fit's residuals.",
+        ),
+    ]
+    ties: Annotated[
+        Ties | None,
+        Option(
+            Choice(get_args(Ties)),
+            "For the cox loss: the rule for events at the same time.",
+            default="efron",
+        ),
+    ]
+    event: Annotated[
+        Hashable | None,
+        Option(
+            Label(), "The class whose probability is predicted, or the status that is an event."
+        ),
+    ]
+    class_weight: Annotated[
+        Literal["balanced"] | Mapping[Any, float] | None,
+        Option(
+            PerClass(("balanced",)),
+            "A factor on the weights of each class's rows. The word balanced gives every class "
+            "the same total.",
+        ),
+    ]
+    shared_support: Annotated[
+        bool | None,
+        Option(
+            Switch(), "A feature enters for all classes, or all targets, together.", default=False
+        ),
     ]
     nonnegative: Annotated[
         bool | None, Option(Switch(), "Keep every coefficient at or above zero.", default=False)

@@ -55,6 +55,11 @@ def per_feature(text: str) -> Any:
     return {name.strip(): value for (name, _, _), value in zip(parts, values, strict=True)}
 
 
+def per_class(text: str, words: tuple[str, ...]) -> Any:
+    """One of the words, or yes=5,no=1."""
+    return text if text in words else per_feature(text)
+
+
 def labels(text: str, words: tuple[str, ...]) -> Any:
     """One of the words, or a,a,b with an entry for each feature, or age=a,dose=a."""
     if _is_json(text) or text in words:

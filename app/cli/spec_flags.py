@@ -19,6 +19,7 @@ from ssnfit.app.cli.flag_kinds import (
     name_or_json,
     number,
     numbers,
+    per_class,
     per_feature,
     switch,
 )
@@ -83,6 +84,11 @@ def _flag(name: str, option: kinds.Option) -> dict[str, Any]:
         case kinds.PerFeature():
             syntax = "one number, one for each feature, or by name as in age=0"
             return flag("VALUES", per_feature, _help(name, option, syntax))
+        case kinds.Label():
+            return flag("VALUE", str, _help(name, option))
+        case kinds.PerClass():
+            parse = partial(per_class, words=kind.words)
+            return flag("WEIGHTS", parse, _help(name, option, "or by class as in yes=5,no=1"))
         case kinds.RowLabels():
             return flag("I,I...", integers, _help(name, option, "or @FILE"))
         case kinds.ColumnLabels():

@@ -100,9 +100,15 @@ def _controls(name: str, option: kinds.Option) -> Iterator[Control]:
             yield replace(control, kind="real")
         case kinds.Choice(words=words):
             yield replace(control, kind="text", choices=words)
+        case kinds.Label():
+            yield replace(control, kind="text")
         case kinds.Shape() | kinds.RowLabels():
             yield replace(control, kind="list")
-        case kinds.ColumnLabels(words=words) | kinds.Matrix(names=words):
+        case (
+            kinds.ColumnLabels(words=words)
+            | kinds.PerClass(words=words)
+            | kinds.Matrix(names=words)
+        ):
             yield replace(control, choices=words)
         case _:
             yield control

@@ -116,20 +116,21 @@ def as_matrix(value: Any, field: str = "A") -> AnyMatrix:
     return matrix
 
 
-def as_targets(value: Any, n_samples: int, ndim: int) -> Floats:
-    targets = as_floats(value, "b")
+def as_targets(value: Any, n_samples: int, ndim: int, field: str = "b") -> Floats:
+    targets = as_floats(value, field)
     if ndim == 1 and targets.ndim == 2 and targets.shape[1] == 1:
         targets = targets[:, 0]
     if targets.ndim != ndim or not targets.size:
-        wanted = "a vector (fit_targets takes several)" if ndim == 1 else "a column for each target"
-        raise InputError("b", f"b must be {wanted}, but its shape is {targets.shape}")
+        vector = "a vector" + " (fit_targets takes several)" * (field == "b")
+        wanted = vector if ndim == 1 else "a column for each target"
+        raise InputError(field, f"{field} must be {wanted}, but its shape is {targets.shape}")
     if len(targets) != n_samples:
-        raise InputError("b", f"b has {len(targets)} rows, but A has {n_samples}")
+        raise InputError(field, f"{field} has {len(targets)} rows, but A has {n_samples}")
     if not np.isfinite(targets).all():
         where = np.argwhere(~np.isfinite(targets))[0]
-        name = "b" if ndim == 1 else f"target {where[1]} of b"
+        name = field if ndim == 1 else f"target {where[1]} of {field}"
         message = f"{name} is {targets[tuple(where)]}{_place((int(where[0]),))}"
-        raise InputError("b", f"{message}; every value must be finite")
+        raise InputError(field, f"{message}; every value must be finite")
     return targets
 
 
@@ -178,12 +179,14 @@ def take_rows(matrix: Floats, rows: Integers) -> Floats:
     return matrix.T.take(rows, axis=1).T if matrix.flags.f_contiguous else matrix.take(rows, axis=0)
 
 
-def read_offset(value: Any, n_samples: int) -> Floats:
+def read_offset(value: Any, n_samples: int, n_classes: int = 1) -> Floats:
+    """It may have a column for each of several classes."""
     field = "offset"
     offset = np.array(as_floats(value, field))
-    if offset.shape != (n_samples,):
-        raise InputError(field, f"{field} has shape {offset.shape}, but there are {n_samples} rows")
+    if offset.shape != (n_samples,) and (n_classes == 1 or offset.shape != (n_samples, n_classes)):
+        message = f"{field} has shape {offset.shape}, but there are {n_samples} rows"
+        raise InputError(field, message + f" and {n_classes} classes" * (n_classes > 1))
     if not np.isfinite(offset).all():
-        row = int(np.argmin(np.isfinite(offset)))
+        row = np.argwhere(~np.isfinite(offset))[0, 0]
         raise InputError(field, f"{field}[{row}] is {offset[row]}; every value must be finite")
     return offset

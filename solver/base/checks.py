@@ -11,9 +11,11 @@ import numpy as np
 
 from ssnfit.option_kinds import (
     Choice,
+    Label,
     Nested,
     Numbers,
     Option,
+    PerClass,
     Real,
     Shape,
     Switch,
@@ -53,6 +55,10 @@ def read_one(value: Any, field: str, option: Option) -> Any:
             return whole(value, field, kind.least, kind.most)
         case Choice():
             return choice(value, field, kind.words)
+        case Label() if not isinstance(value, str | numbers.Real | np.bool_):
+            raise InputError(field, f"{field} must be a word or a number, not {value!r}")
+        case PerClass():
+            return _per_class(value, field, kind)
         case Shape():
             return shape(value, field)
         case Nested():
@@ -121,6 +127,15 @@ def _real(value: Any, field: str, kind: Real) -> float:
     limits = ["above 0" if kind.positive else f"at least {kind.least}", f"at most {kind.most}"]
     stated = [limit for limit in limits if not limit.endswith("inf")]
     raise InputError(field, f"{field} must be {' and '.join(stated) or 'finite'}, not {value}")
+
+
+def _per_class(value: Any, field: str, kind: PerClass) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _real(each, f"{field}[{key!r}]", Real(0, 1e50)) for key, each in value.items()}
+    if not (isinstance(value, str) and value in kind.words):
+        forms = f"{', '.join(kind.words)} or a mapping from class to number"
+        raise InputError(field, f"{field} must be {forms}, not {value!r}")
+    return value
 
 
 def _nested(value: Any, field: str, kind: Nested) -> Any:

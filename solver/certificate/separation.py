@@ -33,7 +33,7 @@ class Separation:
         """Separation keeps the squared Newton decrement above some open row's |residual|."""
         if self._is_decided:
             return self._is_separated is False
-        sizes = np.abs(residual[self._data.counted])
+        sizes = np.abs(self._data.loss.contrast_residual(residual)[self._data.counted])
         return bool(sizes[self._sides != 0].min() > 10 * decrement + 1e-12 * sizes.sum())
 
     def is_found(self, x: Floats, eta: Floats) -> bool | None:

@@ -60,10 +60,9 @@ def question_loss(subject: Subject) -> Iterator[Finding]:
             f"`loss={Logistic.name}` fits the probability of {high}."
         )
     elif len(values) > 2 and counts.mean() >= _ROWS_FOR_A_CLASS and (values % 1 == 0).all():
-        classes = "`loss=multinomial`" if "multinomial" in LOSSES else "a logistic fit for each"
         message = (
             f"The target has only {len(values)} values, whole numbers from {values[0]:g} to "
-            f"{values[-1]:g}, and was fitted by least squares. Classes call for {classes}, and "
+            f"{values[-1]:g}, and was fitted by least squares. Classes call for `loss=multinomial`, and "
             f"counts for `loss={Poisson.name}`."
         )
     else:
@@ -121,7 +120,7 @@ def measure_dispersion(subject: Subject) -> Iterator[Finding]:
     )
     # Under a strength that was merely stated, the cause may be the penalty.
     are_amounts = ratio > _NO_COUNTS and (subject.rule is not None or not (model.l1 or model.l2))
-    if are_amounts and "gamma" in LOSSES:
+    if are_amounts:
         message += " Amounts call for `loss=gamma` or, with zeros, `loss=tweedie`."
     is_notice = not (is_trusted or are_amounts)
     yield Finding(message, "overdispersion", [subject.target_name], is_notice)

@@ -107,7 +107,11 @@ class Subject:
         model, count = self.model, self.matrix.shape[1]
         if count <= _SCREENED_COLUMNS:
             return np.arange(count)
-        used = model.indices
+        used = (
+            np.unique(model.indices % model.n_features)
+            if np.ndim(model.intercept)
+            else model.indices
+        )
         if model.polynomial_degree > 1:
             used = np.unique(factors_of(count, model.polynomial_degree, True, used))
             return used[used >= 0][:_SCREENED_COLUMNS]
@@ -116,7 +120,12 @@ class Subject:
         # A few rows tell each coefficient's unit well enough.
         few = self.block(used, slice(None, None, -(-self.n_rows // 16)))
         spread = np.ptp(few, axis=0)
-        effects = np.abs(model.values) * np.where(spread > 0, spread, 1.0)
+        sizes = (
+            np.abs(model.coef).max(axis=0)[used]
+            if np.ndim(model.intercept)
+            else np.abs(model.values)
+        )
+        effects = sizes * np.where(spread > 0, spread, 1.0)
         return np.sort(used[np.argpartition(-effects, _SCREENED_COLUMNS)[:_SCREENED_COLUMNS]])
 
     @cached_property

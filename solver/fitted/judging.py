@@ -3,11 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ssnfit.solver.base.arrays import Floats, as_weights
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.fitted import scores
 from ssnfit.solver.fitted.survival import concordance
+from ssnfit.solver.model.losses.status import read_status
 
 if TYPE_CHECKING:
     from ssnfit.solver.fitted.model import FittedModel
@@ -22,7 +24,8 @@ def judge(
     y: Floats,
     weights: Floats | None,
     offset: Floats | None,
-    status: Floats | None,
+    status: ArrayLike | None,
+    strata: ArrayLike | None,
 ) -> scores.Scores:
     rows = len(eta)
     weights, offset = as_weights(weights, rows), np.zeros(rows) if offset is None else offset
@@ -34,7 +37,8 @@ def judge(
     if model.baseline_hazard:
         if status is None:
             raise InputError("status", "a model of survival is scored with each row's status")
-        found = {"concordance": concordance(eta, y[:, 0], status, weights)}
+        is_event = read_status(status, rows, model.spec.get("event"))
+        found = {"concordance": concordance(eta, y[:, 0], is_event, weights, strata)}
     elif model.has_many_targets:
         found = scores.average(
             [

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, softmax
 
+from ssnfit.option_kinds import Real
 from ssnfit.options import SHARED_OPTIONS
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.model.losses.registry import LOSSES
@@ -21,10 +21,13 @@ INVERSE_LINKS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def loss_fields(loss: str, spec: Mapping[str, Any]) -> dict[str, Any]:
-    """A model's `loss`, `link` and `loss_options`, from the options of its fit."""
-    kind = LOSSES[loss]
-    shared = (name for name in kind.option_names if name in SHARED_OPTIONS)
-    own = {name: spec.get(name, SHARED_OPTIONS[name].default) for name in shared}
-    numbers = {name: float(value) for name, value in own.items() if isinstance(value, Real)}
+def loss_fields(loss: str, spec: Mapping[str, Any], delta: float | None = None) -> dict[str, Any]:
+    """A model's `loss`, `link` and `loss_options`, from the options and the `delta` of its fit."""
+    kind, stated = LOSSES[loss], {**spec, "delta": delta}
+    own = {
+        name: stated.get(name, option.default)
+        for name, option in SHARED_OPTIONS.items()
+        if name in kind.option_names and isinstance(option.kind, Real)
+    }
+    numbers = {name: float(value) for name, value in own.items() if value is not None}
     return {"loss": loss, "link": kind.link, "loss_options": numbers}

@@ -20,7 +20,7 @@ from ssnfit.solver.fitted.coding import TableCoding
 from ssnfit.solver.fitted.file import FORMAT, VERSION
 from ssnfit.solver.fitted.links import INVERSE_LINKS
 from ssnfit.solver.fitted.model import FittedModel
-from ssnfit.solver.fitted.survival import Hazard
+from ssnfit.solver.model.losses.loss import Hazard
 from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.solver.model.matrices.polynomial import expanded_size
 
@@ -48,6 +48,7 @@ class _Hazard(TypedDict):
     stratum: str | None
     times: list[float]
     cumulative: list[float]
+    reference: float
 
 
 class _File(TypedDict):
@@ -234,4 +235,6 @@ def _hazard(found: _Hazard) -> Hazard:
     times, cumulative = found["times"], found["cumulative"]
     rises = all(a <= b for each in (times, [0, *cumulative]) for a, b in pairwise(each))
     _require(rises and len(times) == len(cumulative), "baseline_hazard must rise with its times")
-    return Hazard(found["stratum"], np.array(times, float), np.array(cumulative, float))
+    return Hazard(
+        found["stratum"], np.array(times, float), np.array(cumulative, float), found["reference"]
+    )

@@ -17,7 +17,8 @@ from ssnfit.solver.fitted.coding import TableCoding
 from ssnfit.solver.fitted.links import INVERSE_LINKS
 from ssnfit.solver.fitted.prediction import predict_many
 from ssnfit.solver.fitted.scores import Scores
-from ssnfit.solver.fitted.survival import Hazard, survival
+from ssnfit.solver.fitted.survival import survival
+from ssnfit.solver.model.losses.loss import Hazard
 from ssnfit.solver.model.matrices.polynomial import expanded_names
 
 PredictionType: TypeAlias = Literal["mean", "link", "class"]
@@ -108,7 +109,7 @@ class FittedModel:
         if not self.baseline_hazard or type != "mean":
             raise InputError("times", "times are for the predicted means of a model of survival")
         eta = self.predict_coded(rows.X, rows.offset, "link")
-        return survival(self.baseline_hazard, eta, times, strata)
+        return survival(self.baseline_hazard, eta, times, new_rows.strata_of(self, A, strata))
 
     def score(
         self,
@@ -119,13 +120,14 @@ class FittedModel:
         offset: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         status: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
         missing: Missing | None = None,
         match_levels: bool = False,
     ) -> Scores:
         """How well the model predicts b. Left out, b is the frame's column of the target's name."""
         how = new_rows.Reading(missing, match_levels, may_drop=True)
-        rows = new_rows.read_with_target(self, A, b, weights, offset, exposure, status, how)
-        return self.score_coded(rows.X, rows.y, rows.weights, rows.offset, rows.status)
+        rows = new_rows.read_with_target(self, A, b, weights, offset, exposure, status, strata, how)
+        return self.score_coded(rows.X, rows.y, rows.weights, rows.offset, rows.status, rows.strata)
 
     def predict_coded(
         self,
@@ -164,11 +166,12 @@ class FittedModel:
         y: Floats,
         weights: Floats | None = None,
         offset: Floats | None = None,
-        status: Floats | None = None,
+        status: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
     ) -> Scores:
         """`score` for a matrix of features. A class is given as its place among `classes`."""
         eta = self.predict_coded(X, offset, "link")
-        return judging.judge(self, eta, y, weights, offset, status)
+        return judging.judge(self, eta, y, weights, offset, status, strata)
 
     def require_type(self, type: str) -> None:
         """Raise InputError unless the model can give this type of prediction."""

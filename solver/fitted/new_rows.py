@@ -13,7 +13,6 @@ from scipy import sparse
 from ssnfit.solver.base.arrays import (
     AnyMatrix,
     Floats,
-    as_floats,
     as_matrix,
     as_targets,
     as_weights,
@@ -27,6 +26,7 @@ from ssnfit.solver.base.exposure import whole_offset
 from ssnfit.solver.base.labels import column_names, in_order, warn_of_row_order
 from ssnfit.solver.fitted import tables
 from ssnfit.solver.model.matrices.foreign import as_matrix_in_place
+from ssnfit.solver.model.losses.classes import read_labels, spelling
 
 if TYPE_CHECKING:
     from ssnfit.solver.fitted.model import FittedModel
@@ -56,7 +56,8 @@ class RowsWithTarget:
     offset: Floats | None
     y: Floats
     weights: Floats | None
-    status: Floats | None
+    status: np.ndarray | None
+    strata: np.ndarray | None
 
 
 def read(model: "FittedModel", A: Any, offset: Any, exposure: Any, how: Reading) -> Rows:
@@ -66,7 +67,8 @@ def read(model: "FittedModel", A: Any, offset: Any, exposure: Any, how: Reading)
     exposure = _per_row(A, exposure, "exposure", model.coding.exposure, is_needed=True)
     X, gap_rows = _features(model, A, how)
     whole = whole_offset(offset, exposure, X.shape[0])
-    return Rows(X, None if whole is None else read_offset(whole, X.shape[0]), gap_rows)
+    n_classes = len(model.intercepts) if model.link == "softmax" else 1
+    return Rows(X, None if whole is None else read_offset(whole, X.shape[0], n_classes), gap_rows)
 
 
 def read_with_target(
@@ -77,6 +79,7 @@ def read_with_target(
     offset: Any,
     exposure: Any,
     status: Any,
+    strata: Any,
     how: Reading,
 ) -> RowsWithTarget:
     coding, names, missing = model.coding, model.target_names or (), how.missing
@@ -87,6 +90,7 @@ def read_with_target(
         b = np.column_stack([tables.column(A, name, "b") for name in names])
     weights = _per_row(A, weights, "weights", coding.weights)
     status = _per_row(A, status, "status", coding.status)
+    strata = strata_of(model, A, strata)
     warn_of_row_order(A, {"b": b, "weights": weights}, stacklevel=3)
     b = tables.resolve(A, b, "b")
     rows = read(model, A, offset, exposure, how)
@@ -109,7 +113,8 @@ def read_with_target(
         None if rows.offset is None else rows.offset[kept],
         y,
         None if weights is None else as_weights(weights, count)[kept],
-        None if status is None else _read_status(status, count)[kept],
+        None if status is None else read_labels(status, count, 1, "status")[0][kept],
+        None if strata is None else read_labels(strata, count, 1, "strata")[0][kept],
     )
 
 
@@ -123,26 +128,18 @@ def warn_caller(message: str) -> None:
 
 def class_places(classes: Sequence[Hashable], labels: np.ndarray) -> Floats:
     """Each label's place among the classes. A file may spell 1 as "1.0", or "Yes" as "yes"."""
-    loose = {_spelling(name): place for place, name in enumerate(classes)}
+    loose = {spelling(name): place for place, name in enumerate(classes)}
     places: dict[Any, int] = {name: place for place, name in enumerate(classes)}
     cells = labels.ravel().tolist()
     for label in dict.fromkeys(cells):
         if label in places:
             continue
-        if len(loose) < len(classes) or _spelling(label) not in loose:
+        if len(loose) < len(classes) or spelling(label) not in loose:
             row = next(at for at, cell in enumerate(cells) if cell is label) // labels[:1].size
             message = f"the target is {reprlib.repr(label)} in row {row} (from 0)"
             raise InputError("b", f"{message}, but the model's classes are {reprlib.repr(classes)}")
-        places[label] = loose[_spelling(label)]
+        places[label] = loose[spelling(label)]
     return np.array([places[cell] for cell in cells], float).reshape(labels.shape)
-
-
-def _spelling(label: object) -> str | float:
-    text = str(label).strip().removesuffix(".").casefold()
-    try:
-        return float({"false": "0", "true": "1"}.get(text, text))
-    except ValueError:
-        return text
 
 
 def _per_row(A: Any, given: Any, option: str, fitted: str | None, is_needed: bool = False) -> Any:
@@ -157,11 +154,8 @@ def _per_row(A: Any, given: Any, option: str, fitted: str | None, is_needed: boo
     return None
 
 
-def _read_status(status: Any, count: int) -> Floats:
-    values = as_floats(status, "status")
-    if values.shape != (count,) or not np.isin(values, (0, 1)).all():
-        raise InputError("status", f"status must be 1 or 0 for each of the {count} rows")
-    return values
+def strata_of(model: "FittedModel", A: Any, given: Any) -> Any:
+    return _per_row(A, given, "strata", model.coding.strata)
 
 
 def _features(model: "FittedModel", A: Any, how: Reading) -> tuple[AnyMatrix, np.ndarray | None]:

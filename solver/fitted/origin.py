@@ -13,7 +13,7 @@ from ssnfit.solver.fitted import tables
 from ssnfit.solver.fitted.coding import TableCoding
 
 _TABLE_OPTIONS = ("missing", "drop", "categorical", "baseline", "na_values")
-PER_ROW = ("weights", "offset", "exposure")
+PER_ROW = ("weights", "offset", "exposure", "status", "strata")
 _SCALARS = (str, int, float, np.number, type(None))
 _MOST_RECORDED = 1000  # entries of one option
 
@@ -50,7 +50,9 @@ def prepare(A: Any, b: Any, given: Mapping[str, Any]) -> tuple[Any, Any, dict[st
         warn_of_row_order(A, {"b": b, **stated}, stacklevel=3)
         A, b, options, origin = code_fitted_rows(A, b, options, reading)
     vectors = tuple(name for name in stated if name not in named)
-    roles: dict[str, Any] = {name: name for name in vectors if name != "weights"} | named
+    roles: dict[str, Any] = {
+        name: name for name in vectors if name in ("offset", "exposure")
+    } | named
     coding = replace(origin.coding, **roles) if roles else origin.coding
     spec = _recorded(
         {name: value for name, value in given.items() if name not in stated and value is not None}

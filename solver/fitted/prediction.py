@@ -11,6 +11,7 @@ from scipy import sparse
 from ssnfit.solver.base.arrays import (
     AnyMatrix,
     Floats,
+    Integers,
     is_stored,
     read_offset,
     require_finite,
@@ -70,7 +71,7 @@ def predict_many(
     mean = loss_named(loss).mean
     eta = _linear(matrix, coef, intercepts, polynomial_degree, fit_intercept)
     if offset is not None:
-        eta += read_offset(offset, matrix.shape[0])[:, None]
+        eta += read_offset(offset, *eta.shape).reshape(len(eta), -1)
     return mean(eta)
 
 
@@ -105,3 +106,9 @@ def times_coefficients(rows: AnyMatrix, coef: AnyMatrix) -> Floats:
         return np.asarray(rows @ coef.toarray().T)
     product = coef @ rows.T
     return np.asarray(product.toarray() if sparse.issparse(product) else product).T
+
+
+def by_output(indices: Integers, values: Floats, n_outputs: int, n_features: int) -> AnyMatrix:
+    """A CSR row for each output, from rising indices that count through one output after another."""
+    ends = np.append(np.searchsorted(indices, n_features * np.arange(n_outputs)), len(indices))
+    return sparse.csr_array((values, indices % n_features, ends), (n_outputs, n_features))

@@ -35,14 +35,24 @@ class Predictor:
         type: PredictionType = "mean",
         missing: Missing | None = None,
         match_levels: bool = False,
+        times: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
     ) -> NDArray[Any]:
         """For new rows, unexpanded: the mean, the linear predictor (`"link"`) or the `"class"`.
 
         A frame's columns are matched by name, and coded as the fitted ones were. If the fit had
-        a vector of them, an offset that is left out is 0, and an exposure 1.
+        a vector of them, an offset that is left out is 0, and an exposure 1. With `times`, a Cox
+        model gives the probability of outliving each.
         """
         return self._lenient().predict(
-            A, offset, exposure=exposure, type=type, missing=missing, match_levels=match_levels
+            A,
+            offset,
+            exposure=exposure,
+            type=type,
+            missing=missing,
+            match_levels=match_levels,
+            times=times,
+            strata=strata,
         )
 
     def score(
@@ -53,6 +63,8 @@ class Predictor:
         weights: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
+        status: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
         missing: Missing | None = None,
         match_levels: bool = False,
     ) -> Scores:
@@ -63,6 +75,8 @@ class Predictor:
             weights=weights,
             offset=offset,
             exposure=exposure,
+            status=status,
+            strata=strata,
             missing=missing,
             match_levels=match_levels,
         )

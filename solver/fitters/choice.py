@@ -1,9 +1,12 @@
 """Which fitter serves a spec."""
 
+from dataclasses import replace
+
 from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.fitters import restoration
 from ssnfit.solver.fitters.capped import Capped
 from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.fitters.huber_delta import default_delta
 from ssnfit.solver.fitters.likelihood import Likelihood
 from ssnfit.solver.fitters.multipliers import WithMultipliers, is_long_series
 from ssnfit.solver.fitters.relaxed import Relaxed
@@ -14,6 +17,8 @@ from ssnfit.solver.model.spec import Spec
 
 
 def fitter_for(matrix: AnyMatrix, target: Floats, spec: Spec, threads: int) -> Fitter:
+    if spec.loss_options.get("delta", 0.0) is None:
+        spec = replace(spec, loss_options={"delta": default_delta(matrix, target, spec, threads)})
     fit = _in_one_stage(matrix, target, spec, threads)
     if spec.max_nonzeros is not None:
         fit = Capped(fit)

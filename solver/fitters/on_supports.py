@@ -87,7 +87,7 @@ class OnSupports(Fitter):
             seconds=seconds,
             certificate_scope="support",
             indices=columns[refit.indices],
-            n_features=self.problem.n_features,
+            n_features=self.problem.n_features // self.spec.n_outputs,
         )
 
     def with_spec(self, spec: Spec, threads: int) -> Self:

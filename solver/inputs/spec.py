@@ -12,6 +12,7 @@ from ssnfit.solver.base.arrays import as_weights, read_offset
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.labels import in_order, read_names
 from ssnfit.solver.base.routes import Route
+from ssnfit.solver.inputs import outputs
 from ssnfit.solver.inputs.combinations import require_meaning
 from ssnfit.solver.inputs.groups import read_groups
 from ssnfit.solver.inputs.per_feature import Features, read_factors, read_per_feature, require_room
@@ -52,6 +53,8 @@ def read_spec(
     loss = loss_named(options.get("loss"))
     given = checks.read_given({**options, "loss": None}, OPTIONS)
     values: dict[str, Any] = _DEFAULTS | given | {"loss": loss.name}
+    # `check` does not see the classes, and any number of them suits the same options.
+    n_outputs = (len(classes) if classes else 2) if loss.has_output_for_each_class else 1
     degree, fit_intercept = values["polynomial_degree"], values["fit_intercept"]
     size = expanded_size(n_features, degree, fit_intercept)
     if size > _MOST_FEATURES:
@@ -78,7 +81,7 @@ def read_spec(
     if "groups" in given:
         values["groups"] = read_groups(given["groups"], features, size)
     if "offset" in given:
-        values["offset"] = read_offset(given["offset"], n_samples)
+        values["offset"] = read_offset(given["offset"], n_samples, n_outputs)
     values["weights"] = as_weights(values["weights"], n_samples)
     if "cv" in given:
         require_usable_folds(given["cv"], values["weights"])
@@ -100,14 +103,17 @@ def read_spec(
     spec = Spec(
         strengths=strengths,
         n_features=size,
+        n_outputs=n_outputs,
         left_out=left_out,
         classes=classes,
-        loss_options={name: values[name] for name in loss.option_names},
+        loss_options=loss.read_options(
+            {name: values[name] for name in loss.option_names}, values["weights"]
+        ),
         nearest_start=_read_warm_start(given.get("warm_start", False)),
         **{name: values[name] for name in _PASSED_ON},
     )
     require_meaning(spec, many)
-    return spec
+    return outputs.repeated(spec, many)
 
 
 def _settle_bounds(values: dict[str, Any], given: Mapping[str, Any]) -> np.ndarray:

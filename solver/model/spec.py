@@ -62,6 +62,7 @@ class Spec:
     standardize: bool
     polynomial_degree: int
     n_features: int  # after expansion
+    n_outputs: int  # with several, what is for each feature below is repeated for each output
     feature_names: Names | None  # before it
     weights: Floats
     loss: str
@@ -80,6 +81,7 @@ class Spec:
     image_shape: tuple[int, ...] | None
     sum_to: float | None
     groups: Groups | None
+    shared_support: bool
     penalty: Callable[[Separable], Penalty] | None  # from the weighted ℓ1 norm within its bounds
     max_nonzeros: int | None
     relax: bool

@@ -60,7 +60,10 @@ def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figur
         if spec.leave_one_out:
             left_out[at], remarks = point.leave_one_out()
             warnings[at] += remarks
-    bic = deviance + freedom * math.log(data.problem.loss.total_weight)
+    count, misfit = data.problem.loss.total_weight, deviance
+    if loss.has_dispersion:  # as for squared error
+        misfit = np.where(deviance > 0, count * np.log(deviance / count), np.nan)
+    bic = misfit + freedom * math.log(count)
     # A null model that fits to rounding leaves nothing to explain.
     null, rounding = 2 * data.null.half_deviance, c.residual_rounding(figures[c.MAGNITUDE]) ** 2
     can_explain = data.has_best_levels & (null > 1e6 * rounding)
@@ -71,7 +74,7 @@ def deviance_figures(data: Glm, points: Points, l1: Floats, l2: Floats) -> Figur
         "deviance_explained": np.where(can_explain, 1 - deviance / null, np.nan),
         "degrees_of_freedom": freedom,
         "degrees_of_freedom_error": doubts,
-        "aic": deviance + 2 * freedom,
+        "aic": misfit + 2 * freedom,
         "bic": bic,
         "ebic": bic + freedom * math.log(spec.n_features),
         "loo_error": left_out,

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, overload
 
 import numpy as np
-from scipy import sparse
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.findings import (
@@ -21,10 +20,10 @@ from ssnfit.solver.fitted.links import loss_fields
 from ssnfit.solver.fitted.model import FittedModel
 from ssnfit.solver.fitted.origin import Origin
 from ssnfit.solver.fitted.plots import plot_path
-from ssnfit.solver.fitted.prediction import unexpanded_size
+from ssnfit.solver.fitted.prediction import by_output, unexpanded_size
 from ssnfit.solver.fitted.predictor import Predictor
 from ssnfit.solver.fitted.summary import describe
-from ssnfit.solver.model.losses.loss import Classes
+from ssnfit.solver.model.losses.loss import Classes, Hazard
 from ssnfit.solver.model.matrices.polynomial import expanded_names
 from ssnfit.solver.results.choices import CrossValidation, Selection, Stability
 
@@ -33,7 +32,7 @@ POINT_FIELDS = (
     "seconds", "kkt_residual", "kkt_relative", "duality_gap", "converged", "warm_start",
     "r_squared", "degrees_of_freedom", "aic", "bic", "ebic", "loo_error", "l1_ratio",
     "certificate_scope", "deviance", "deviance_explained", "cv_error", "route",
-    "degrees_of_freedom_error",
+    "degrees_of_freedom_error", "delta",
 )  # fmt: skip
 _UNCHOSEN = Finding(
     "The model is the last point of the last l1_ratio. Add cv to choose among the ratios.",
@@ -58,7 +57,7 @@ class Solution(Predictor):
     l2: float
     alpha: float
     l1_ratio: float | None = None  # with `alpha`, it gives these l1 and l2
-    intercept: float
+    intercept: Any  # a number, or under the multinomial loss an array with one for each class
     nnz: int
     objective: float
     method: str
@@ -78,12 +77,14 @@ class Solution(Predictor):
     ebic: float | None = None
     loo_error: float | None = None
     certificate_scope: str = "all"  # or "support": optimal given which coefficients may be nonzero
-    deviance: float | None = None  # this and the next are for the logistic and Poisson losses
+    deviance: float | None = None  # this and the next are for every loss but squared error
     deviance_explained: float | None = None
     cv_error: float | None = None  # where each of several targets chose its own point
+    delta: float | None = None  # of Huber's loss
+    baseline_hazard: tuple[Hazard, ...] = field(default=(), repr=False)  # of Cox's
     loss: str = "squared"
     multipliers: tuple[Floats, ...] | None = field(default=None, repr=False)
-    classes: Classes | None = None  # the target's two values, the event last
+    classes: Classes | None = None  # the target's values; of two, the event is last
     stability: Stability | None = field(default=None, repr=False)  # on the model that `fit` gives
     warnings: tuple[str, ...] = ()
     notices: tuple[str, ...] = field(default=(), repr=False)  # what asks for no action
@@ -98,8 +99,8 @@ class Solution(Predictor):
 
     @property
     def coef(self) -> Floats:
-        coef = np.zeros(self.n_features)
-        coef[self.indices] = self.values
+        coef = np.zeros((*np.shape(self.intercept), self.n_features))
+        coef.ravel()[self.indices] = self.values
         return coef
 
     @property
@@ -108,12 +109,14 @@ class Solution(Predictor):
         if self.feature_names is None:
             return None
         names = [str(name) for name in self.feature_names]
-        return expanded_names(names, self.polynomial_degree, self.fit_intercept, self.indices)
+        return expanded_names(
+            names, self.polynomial_degree, self.fit_intercept, self.indices % self.n_features
+        )
 
     @property
     def event(self) -> Hashable:
-        """The class whose probability `predict` gives. None unless the target has classes."""
-        return self.classes[1] if self.classes else None
+        """The class whose probability `predict` gives. None unless it gives just one."""
+        return self.classes[1] if self.classes and not np.ndim(self.intercept) else None
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -130,11 +133,12 @@ class Solution(Predictor):
         remembered = dict(self._remembered())
         if len(names := remembered["target_names"] or ()) > 1:
             remembered["target_names"] = [names[self.index]]
-        shape = (1, self.n_features)
+        intercepts = np.atleast_1d(self.intercept)
         return FittedModel(
-            **loss_fields(self.loss, remembered["spec"]),
-            coefficients=sparse.csr_array((self.values, self.indices, [0, self.nnz]), shape),
-            intercepts=np.array([self.intercept]),
+            **loss_fields(self.loss, remembered["spec"], self.delta),
+            coefficients=by_output(self.indices, self.values, len(intercepts), self.n_features),
+            intercepts=intercepts,
+            baseline_hazard=self.baseline_hazard,
             n_inputs=unexpanded_size(self.n_features, self.polynomial_degree, self.fit_intercept),
             feature_names=self.feature_names,
             classes=self.classes,

@@ -19,7 +19,7 @@ from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.results.figures import OPTIONAL_FIELDS, Figures, figures_of
 from ssnfit.solver.results.solution import POINT_FIELDS, Solution, summarize_warnings
 
-_OPTIONAL = {"l1_ratio", "cv_error", "deviance", "deviance_explained", *OPTIONAL_FIELDS}
+_OPTIONAL = {"delta", "l1_ratio", "cv_error", "deviance", "deviance_explained", *OPTIONAL_FIELDS}
 _SHARED = ("n_features", "polynomial_degree", "fit_intercept", "feature_names", "loss", "classes")
 
 
@@ -143,9 +143,13 @@ def tabulate(
         "warm_start": np.array(warm_starts),
         **figures,
     }
+    if "delta" in spec.loss_options:
+        fields["delta"] = np.full(count, spec.loss_options["delta"])
+    if spec.n_outputs > 1:
+        fields["intercept"] = np.fromiter(points.intercepts(spec.n_outputs).copy(), object)
     points.indices.flags.writeable = points.values.flags.writeable = False
     model = {
-        "n_features": problem.n_features,
+        "n_features": problem.n_features // spec.n_outputs,
         "polynomial_degree": spec.polynomial_degree,
         "fit_intercept": spec.fit_intercept,
         "feature_names": spec.feature_names,

@@ -66,9 +66,8 @@ def score(
         return FoldScore((0.0,) * len(l1), 0.0, True, strengths)
     points, _ = fold.fit.solve(l1 * fold.share, l2 * fold.share, report)
     curves = full.loss.held_out(partial(fold.predictors, points), fold.train, fold.test)
-    if full.spec.cv.measure == "absolute_error":
-        misses = full.loss.absolute_errors(fold.predictors(points, fold.test), fold.test)
-        curves["absolute_errors"] = full.spec.weights[fold.test] @ misses / weight
+    if (measure := full.spec.cv.measure) and _CURVES.get(measure, "errors") not in curves:
+        curves |= full.loss.on_request(measure, fold.predictors(points, fold.test), fold.test)
     figures: dict[str, Any] = {name: tuple(curve.tolist()) for name, curve in curves.items()}
     converged = bool(have_converged(fold.fit.problem, points).all())
     return FoldScore(weight=weight, converged=converged, strengths=strengths, **figures)
@@ -97,7 +96,9 @@ def combine_folds(path: Path, scores: Sequence[FoldScore], cv: AnyCV) -> Path:
         raise InputError("cv.measure", message)
 
     error_rate, auc = _mean_curve(counted, "error_rate"), _mean_curve(counted, "auc")
-    warnings = [Finding(_NO_AUC, "figure_left_out")] * (error_rate is not None and auc is None)
+    warnings = [Finding(_NO_AUC, "figure_left_out")] * (
+        "auc" in loss.other_measures and error_rate is not None and auc is None
+    )
     if (curve := _mean_curve(counted, measure)) is None:
         message = _NO_PAIRS.format(measure=measure, own=loss.measure)
         warnings, measure = [Finding(message, "figure_left_out")], loss.measure

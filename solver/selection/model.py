@@ -5,9 +5,11 @@ from dataclasses import replace
 from ssnfit.solver.base.progress import Report
 from ssnfit.solver.base.threads import in_parallel, worth_using
 from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.model.losses.cox import Cox
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.results.solution import Path, Solution
 from ssnfit.solver.selection import rules
+from ssnfit.solver.selection.baseline import with_baseline_hazards
 from ssnfit.solver.selection.cross_validation import FoldScore, combine_folds
 from ssnfit.solver.selection.folds import count_folds
 from ssnfit.solver.selection.plan import Plan
@@ -29,6 +31,8 @@ def choose_model(fit: Fitter, began: float) -> Path:
         spec.progress(int(parts * done), parts * (solves + len(samples)))
 
     path = (_by_plan if spec.select is None else rules.choose)(fit, report, began)
+    if issubclass(spec.loss_type, Cox):
+        path = with_baseline_hazards(fit, path)
     if not samples:
         return path
     counted = tally(fit, path.model.l1, path.model.l2, samples, lambda done: report(solves + done))

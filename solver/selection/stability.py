@@ -42,7 +42,8 @@ def tally(
         strengths = np.array([[l1], [l2]]) * (spec.weights[rows].sum() / spec.weights.sum())
         fit = full.on_rows(rows, max(full.threads // side_by_side, 1))
         points, _ = fit.solve(strengths[0], strengths[1], unheard)
-        return points.indices, bool(points.converged(spec.tol).all())
+        features = points.indices % spec.n_features  # for any of several outputs
+        return np.unique(features), bool(points.converged(spec.tol).all())
 
     counts, converged = np.zeros(full.problem.n_features, np.int64), True
     for done, (selected, is_proved) in enumerate(in_parallel(select, samples, side_by_side), 1):

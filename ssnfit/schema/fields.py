@@ -36,6 +36,10 @@ _Label = Annotated[
     Annotated[Integer, Tag("<number>")] | Annotated[StrictStr, Tag("<text>")],
     by_json_type("a whole number or text"),
 ]
+_Value = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[StrictStr, Tag("<text>")],
+    by_json_type("a number or text"),
+]
 
 
 class SparseMatrix(Request):
@@ -131,6 +135,10 @@ def _json_type(kind: kinds.Kind) -> Any:
             return _Numbers
         case kinds.PerFeature():
             return _PerFeature
+        case kinds.Label():
+            return _Value
+        case kinds.PerClass():
+            return _per_class(kind.words)
         case kinds.RowLabels():
             return Annotated[list[Integer], Field(fail_fast=True)]
         case kinds.ColumnLabels():
@@ -156,6 +164,15 @@ def _column_labels(names: tuple[str, ...]) -> Any:
         | Annotated[list[_Label | None], Field(fail_fast=True), Tag("<list>")]
         | Annotated[dict[StrictStr, _Label | None], Tag("<object>")],
         by_json_type(f"{quoted}, a list with a label for each feature, or an object by name"),
+    ]
+
+
+def _per_class(names: tuple[str, ...]) -> Any:
+    words: Any = Literal[names]
+    quoted = ", ".join(f'"{name}"' for name in names)
+    return Annotated[
+        Annotated[words, Tag("<text>")] | Annotated[dict[StrictStr, Number], Tag("<object>")],
+        by_json_type(f"{quoted} or an object with a number for some classes"),
     ]
 
 

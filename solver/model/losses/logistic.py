@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ssnfit.solver.base.arrays import Floats, Integers, as_targets
 from ssnfit.solver.base.errors import InputError
-from ssnfit.solver.model.losses.classes import read_labels
+from ssnfit.solver.model.losses.classes import place_of, read_labels
 from ssnfit.solver.model.losses.elementary import exp, log1p
 from ssnfit.solver.model.losses.loss import Classes
 from ssnfit.solver.model.losses.ranking import pairs_in_order
@@ -26,6 +26,7 @@ class Logistic(RowLoss):
     formula = "(log(1 + exp ηᵢ) − bᵢηᵢ)"
     aliases = ("binomial", "bernoulli", "logit", "log_loss")
     other_measures = ("auc", "error_rate", "absolute_error")
+    option_names = ("event", "class_weight")
     no_minimum = "unpenalized features separate the classes, on all rows or on some"
     no_intercept = "the rows that have weight are all of one class"
 
@@ -44,6 +45,8 @@ class Logistic(RowLoss):
         if all(isinstance(each, int | float) for each in (values[0], values[-1])):
             is_fraction = len(values) > 2 or any(0 < each < 1 for each in values)
             if is_fraction and values[0] >= 0 and values[-1] <= 1:
+                if options.get("event") is not None:
+                    raise InputError("event", "event names a class, but b holds proportions")
                 return as_targets(labels, n_samples, ndim), None
         if len(values) == 1:
             message = f"b has one class alone, {reprlib.repr(values[0])}"
@@ -51,7 +54,9 @@ class Logistic(RowLoss):
         if len(values) > 2:
             message = f"b has {len(values)} different values, {reprlib.repr(values)}"
             need = "the logistic loss needs two, or proportions from 0 to 1"
-            raise InputError("b", f"{message}; {need}")
+            raise InputError("b", f"{message}; {need}. For more classes use `loss=multinomial`")
+        if options.get("event") is not None and not place_of(options["event"], values, "event"):
+            values.reverse()
         return as_targets(labels == values[1], n_samples, ndim), (values[0], values[1])
 
     @staticmethod

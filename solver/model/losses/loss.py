@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers, as_targets
+from ssnfit.solver.base.errors import InputError
 
 if TYPE_CHECKING:
     from ssnfit.solver.model.spec import Spec
@@ -37,6 +38,22 @@ class Hinge(NamedTuple):
     high: float
 
 
+class Hazard(NamedTuple):
+    """The cumulative hazard of a row whose linear predictor is `reference`. It rises in steps."""
+
+    stratum: str | None
+    times: Floats
+    cumulative: Floats
+    reference: float = 0.0  # near the fitted rows', so that nothing overflows
+
+
+def require_rows(is_usable: np.ndarray, b: Floats, need: str) -> None:
+    """Names the first value of the target that is not usable."""
+    if not is_usable.all():
+        where = tuple(np.argwhere(~is_usable)[0])
+        raise InputError("b", f"b is {b[where]:g} in row {where[0]} (counting from 0); {need}")
+
+
 class Loss(ABC):
     name: ClassVar[str]
     title: ClassVar[str]  # as it stands in a sentence
@@ -47,6 +64,8 @@ class Loss(ABC):
     aliases: ClassVar[tuple[str, ...]] = ()  # what other tools call it
     option_names: ClassVar[tuple[str, ...]] = ()  # the options that are its own
     ignores_level: ClassVar[bool] = False  # it is the same if every entry of η rises alike
+    has_output_for_each_class: ClassVar[bool] = False
+    has_dispersion: ClassVar[bool] = False  # the noise has a size of its own, which criteria fit
     is_smooth: ClassVar[bool] = True  # if not, it must have a `hinge`
     no_minimum: ClassVar[str] = ""  # why it can fall for ever along unpenalized columns
     no_intercept: ClassVar[str] = ""  # why it can along the intercept alone
@@ -65,6 +84,11 @@ class Loss(ABC):
     ) -> tuple[Floats, Classes | None]:
         """The target as numbers, and the values that 0, 1, … stand for if it has classes."""
         return as_targets(b, n_samples, ndim), None
+
+    @classmethod
+    def read_options(cls, options: Mapping[str, Any], weights: Floats) -> dict[str, Any]:
+        """Its own options, as an instance takes them."""
+        return dict(options)
 
     @classmethod
     def require_suitable(cls, spec: "Spec") -> None:
@@ -93,6 +117,13 @@ class Loss(ABC):
         """The loss in that form, if it has one. It then needs no reweighting beside constraints."""
         return None
 
+    def on_request(self, measure: str, eta: Floats, rows: Integers) -> dict[str, Floats]:
+        """The fields of a `FoldScore` that only this one of `other_measures` needs."""
+        if measure != "absolute_error":
+            return {}
+        shares = self.weights[rows] / self.weights[rows].sum()
+        return {"absolute_errors": shares @ self.absolute_errors(eta, rows)}
+
     def absolute_errors(self, eta: Floats, rows: Integers) -> Floats:
         """Of the predictions for these rows, with a column for each point."""
         return np.abs(self.mean(eta) - self.b[rows, None])
@@ -104,6 +135,10 @@ class Loss(ABC):
     def contrasts(self, moves: Floats) -> Floats:
         """All that the loss sees of some moves of η, which are columns."""
         return moves
+
+    def contrast_residual(self, residual: Floats) -> Floats:
+        """The size of the residual's pull along each of `contrasts` that has an open side."""
+        return residual
 
     def has_best_levels(self) -> bool:
         sides = self.open_sides()[np.tile(self.weights > 0, self.n_outputs)]

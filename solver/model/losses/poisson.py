@@ -9,7 +9,7 @@ import numpy as np
 from ssnfit.solver.base.arrays import Floats, as_targets
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.model.losses.elementary import LARGEST_EXPONENT, exp, expm1
-from ssnfit.solver.model.losses.loss import Classes
+from ssnfit.solver.model.losses.loss import Classes, require_rows
 from ssnfit.solver.model.losses.row_loss import RowLoss
 from ssnfit.solver.model.penalties.coordinate import Reals, pick
 
@@ -32,10 +32,8 @@ class Poisson(RowLoss):
         cls, b: Any, n_samples: int, ndim: int, options: Mapping[str, Any]
     ) -> tuple[Floats, Classes | None]:
         counts = as_targets(b, n_samples, ndim)
-        if counts.min() < 0 or counts.max() > _LARGEST_COUNT:
-            where = tuple(np.argwhere((counts < 0) | (counts > _LARGEST_COUNT))[0])
-            message = f"b is {counts[where]:g} in row {where[0]} (counting from 0)"
-            raise InputError("b", f"{message}; the {cls.name} loss needs counts from 0 to 1e50")
+        is_usable = (counts >= 0) & (counts <= _LARGEST_COUNT)
+        require_rows(is_usable, counts, f"the {cls.name} loss needs counts from 0 to 1e50")
         if not counts.any():
             message = f"every count in b is 0, so the {cls.name} loss has no rate to fit"
             raise InputError("b", message)
