@@ -8,6 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from ssnfit import solver
+from ssnfit.app.vocabulary import class_name
 from ssnfit.predicting.output import as_text
 from ssnfit.store.result_format import FIELDS, WORDS
 from ssnfit.store.results import FitResult
@@ -52,19 +53,24 @@ def encode_csv(lines: Iterable[list[Any]]) -> Iterator[bytes]:
 
 
 def _lines(result: FitResult) -> Iterator[list[object]]:
-    has_targets = result.model_index is None
+    has_targets, has_classes = result.model_index is None, result.n_outputs > 1
     model_columns = ["target", "target_name"] if has_targets else ["point"]
-    yield [*model_columns, "l1", "l2", "feature", "name", "coefficient"]
-    l1, l2, intercepts = (result.column(name).tolist() for name in ("l1", "l2", "intercept"))
+    yield [*model_columns, "l1", "l2", *["class"] * has_classes, "feature", "name", "coefficient"]
+    l1, l2 = (result.column(name).tolist() for name in ("l1", "l2"))
     target_names = result.labels.target_names
-    for index in range(len(result)):
+    classes = (
+        [[as_text(class_name(each))] for each in result.classes or ()] if has_classes else [[]]
+    )
+    outputs = [result.of_output(output) for output in range(result.n_outputs)]
+    for index, intercepts in enumerate(result.intercepts.tolist()):
         target_name = [as_text(target_names[index]) if target_names else ""] if has_targets else []
-        model = [index, *target_name, repr(l1[index]), repr(l2[index])]
-        yield [*model, "", "(intercept)", intercepts[index]]
-        coef = result.coef(index)
-        names = coef.names or [""] * len(coef.indices)
-        for feature, name, value in zip(coef.indices, names, coef.values, strict=True):
-            yield [*model, feature, as_text(name), value]
+        for whose, output, intercept in zip(classes, outputs, intercepts, strict=True):
+            model = [index, *target_name, repr(l1[index]), repr(l2[index]), *whose]
+            yield [*model, "", "(intercept)", intercept]
+            coef = output.coef(index)
+            names = coef.names or [""] * len(coef.indices)
+            for feature, name, value in zip(coef.indices, names, coef.values, strict=True):
+                yield [*model, feature, as_text(name), value]
 
 
 def write_npz(result: FitResult, file: IO[bytes]) -> None:
@@ -85,8 +91,10 @@ def write_npz(result: FitResult, file: IO[bytes]) -> None:
     arrays["loss"] = np.array(result.spec.loss)
     if result.classes is not None:
         arrays["classes"] = np.array(result.classes)
+    if result.n_outputs > 1:
+        arrays["intercepts"] = result.intercepts
     # Only columns in use are named, because an expansion can have millions of others.
-    used = np.unique(coef.indices)
+    used = np.unique(coef.indices % result.n_columns)
     if (names := result.names(used.tolist())) is not None:
         arrays |= {"name_indices": used, "names": np.array(names, dtype=np.str_)}
     if result.labels.target_names is not None:

@@ -23,6 +23,7 @@ from ssnfit.app.submission import Reply
 from ssnfit.predicting.output import OutputFormat, predict_blocks, write_predictions
 from ssnfit.predicting.rows import dataset_rows, layout_of
 from ssnfit.predicting.scoring import score_source
+from ssnfit.solver.fitted.survival import at_times
 from ssnfit.store.dataset import Dataset
 from ssnfit.store.prediction_input import Order, Rows
 from ssnfit.store.service import Store
@@ -47,6 +48,7 @@ class Predict(BaseModel):
         given, options = named_dataset(store, self.owner, source, self.options)
         model = options.fitted(store, self.owner, self.fit_id)
         model.require_type(options.type)
+        model = at_times(model, options.times, options.type)
         limits = ReadLimits.from_settings(store.settings)
         how = expected_rows(store, self.owner, self.fit_id, model), options, limits
         if isinstance(given, Dataset):
@@ -69,6 +71,7 @@ class Predict(BaseModel):
             fit=self.fit_id,
             index=options.target_index if options.point is None else options.point,
             type=options.type,
+            times=options.times,
             output_format=format,
             id_column=layout.id_column,
             warnings=list(map(str, layout.warnings)),

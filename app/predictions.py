@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, TypeVar
 
-from pydantic import Field, ValidationError
+from pydantic import Field, FiniteFloat, ValidationError
 
 from ssnfit import solver
 from ssnfit.app.bodies import Source
@@ -74,6 +74,12 @@ class PredictQuery(ScoreQuery):
     )
     type: PredictionType = Field(
         default="mean", description="The mean, the linear predictor, or the likeliest class."
+    )
+    times: list[FiniteFloat] = Field(
+        default_factory=list,
+        max_length=1000,
+        description="For the cox loss: give the probability of outliving each of these times. "
+        "With strata, there is a column for each stratum and time.",
     )
     output_format: OutputFormat | None = Field(
         default=None, description="Unset, the `Accept` header chooses, and otherwise it is JSON."

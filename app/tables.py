@@ -27,11 +27,11 @@ def table_chunks(result: FitResult, name: TableName) -> Iterator[bytes]:
 
 
 def _points(result: FitResult) -> Iterator[list[Any]]:
-    cv, names, classes = result.cv, result.labels.target_names, result.classes
+    cv, names = result.cv, result.labels.target_names
     of_folds = {
         head: values for head, field in _OF_FOLDS.items() if (values := getattr(cv, field, None))
     }
-    shared = {"loss": result.spec.loss, "event": classes[1] if classes else None}
+    shared = {"loss": result.spec.loss, "event": result.event}
     heads = [*Point.model_fields, *list(_OF_FOLDS)[1:], *shared, "is_model", "target_name"]
     yield heads
     for first in range(0, len(result), _ROWS_AT_ONCE):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ssnfit.options import RANKING_MEASURES
 from ssnfit.schema.results import CrossValidation
+from ssnfit.schema.spec import FitSpec
 from ssnfit.solver.model.losses.registry import LOSSES
 
 RULES = {
@@ -33,13 +34,19 @@ SCORES = {
 _USES = {
     "squared": "For a quantity.",
     "logistic": "For yes or no.",
+    "multinomial": "For several classes.",
     "poisson": "For counts.",
+    "gamma": "For amounts above zero.",
+    "tweedie": "For amounts, often zero.",
+    "cox": "For times to an event.",
+    "huber": "For a quantity with outliers.",
     "quantile": "For a median or a tail.",
 }
-_SCALES = {"poisson": "rate"}
+_SCALES = {"poisson": "rate", "cox": "hazard"}
 _MEASURES = {
     "squared_error": "mean squared error",
     "deviance": "mean deviance",
+    "huber_loss": "mean Huber loss",
     "quantile_loss": "mean quantile loss",
     "auc": "AUC",
 }
@@ -58,6 +65,12 @@ def words_of(loss: str) -> LossWords:
     most_classes = {"logit": 2, "softmax": sys.maxsize}.get(kind.link, 0)
     scale = {"logit": "odds", "log": "mean"}.get(kind.link, "")
     return LossWords(loss.capitalize(), _USES.get(loss, ""), _SCALES.get(loss, scale), most_classes)
+
+
+def has_intercept(spec: FitSpec) -> bool:
+    """A loss that cannot see the level of its one output has none."""
+    kind = LOSSES[spec.loss]
+    return spec.fit_intercept and (kind.has_output_for_each_class or not kind.ignores_level)
 
 
 class Quality(NamedTuple):

@@ -2,7 +2,14 @@
 
 from ssnfit.reference.docstrings import document
 from ssnfit.solver.options import OPTIONS
-from ssnfit.solver.sklearn.likelihoods import LogisticElasticNet, PoissonElasticNet
+from ssnfit.solver.sklearn.likelihoods import (
+    GammaElasticNet,
+    HuberElasticNet,
+    LogisticElasticNet,
+    PoissonElasticNet,
+    QuantileElasticNet,
+    TweedieElasticNet,
+)
 from ssnfit.solver.sklearn.logistic import LogisticRegression, LogisticRegressionCV
 from ssnfit.solver.sklearn.regressors import ElasticNet, ElasticNetCV, Lasso, LassoCV
 from ssnfit.solver.sklearn.ridge import Ridge, RidgeCV
@@ -10,6 +17,10 @@ from ssnfit.solver.sklearn.ridge import Ridge, RidgeCV
 __all__ = [
     "ElasticNet",
     "ElasticNetCV",
+    "GammaElasticNet",
+    "HuberElasticNet",
+    "QuantileElasticNet",
+    "TweedieElasticNet",
     "Lasso",
     "LassoCV",
     "LogisticElasticNet",

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssnfit.config.settings import MIB
+from ssnfit.solver.fitted.survival import at_times
 from ssnfit.store.blobs import disk_errors
 from ssnfit.store.database import patiently
 from ssnfit.store.prediction_input import Rows
@@ -35,6 +36,7 @@ def run_prediction(
 
     order, started = task.order, time.perf_counter()
     model = patiently(lambda: store.fits.result(task.owner, order.fit)).fitted(order.index)
+    model = at_times(model, order.times, order.type)
     rows = Rows.from_bundle(patiently(lambda: store.vault.unpack(packed_rows)))
     columns = output.column_names(model, order.type)
     layout = output.Layout(columns, order.id_column, rows.ids, order.warnings)

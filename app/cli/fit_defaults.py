@@ -28,6 +28,8 @@ class DataSummary(BaseModel):
 
 def with_defaults(spec: FitSpec, data: DataSummary) -> FitSpec:
     stated = spec.model_fields_set
+    if data.reading.status and "loss" not in stated:  # no other loss takes one
+        spec = spec.model_copy(update={"loss": "cox"})
     if data.convolution and "fit_intercept" not in stated:
         # A blur keeps a constant image constant, so an intercept would take the image's level.
         spec = spec.model_copy(update={"fit_intercept": False})

@@ -26,6 +26,8 @@ READING_FLAGS: Flags = {
     "offset": flag("COLUMN", str, "a term added to the linear predictor as it stands"),
     "exposure": flag("COLUMN", str, "an amount such as years at risk, whose logarithm is added"),
     "fold_column": flag("COLUMN", str, "rows with the same value there are held out together"),
+    "status": flag("COLUMN", str, "for the cox loss: 1 for an event, and 0 if censored"),
+    "strata": flag("COLUMN", str, "for the cox loss: each value has its own baseline hazard"),
     "drop": _columns("columns to leave out"),
     "categorical": _columns("columns to turn into indicators, whatever they look like"),
     "baseline": _columns("the value with no indicator: first, most_frequent or COLUMN=VALUE")

@@ -1,6 +1,7 @@
 """A fit as text for a person, or as JSON for a program."""
 
 import json
+from bisect import bisect_left
 from collections.abc import Sequence
 
 from rich.cells import cell_len
@@ -8,8 +9,18 @@ from rich.cells import cell_len
 from ssnfit.app.cli.advice import printable
 from ssnfit.app.cli.fit_request import Outcome
 from ssnfit.app.cli.fit_terms import Terms
-from ssnfit.app.vocabulary import RULES, best_of, class_name, describe_shape, measure_of, quality_of
+from ssnfit.app.vocabulary import (
+    RULES,
+    best_of,
+    class_name,
+    describe_shape,
+    has_intercept,
+    measure_of,
+    quality_of,
+)
 from ssnfit.schema.results import (
+    ClassCoef,
+    Coef,
     CrossValidation,
     Model,
     OmittedCoef,
@@ -49,7 +60,7 @@ def as_text(outcome: Outcome, top: int) -> str:
         facts += _describe_model(result.model, result, spec)
         is_image = result.image is not None and len(result.image.shape) > 1
         is_listed = not is_image and not isinstance(result.model.coef, OmittedCoef)
-        tables = [_coefficients(result.model, terms, top)] if is_listed else []
+        tables = _coefficient_tables(result, result.model, terms, top) if is_listed else []
         if result.cv is None and result.selection is None and len(result.points) > 1:
             tables.insert(
                 0, _path(result.points, spec.loss, top) + "\n\nThe last point:" * is_listed
@@ -84,6 +95,10 @@ def _describe_data(outcome: Outcome) -> str:
         parts.append(f"exposure {reading.exposure}")
     if reading.fold_column:
         parts.append(f"folds by {reading.fold_column}")
+    if reading.status:
+        parts.append(f"status {reading.status}")
+    if reading.strata:
+        parts.append(f"strata {reading.strata}")
     how = [reading.format, *(["decimal comma"] if reading.decimal == "," else [])]
     how += ["no header"] if reading.header is False else []
     how += ["transposed"] if reading.transposed else []
@@ -92,8 +107,11 @@ def _describe_data(outcome: Outcome) -> str:
 
 
 def _describe_problem(result: Result, spec: FitSpec) -> list[tuple[str, str]]:
+    delta = result.model and result.model.delta
     parts = {
         f"{spec.loss} loss": spec.loss != "squared",
+        f"delta {delta or 0:.6g}": delta,
+        "shared support": spec.shared_support,
         "grouped features": spec.groups is not None,
         f"coefficients sum to {spec.sum_to or 0:.15g}": spec.sum_to is not None,
         f"at most {_count(spec.max_nonzeros or 0, 'nonzero')}": spec.max_nonzeros,
@@ -105,7 +123,9 @@ def _describe_problem(result: Result, spec: FitSpec) -> list[tuple[str, str]]:
     }
     stated = ", ".join(part for part, applies in parts.items() if applies)
     facts = [("Model", stated)] if stated else []
-    if result.classes is not None:
+    if result.classes is not None and result.event is None:
+        facts.append(("Classes", ", ".join(map(class_name, result.classes))))
+    elif result.classes is not None:
         other, event = map(class_name, result.classes)
         is_logistic = spec.loss == "logistic"
         facts.append(
@@ -163,9 +183,23 @@ def _scope(points: Sequence[Point]) -> str:
     return " on the chosen support, with no claim of a global optimum" * is_partial
 
 
+def _coefficient_tables(result: Result, model: Model, terms: Terms, top: int) -> list[str]:
+    if not isinstance(coef := model.coef, ClassCoef):
+        return [_coefficients(model, terms, top)]
+    tables = []
+    for place, name in enumerate(result.classes or ()):
+        own = slice(bisect_left(coef.classes, place), bisect_left(coef.classes, place + 1))
+        part = Coef(indices=coef.indices[own], values=coef.values[own], names=None)
+        alone = model.model_copy(
+            update={"coef": part, "intercept": (model.intercepts or ())[place]}
+        )
+        tables.append(f"Class {printable(class_name(name))}\n{_coefficients(alone, terms, top)}")
+    return tables
+
+
 def _coefficients(model: Model, terms: Terms, top: int) -> str:
     ranked = terms.largest_first(model)
-    rows = [("(intercept)", model.intercept)] * terms.spec.fit_intercept + ranked[: top or None]
+    rows = [("(intercept)", model.intercept)] * has_intercept(terms.spec) + ranked[: top or None]
     values = _align_points([f"{value:.6g}" for _, value in rows])
     cells = [[name, value] for (name, _), value in zip(rows, values, strict=True)]
     return _table(["feature", "coefficient"], cells, "<<") + _more(len(ranked), top, "smaller")

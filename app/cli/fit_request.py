@@ -17,6 +17,7 @@ from ssnfit.app.cli.output_files import writable
 from ssnfit.app.cli.spec_flags import spec_fields
 from ssnfit.app.readers import ReadOptions
 from ssnfit.app.schemas import Predictions
+from ssnfit.app.vocabulary import class_name
 from ssnfit.schema.results import Result, TargetFit
 from ssnfit.schema.spec import FitSpec
 from ssnfit.schema.validation import list_mistakes
@@ -50,6 +51,8 @@ class Outcome:
 
     @property
     def target_names(self) -> list[str]:
+        if self.result.classes and self.result.event is None:
+            return list(map(class_name, self.result.classes))
         several = [target.name or f"y[{target.index}]" for target in self.targets]
         return several or self.data.reading.target
 

@@ -3,6 +3,7 @@
 import argparse
 
 from ssnfit.app.cli.fit_flags import READING_FLAGS
+from ssnfit.app.cli.flag_kinds import number
 
 # The model settles these.
 _OF_THE_FIT = ("categorical", "baseline", "fold_column")
@@ -26,6 +27,12 @@ def add_predict_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("mean", "link", "class"),
         default="mean",
         help="the mean (default), the linear predictor, or the likeliest class",
+    )
+    parser.add_argument(
+        "--times",
+        metavar="T[,T...]",
+        type=lambda text: list(map(number, text.split(","))),
+        help="for the cox loss: give the probability of outliving each of these times",
     )
     parser.add_argument(
         "--id-column",

@@ -22,6 +22,7 @@ from ssnfit.predicting.scoring import score_source
 from ssnfit.schema.scores import Figures, Score
 from ssnfit.schema.validation import list_mistakes
 from ssnfit.solver.fitted.loading import parse_model
+from ssnfit.solver.fitted.survival import at_times
 
 
 def predict(args: argparse.Namespace) -> int:
@@ -31,6 +32,7 @@ def predict(args: argparse.Namespace) -> int:
     with _refusals():
         model, source, options = _inputs(args)
         model.require_type(args.type)
+        model = at_times(model, args.times, args.type)
         with reading_errors():
             id_column = args.id_column or FIND_ID_COLUMN
             rows = read_rows(source, expected_by(model), options, read_limits(), id_column)

@@ -113,7 +113,9 @@ def frequencies(result: FitResult) -> Frequencies | None:
     if (listed := result.stability(_LISTED)) is None or result.model_index is None:
         return None
     percentages = 100 * result.bundle.arrays["frequency"]
-    in_model = np.isin(listed.indices, row_of(result.coefficients(), result.model_index)[0])
+    in_model = np.isin(
+        listed.indices, row_of(result.coefficients(), result.model_index)[0] % result.n_columns
+    )
     rows = [
         Ranked(name, value, round(value, 2), "positive" if is_used else "unused")
         for name, value, is_used in zip(

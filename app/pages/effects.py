@@ -12,6 +12,7 @@ import numpy as np
 
 from ssnfit.app.pages.coefficients import largest, row_of
 from ssnfit.app.pages.terms import Terms
+from ssnfit.app.vocabulary import has_intercept
 from ssnfit.store.dataset import Floats
 from ssnfit.store.results import FitResult
 
@@ -41,12 +42,13 @@ class Effects:
     rows: list[Effect]
     count: int
     intercept: float  # with each text column at its reference
+    has_intercept: bool
     are_scaled: bool  # or else a size is just a coefficient's
 
 
 def rank_effects(result: FitResult, terms: Terms, row: int) -> Effects:
     columns, values = row_of(terms.coefficients, row)
-    intercept, spec = float(result.column("intercept")[row]), result.spec
+    intercept, spec = float(result.intercepts[row, 0]), result.spec
     rows, is_alone = [], np.ones(len(columns), bool)
     # A contrast needs an intercept to take up its reference, and products would blur its meaning.
     if terms.indicators and spec.fit_intercept and spec.polynomial_degree == 1:
@@ -66,7 +68,9 @@ def rank_effects(result: FitResult, terms: Terms, row: int) -> Effects:
     names = terms.names(columns[places].tolist())
     rows += map(Effect, names, sizes[places].tolist(), values[places].tolist())
     rows.sort(key=lambda effect: -effect.size)
-    return Effects(rows[:_LISTED], count, intercept, are_scaled=terms.moments is not None)
+    return Effects(
+        rows[:_LISTED], count, intercept, has_intercept(spec), are_scaled=terms.moments is not None
+    )
 
 
 def _text_column(

@@ -35,7 +35,7 @@ class PathCharts:
         self._rows = first + thinned(length, *(row - first for row in marked if row in self._run))
         self._x = self._strengths[self._rows]
 
-    def coefficients(self, terms: Terms) -> Chart:
+    def coefficients(self, terms: Terms, whose: str = "") -> Chart:
         drawn = terms.coefficients[self._rows]
         used, places = np.unique(drawn.indices, return_inverse=True)
         drawn.data = drawn.data * terms.spreads(used)[places]
@@ -43,7 +43,7 @@ class PathCharts:
         extremes = [traced.values.ravel(), traced.others_low, traced.others_high]
         label = "coefficient" if terms.moments is None else "coefficient × standard deviation"
         axis = linear_axis(label, np.concatenate(extremes))
-        chart = Chart("Coefficient paths", self._axis, axis)
+        chart = Chart("Coefficient paths" + f" of {whose}" * bool(whose), self._axis, axis)
         if traced.others_low.any() or traced.others_high.any():
             chart.band(self._x, traced.others_low, traced.others_high)
             chart.caption = f"{_MOST_LINES} of the largest are drawn. The band holds all the rest."
@@ -80,6 +80,8 @@ class PathCharts:
         chart.caption = (
             "For the error rate, a probability above ½ counts as the event. "
             "AUC is the chance that an event ranks above a non-event."
+            if self._result.n_outputs == 1
+            else "Each row counts for its likeliest class."
         )
         for rank, (name, values) in enumerate({"AUC": cv.auc, "error rate": cv.error_rate}.items()):
             if values:

@@ -17,7 +17,7 @@ def describe(reading: Mapping[str, Any]) -> dict[str, list[str]]:
         "Gaps filled": [f"{name} ({number(count)})" for name, count in filled],
         **{
             role.capitalize(): [reading[role]]
-            for role in ("sheet", "weights", "offset", "exposure")
+            for role in ("sheet", "weights", "offset", "exposure", "status", "strata")
             if reading.get(role)
         },
     }

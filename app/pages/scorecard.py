@@ -13,7 +13,7 @@ from ssnfit.app.pages.wording import number, shorten
 from ssnfit.app.vocabulary import SCORES, class_name
 from ssnfit.predicting.scoring import score_coded
 from ssnfit.schema.scores import Calibration, Roc, Score
-from ssnfit.store.dataset import Dataset
+from ssnfit.store.dataset import LABEL_ROLES, Dataset
 
 _MOST_ROWS = 20_000
 _MOST_PRODUCTS = 10**8  # of rows and coefficients, so that a report stays quick
@@ -54,7 +54,8 @@ def scorecard(score: Score) -> Scorecard:
 def of_fitted_rows(model: solver.FittedModel, data: Dataset) -> Scorecard | None:
     """On a seeded sample, if there are many. None if that sample cannot be scored."""
     most = min(_MOST_ROWS, _MOST_PRODUCTS // max(model.coefficients.nnz, data.n_features))
-    parts: list[Any] = [data.X, data.y, data.weights, data.offset]
+    labels = data.coding.as_read(data.row_labels)
+    parts: list[Any] = [data.X, data.y, data.weights, data.offset, *map(labels.get, LABEL_ROLES)]
     if data.n_samples > most:
         rows = np.sort(np.random.default_rng(0).choice(data.n_samples, max(most, 1), replace=False))
         parts = [None if part is None else part[rows] for part in parts]

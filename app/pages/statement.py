@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from ssnfit.app.pages.wording import counted, number
+from ssnfit.app.vocabulary import has_intercept
 from ssnfit.schema.spec import FitSpec
+from ssnfit.solver.fitted.links import loss_fields
 from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.store.results import FitResult
 
@@ -37,14 +39,22 @@ def state_problem(result: FitResult, shown: int) -> Statement:
         terms.append(f"(l2/2) ‖{_penalized(spec, 'Γ', spec.tikhonov)}‖²")
     if has_l1:
         x = _penalized(spec, "D", spec.l1_matrix)
-        terms.append(f"l1 ‖{x}‖₁" if spec.groups is None else f"l1 Σ √(size of g) ‖{x} in g‖₂")
+        terms.append(
+            f"l1 ‖{x}‖₁"
+            if spec.groups is None and not spec.shared_support
+            else f"l1 Σ √(size of g) ‖{x} in g‖₂"
+        )
     predictor = ["aᵢᵀx" if labels.image_shape is None else "(kernel ∗ x)ᵢ"]
-    predictor += ["intercept"] * spec.fit_intercept + ["offsetᵢ"] * (labels.offset is not None)
+    predictor += ["intercept"] * has_intercept(spec) + ["offsetᵢ"] * (labels.offset is not None)
     return Statement(
         title=_title(spec, has_l1, has_l2),
         objective=" + ".join(terms),
         predictor=" + ".join(predictor),
-        notes=[*_loss_options(spec), *_constraints(spec), *_penalties(spec, has_l1, has_l2)],
+        notes=[
+            *_loss_options(result, shown),
+            *_constraints(spec),
+            *_penalties(spec, has_l1, has_l2),
+        ],
     )
 
 
@@ -54,13 +64,18 @@ def _penalized(spec: FitSpec, letter: str, matrix: object) -> str:
     return "x − prior" if matrix is None else f"{letter}(x − prior)"
 
 
-def _loss_options(spec: FitSpec) -> list[str]:
-    values = {name: getattr(spec, name) for name in LOSSES[spec.loss].option_names}
-    return [
-        f"The {name} is {number(value)}."
-        for name, value in values.items()
-        if isinstance(value, float)
-    ]
+def _loss_options(result: FitResult, shown: int) -> list[str]:
+    spec, coding = result.spec, result.labels.coding
+    stated = loss_fields(spec.loss, dict(spec), result.rows(shown, shown + 1)[0]["delta"])
+    notes = [f"The {name} is {number(value)}." for name, value in stated["loss_options"].items()]
+    if result.n_outputs > 1:
+        notes.append("Each class k has its own x and intercept, which give ηᵢₖ.")
+    if spec.class_weight is not None:
+        notes.append("Each row’s weight is multiplied by its class’s.")
+    if coding.status is not None:
+        within = ", within each stratum" * (coding.strata is not None)
+        notes.append(f"Rows are compared{within} by {spec.ties.capitalize()}’s rule for ties.")
+    return notes
 
 
 def _title(spec: FitSpec, has_l1: bool, has_l2: bool) -> str:
@@ -111,6 +126,8 @@ def _penalties(spec: FitSpec, has_l1: bool, has_l2: bool) -> list[str]:
     if has_l1 and spec.groups is not None:
         which = "each text column’s indicators" if spec.groups == "categories" else "those given"
         notes.append(f"The groups g are {which}. Any other feature is a group by itself.")
+    if has_l1 and spec.shared_support:
+        notes.append("A feature’s coefficients for all classes or targets are in one group g.")
     if spec.standardize and (has_l1 or has_l2):
         notes.append("The penalties act as if each feature had unit standard deviation.")
     if _states(spec, "penalty_factors"):

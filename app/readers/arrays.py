@@ -1,7 +1,7 @@
 """What the formats without named columns become, and the checks that make a dataset of it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -19,10 +19,10 @@ from ssnfit.app.readers.options import Reading, ReadOptions, ReadResult
 from ssnfit.app.readers.outcome import Outcome
 from ssnfit.app.readers.sparse_parts import compact_sparse
 from ssnfit.app.readers.table import Table, row_place, table_from_numbers
-from ssnfit.store.dataset import Blur, Coding, Dictionaries, Floats, Matrix
+from ssnfit.store.dataset import LABEL_ROLES, Blur, Coding, Dictionaries, Floats, Matrix
 
 LABEL_NAMES = ("feature_names", "target_names")
-ARRAY_NAMES = ("X", "y", "weights", "offset", "exposure", *LABEL_NAMES)
+ARRAY_NAMES = ("X", "y", "weights", "offset", "exposure", *LABEL_ROLES, *LABEL_NAMES)
 
 
 @dataclass
@@ -40,10 +40,12 @@ class Arrays:
     warnings: list[str] = field(default_factory=list)
     exposure: Floats | None = None
     stack: Dictionaries | None = None  # of which `X` is the first
+    row_labels: Mapping[str, Floats | None] = field(default_factory=dict)  # by `LABEL_ROLES`
 
     @property
     def per_row(self) -> dict[str, Floats]:
         given = {"weights": self.weights, "offset": self.offset, "exposure": self.exposure}
+        given |= self.row_labels
         return {role: values for role, values in given.items() if values is not None}
 
     @property

@@ -23,7 +23,7 @@ from ssnfit.app.readers.join_keys import (
 )
 from ssnfit.app.readers.limits import ReadLimits
 from ssnfit.app.readers.observations import unit_warning
-from ssnfit.app.readers.options import ROW_ROLES, ReadOptions, RowNames
+from ssnfit.app.readers.options import ROW_ROLES, TEXT_ROLES, ReadOptions, RowNames
 from ssnfit.app.readers.outcome import Outcome, read_outcome
 from ssnfit.app.readers.roles import (
     ask_for_target,
@@ -106,7 +106,7 @@ def _from_table(
 ) -> Outcome:
     chosen = find_targets(table, options)
     per_row = find_row_roles(table, options)
-    in_use = chosen + [column for role, column in per_row.items() if role != "fold_column"]
+    in_use = chosen + [column for role, column in per_row.items() if role not in TEXT_ROLES]
     ours, theirs = key_columns(features, table, in_use)
     if not chosen:
         index, empty = unnamed_columns(table)

@@ -16,7 +16,7 @@ from ssnfit.app.readers.numerals import is_number
 from ssnfit.app.readers.options import Reading, ReadOptions
 from ssnfit.app.readers.sparse_parts import sparse_from_parts
 from ssnfit.app.readers.table import Table, table_from_values
-from ssnfit.store.dataset import BOOLEANS, Coding, Floats, Matrix
+from ssnfit.store.dataset import BOOLEANS, LABEL_ROLES, Coding, Floats, Matrix
 
 _SPARSE_KEYS = ("shape", "indptr", "indices", "data")
 _CONVOLUTION_KEYS = ("kernel", "shape", "boundary")
@@ -43,6 +43,7 @@ def read_json(value: Any, options: ReadOptions, limits: ReadLimits) -> Table | A
         coding=Coding(classes=target.classes if target else None),
         offset=_optional_numbers(value.get("offset"), "offset", limits),
         exposure=_optional_numbers(value.get("exposure"), "exposure", limits),
+        row_labels={role: _optional_numbers(value.get(role), role, limits) for role in LABEL_ROLES},
         weights=_optional_numbers(value.get("weights"), "weights", limits),
         feature_names=_names(value.get("feature_names"), "feature_names"),
         target_names=_names(value.get("target_names"), "target_names"),
@@ -69,7 +70,7 @@ def read_new_rows(value: Any, options: ReadOptions, limits: ReadLimits) -> Table
         if names is not None and len(names) != width:
             raise ReadError(f"`feature_names` has {len(names)} names but `X` has {width} columns.")
         table = _table(names, rows[: options.n_rows], options)
-    for role in ("offset", "exposure"):
+    for role in ("offset", "exposure", *LABEL_ROLES):
         if value.get(role) is not None:
             table.beside[role] = _vector(value[role], role)[: options.n_rows]
     return table

@@ -22,7 +22,7 @@ from ssnfit.app.readers.pixels import Pixels
 from ssnfit.app.readers.sparse_parts import sparse_from_entries, sparse_from_parts
 from ssnfit.solver import InputError
 from ssnfit.solver.inputs.dictionaries import read_index, read_stack
-from ssnfit.store.dataset import BOOLEANS, Coding, Dictionaries, Matrix
+from ssnfit.store.dataset import BOOLEANS, LABEL_ROLES, Coding, Dictionaries, Matrix
 
 _SPARSE_NAMES = {"shape", "indptr", "indices", "data", "row", "col", "format", "_is_array"}
 _BLOCK_BYTES = 8 << 20
@@ -77,6 +77,8 @@ def read_npz(
     # In a file of arrays it is as likely a camera's setting, so it has to be asked for.
     has_exposure = options.exposure == "exposure" and "exposure" in members.names
     known -= set() if has_exposure else {"exposure"}
+    labelled = [r for r in LABEL_ROLES if getattr(options, r) == r and r in members.names]
+    known -= set(LABEL_ROLES).difference(labelled)
     warnings = unused_warning([name for name in members.names if name not in known])
     y, coding = None, Coding()
     if "y" in members.names and len(members.shape("y")) > 2:
@@ -93,6 +95,7 @@ def read_npz(
         coding=coding,
         offset=members.read("offset").ravel() if has_offset else None,
         exposure=members.read("exposure").ravel() if has_exposure else None,
+        row_labels={role: members.read(role).ravel() for role in labelled},
         weights=members.read("weights") if "weights" in members.names else None,
         feature_names=members.strings("feature_names"),
         target_names=members.strings("target_names"),

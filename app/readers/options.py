@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from ssnfit.schema.records import Boundary
-from ssnfit.store.dataset import Coding, Dataset, Floats, Matrix
+from ssnfit.store.dataset import LABEL_ROLES, Coding, Dataset, Floats, Matrix
 
 Format: TypeAlias = Literal[
     "csv", "tsv", "json", "libsvm", "npz", "xlsx", "parquet",
@@ -22,7 +22,9 @@ SHARED_OPTIONS = {
     "match_levels",
 }  # fmt: skip
 # The options that each name one column, which is then no feature.
-ROW_ROLES = ("weights", "offset", "exposure", "fold_column")
+ROW_ROLES = ("weights", "offset", "exposure", "fold_column", *LABEL_ROLES)
+# Those whose values need not be numbers.
+TEXT_ROLES = ("fold_column", *LABEL_ROLES)
 
 
 class ReadOptions(BaseModel):
@@ -49,6 +51,14 @@ class ReadOptions(BaseModel):
     fold_column: str | None = Field(
         default=None,
         description="A column whose equal values are held out together in cross-validation.",
+    )
+    status: str | None = Field(
+        default=None,
+        description="For the cox loss: the column that is 1 for an event and 0 if censored.",
+    )
+    strata: str | None = Field(
+        default=None,
+        description="For the cox loss: a column whose values each have their own baseline hazard.",
     )
     drop: list[str] = Field(default_factory=list, description="Columns to leave out.")
     categorical: list[str] = Field(
@@ -139,6 +149,8 @@ class Reading(BaseModel):
     offset: str | None = Field(default=None, description="The column of offsets.")
     exposure: str | None = Field(default=None, description="The column of exposures.")
     fold_column: str | None = Field(default=None, description="The column that sets the folds.")
+    status: str | None = Field(default=None, description="The column of events and censoring.")
+    strata: str | None = Field(default=None, description="The column of a Cox model's strata.")
     row_names: bool = Field(
         default=False, description="Whether a column of row names was left out."
     )

@@ -12,9 +12,10 @@ from ssnfit.app.readers.decisions import Doubt
 from ssnfit.app.readers.errors import ReadError
 from ssnfit.app.readers.gaps import Gap
 from ssnfit.app.readers.limits import ReadLimits
+from ssnfit.app.readers.options import TEXT_ROLES
 from ssnfit.app.readers.survey import Survey
 from ssnfit.app.readers.table import Table
-from ssnfit.store.dataset import BOOLEANS, Coding, Dataset, Floats, Matrix
+from ssnfit.store.dataset import BOOLEANS, LABEL_ROLES, Coding, Dataset, Floats, Matrix
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Outcome:
     columns: dict[str, str] = field(default_factory=dict)  # the name of each of those
     gaps: list[Gap] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
-    classes: tuple[str, str] | None = None  # the words that y's 0 and 1 stand for
+    classes: tuple[str, ...] | None = None  # the words that y's 0, 1 and so on stand for
+    row_words: dict[str, list[str]] = field(default_factory=dict)  # the same, for some roles
 
     def dataset(
         self, X: Matrix, names: list[str] | None, coding: Coding, rows: NDArray[np.intp] | None
@@ -45,11 +47,13 @@ class Outcome:
         groups = _numbered(per_row["fold_column"]) if "fold_column" in per_row else None
         target = self.targets[0] if len(self.targets) == 1 else None
         coding = coding.model_copy(
-            update=self.columns | {"classes": self.classes, "target": target}
+            update=self.columns
+            | {"classes": self.classes, "target": target, "row_words": self.row_words}
         )
         y = y if y.shape[1] > 1 else y[:, 0]
         offset = whole_offset(per_row, place)
-        return Dataset(X, y, weights, names, self.target_names, coding, offset, groups)
+        labels = {role: per_row[role] for role in LABEL_ROLES if role in per_row}
+        return Dataset(X, y, weights, names, self.target_names, coding, offset, groups, labels)
 
     def along_with(self, other: "Outcome") -> "Outcome":
         """With the weights and so on that another part of the data holds."""
@@ -59,6 +63,7 @@ class Outcome:
             self,
             per_row=self.per_row | other.per_row,
             columns=self.columns | other.columns,
+            row_words=self.row_words | other.row_words,
             gaps=self.gaps + other.gaps,
             doubts=self.doubts + other.doubts,
         )
@@ -77,6 +82,8 @@ class Outcome:
         """Said with any refusal, or it would cost another round."""
         if self.classes in (None, BOOLEANS):
             return ""
+        if len(self.classes or ()) > 2:
+            return "The target is several words, so the fit will need `loss=multinomial`."
         return "The target is two words, so the fit will need `loss=logistic`."
 
 
@@ -101,16 +108,18 @@ def read_outcome(
 ) -> Outcome:
     survey = Survey(table, limits)
     classes, advice = None, "Several targets must all be numbers."
-    for column in sorted(table.text_columns.intersection([*targets, *per_row.values()])):
-        if column not in table.unreadable and column != per_row.get("fold_column"):
+    amounts = [*targets, *(column for role, column in per_row.items() if role not in TEXT_ROLES)]
+    for column in sorted(table.text_columns.intersection(amounts)):
+        if column not in table.unreadable:
             read_amounts(table, column)
     if len(targets) == 1 and targets[0] in table.text_columns.difference(table.unreadable):
         classes, advice = _read_words(table, targets[0])
     survey.numbers(targets, advice)
-    values = {}
+    values, row_words = {}, {}
     for role, column in per_row.items():
-        if role == "fold_column":
-            values[role] = survey.labels(column)
+        if role in TEXT_ROLES:
+            values[role], texts = survey.labels(column)
+            row_words |= {role: texts} if texts and role in LABEL_ROLES else {}
         else:
             survey.numbers([column], f"A column of `{role}` must be numbers.")
             values[role] = table.numbers[:, column].copy()
@@ -124,6 +133,7 @@ def read_outcome(
         gaps=survey.gaps,
         doubts=survey.doubts,
         classes=classes,
+        row_words=row_words,
     )
 
 
@@ -135,8 +145,8 @@ def _numbered(labels: Floats) -> NDArray[np.int64]:
     return groups.astype(np.int64)
 
 
-def _read_words(table: Table, column: int) -> tuple[tuple[str, str] | None, str]:
-    """Puts 0 and 1 among the table's numbers for two words. For other text, it gives advice."""
+def _read_words(table: Table, column: int) -> tuple[tuple[str, ...] | None, str]:
+    """Puts 0, 1 and so on among the table's numbers for classes. For other text, it gives advice."""
     if not np.isnan(table.numbers[:, column]).all():
         return None, "The target's other cells are numbers."
     distinct, codes = table.distinct(column)

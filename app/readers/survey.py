@@ -75,9 +75,9 @@ class Survey:
         elif "na_values" in suggested:
             self._note_numbers(column, False, "drop")
 
-    def labels(self, column: int) -> Floats:
-        """Numbers as they are, and any other values numbered in the order that they appear."""
-        table = self.table
+    def labels(self, column: int) -> tuple[Floats, list[str]]:
+        """Numbers as they are, and any other values numbered in the order of the list."""
+        table, order = self.table, dict[str, int]()
         if column in table.unreadable:
             self.doubts.append(faults.unreadable(table, column))
         values = table.numbers[:, column].copy()
@@ -88,7 +88,7 @@ class Survey:
             values = np.array([np.nan if text in MISSING else order[text] for text in texts], float)
         if column not in table.unreadable:
             self._note_gaps(column, np.flatnonzero(np.isnan(values)), False)
-        return values
+        return values, list(order)
 
     def text(self, column: int, missing: frozenset[str], may_be_empty: bool) -> Categories:
         found = self.categories[column] = read_categories(self.table, column, missing, self.limits)

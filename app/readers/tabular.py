@@ -14,7 +14,7 @@ from ssnfit.app.readers.errors import ReadError, quote
 from ssnfit.app.readers.gaps import fill_gaps, plan_gaps
 from ssnfit.app.readers.limits import ReadLimits
 from ssnfit.app.readers.observations import is_identifier, observe
-from ssnfit.app.readers.options import ReadOptions, ReadResult
+from ssnfit.app.readers.options import TEXT_ROLES, ReadOptions, ReadResult
 from ssnfit.app.readers.outcome import Outcome, read_outcome
 from ssnfit.app.readers.roles import Roles, ask_for_target, assign_roles, find_targets
 from ssnfit.app.readers.survey import Survey
@@ -33,7 +33,7 @@ def table_to_dataset(
     """With a second file, `joined` is what it gave, and `own` the options for this one."""
     roles = assign_roles(table, own or options, [] if joined else find_targets(table, options))
     declared = {*roles.categorical, *table.nominal.intersection(roles.features)}
-    declared |= {column for role, column in roles.per_row.items() if role == "fold_column"}
+    declared |= {column for role, column in roles.per_row.items() if role in TEXT_ROLES}
     chosen = [*roles.targets, *roles.per_row.values(), *roles.features]
     undeclared = [column for column in chosen if column not in declared]
     faults.refuse_stray_row(table, undeclared)

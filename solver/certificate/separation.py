@@ -34,7 +34,7 @@ class Separation:
         if self._is_decided:
             return self._is_separated is False
         sizes = np.abs(self._data.loss.contrast_residual(residual)[self._data.counted])
-        return bool(sizes[self._sides != 0].min() > 10 * decrement + 1e-12 * sizes.sum())
+        return bool(sizes[self._sides != 0].min() > 10 * abs(decrement) + 1e-12 * sizes.sum())
 
     def is_found(self, x: Floats, eta: Floats) -> bool | None:
         """None if it is too large to tell. The fit so far may itself show it."""

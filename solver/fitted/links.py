@@ -17,6 +17,7 @@ INVERSE_LINKS: dict[str, Callable[[Floats], Floats]] = {
     "identity": np.asarray,
     "log": np.exp,
     "logit": expit,
+    "survival": lambda eta: np.exp(-np.exp(eta)),  # from the log of the cumulative hazard
     "softmax": partial(softmax, axis=1),
 }
 

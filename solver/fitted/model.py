@@ -17,7 +17,7 @@ from ssnfit.solver.fitted.coding import TableCoding
 from ssnfit.solver.fitted.links import INVERSE_LINKS
 from ssnfit.solver.fitted.prediction import predict_many
 from ssnfit.solver.fitted.scores import Scores
-from ssnfit.solver.fitted.survival import survival
+from ssnfit.solver.fitted.survival import require_survival, survival
 from ssnfit.solver.model.losses.loss import Hazard
 from ssnfit.solver.model.matrices.polynomial import expanded_names
 
@@ -106,8 +106,7 @@ class FittedModel:
         rows = new_rows.read(self, A, offset, exposure, new_rows.Reading(missing, match_levels))
         if times is None:
             return self.predict_coded(rows.X, rows.offset, type)
-        if not self.baseline_hazard or type != "mean":
-            raise InputError("times", "times are for the predicted means of a model of survival")
+        require_survival(self, type)
         eta = self.predict_coded(rows.X, rows.offset, "link")
         return survival(self.baseline_hazard, eta, times, new_rows.strata_of(self, A, strata))
 

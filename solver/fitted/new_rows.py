@@ -25,8 +25,8 @@ from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.exposure import whole_offset
 from ssnfit.solver.base.labels import column_names, in_order, warn_of_row_order
 from ssnfit.solver.fitted import tables
-from ssnfit.solver.model.matrices.foreign import as_matrix_in_place
 from ssnfit.solver.model.losses.classes import read_labels, spelling
+from ssnfit.solver.model.matrices.foreign import as_matrix_in_place
 
 if TYPE_CHECKING:
     from ssnfit.solver.fitted.model import FittedModel

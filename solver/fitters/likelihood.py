@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
+from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.base.routes import Route
 from ssnfit.solver.certificate.points import Points, Start, as_dense, join
@@ -12,7 +12,6 @@ from ssnfit.solver.certificate.separation import Separation
 from ssnfit.solver.fitters import units
 from ssnfit.solver.fitters.fitter import Fitter, origins_of
 from ssnfit.solver.fitters.pools import solve_foreign
-from ssnfit.solver.fitters.pinned import Pinned
 from ssnfit.solver.methods.numpy_engine import new_run
 from ssnfit.solver.methods.sum_start import feasible_start
 from ssnfit.solver.model.glm import Glm
@@ -59,9 +58,6 @@ class Likelihood(Fitter):
     ) -> Sequence[Solution]:
         figures = deviance_figures(self._data, points, l1, l2)
         return tabulate(self.problem, points, l1, l2, origins, seconds, figures)
-
-    def on_columns(self, columns: Integers) -> Fitter:
-        return super().on_columns(columns) if self.spec.n_outputs == 1 else Pinned(self, columns)
 
     def least_l1_that_zeroes(self) -> float:
         problem, data, spec = self.problem, self._data, self.spec

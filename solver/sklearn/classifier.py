@@ -26,16 +26,11 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
         classes, places = np.unique(data.y, return_inverse=True)
         if len(classes) == 1:
             raise ValueError(f"y has one class alone, {classes.tolist()[0]!r}, and needs two.")
-        if len(classes) > 2 and not self.__sklearn_tags__().classifier_tags.multi_class:
-            raise ValueError(
-                f"Only binary classification is supported, and y has {len(classes)} classes. "
-                "Wrap this estimator in OneVsRestClassifier."
-            )
         self.classes_ = classes
         return replace(data, y=places)
 
     def _loss_options(self) -> dict[str, Any]:
-        return {"loss": "logistic"}
+        return {"loss": "multinomial" if len(self.classes_) > 2 else "logistic"}
 
     def _adopt(self, model: Solution) -> None:
         super()._adopt(model)
@@ -73,8 +68,3 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """The logarithm of `predict_proba`."""
         return np.asarray(log_softmax(self._logits(X, offset), axis=1))
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags

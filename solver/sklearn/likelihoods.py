@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin, is_classifier
-from sklearn.metrics import accuracy_score, mean_tweedie_deviance
+from sklearn.metrics import accuracy_score, mean_tweedie_deviance, r2_score
 from sklearn.utils import check_random_state
 
 from ssnfit.solver import CV, Grid, Path, check, fit_path
@@ -156,3 +156,70 @@ class PoissonElasticNet(_LogLink):
 
     def _loss_options(self) -> dict[str, Any]:
         return {"loss": "poisson"}
+
+
+@estimator
+class GammaElasticNet(_LogLink):
+    """`GammaRegressor` with the penalty of `ElasticNet`. At `l1_ratio` 0 the two agree."""
+
+    power: ClassVar[float] = 2.0
+
+    def _loss_options(self) -> dict[str, Any]:
+        return {"loss": "gamma"}
+
+
+@estimator
+class TweedieElasticNet(_LogLink):
+    """`TweedieRegressor` with the penalty of `ElasticNet`, for a `power` between 1 and 2."""
+
+    _: KW_ONLY
+    power: float = 1.5
+
+    def _loss_options(self) -> dict[str, Any]:
+        return {"loss": "tweedie", "power": self.power}
+
+
+class _IdentityLink(RegressorMixin, _Likelihood):  # type: ignore[misc]
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
+        """The linear predictor of each row. An offset that is left out is 0."""
+        return self._linear(X, offset)
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """R² of the predictions."""
+        self._warn_unless_offset(offset)
+        return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
+
+
+@estimator
+class HuberElasticNet(_IdentityLink):
+    """Huber's loss with the penalty of `ElasticNet`. The `delta` that was used is `delta_`."""
+
+    _: KW_ONLY
+    delta: float | None = None
+
+    def _loss_options(self) -> dict[str, Any]:
+        return {"loss": "huber", "delta": self.delta}
+
+    def _solve(self, data: Data, groups: ArrayLike | None, options: dict[str, Any]) -> Path:
+        if self.delta is None:  # or each of a splitter's folds would have a loss of its own
+            first = fit_path(data.X, data.y, l1_fraction=2, **options | data.per_row)
+            options = options | {"delta": first.model.delta}
+        self.delta_ = options["delta"]
+        return super()._solve(data, groups, options)
+
+
+@estimator
+class QuantileElasticNet(_IdentityLink):
+    """`QuantileRegressor` with the penalty of `ElasticNet`. At `l1_ratio` 1 the two agree."""
+
+    _: KW_ONLY
+    quantile: float = 0.5
+
+    def _loss_options(self) -> dict[str, Any]:
+        return {"loss": "quantile", "quantile": self.quantile}

@@ -1,6 +1,8 @@
 """A model's scores on a file or a stored dataset, whose rows come with their target."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +33,7 @@ from ssnfit.solver import FittedModel
 from ssnfit.solver.base.arrays import as_floats, as_targets, as_weights
 from ssnfit.solver.fitted.new_rows import class_places
 from ssnfit.solver.fitted.tables import has_gap
-from ssnfit.store.dataset import BOOLEANS, Dataset, Floats, Matrix
+from ssnfit.store.dataset import BOOLEANS, LABEL_ROLES, Dataset, Floats, Matrix, with_words
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class _Truth:
     labels: NDArray[np.generic]  # numbers or words, with NaN or None for a gap
     weights: Floats | None
     warnings: list[str] = field(default_factory=list)
+    row_labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # status and strata
 
 
 def score_coded(
@@ -47,11 +50,15 @@ def score_coded(
     y: Floats,
     weights: Floats | None = None,
     offset: Floats | None = None,
+    status: NDArray[Any] | None = None,
+    strata: NDArray[Any] | None = None,
 ) -> Score:
     """For rows of the fitted dataset itself, whose target may be any two numbers."""
     has_numbers = model.classes is not None and not isinstance(model.classes[0], str)
     places = class_places(model.classes or (), y) if has_numbers else y
-    return Score.model_validate(model.score_coded(X, places, weights, offset))
+    if model.classes and not has_numbers:  # words are stored in order, but the event comes last
+        places = np.argsort(np.array(model.classes, object)).astype(np.float64)[y.astype(np.intp)]
+    return Score.model_validate(model.score_coded(X, places, weights, offset, status, strata))
 
 
 def score_source(
@@ -99,6 +106,8 @@ def _score(
         if values is not None and values.shape[:1] != (count,):
             raise ReadError(f"`{name}` has shape {list(values.shape)}, but there are {count} rows.")
     is_gap = has_gap(labels) if truth.weights is None else has_gap(labels) | has_gap(truth.weights)
+    for values in truth.row_labels.values():
+        is_gap |= has_gap(values)
     if is_gap.any() and not may_drop:
         raise ReadError(
             f"The target or the weight is missing in {counted(int(is_gap.sum()), 'row')}, first in "
@@ -119,6 +128,7 @@ def _score(
         as_targets(y, len(y), y.ndim),
         None if truth.weights is None else as_weights(truth.weights[kept], len(y)),
         None if rows.offset is None else rows.offset[kept],
+        **{role: values[kept] for role, values in truth.row_labels.items()},
     )
     return Score.model_validate({**scores, "warnings": warnings})
 
@@ -129,7 +139,8 @@ def _of_arrays(model: FittedModel, data: Arrays | Dataset) -> _Truth:
     if model.target_names and data.target_names:
         y = y[:, match_names(Columns(data.target_names), model.target_names)]
     if data.coding.classes is None or (model.classes is None and not data.coding.has_word_target):
-        return _Truth(y, data.weights)
+        given = {role: each for role, each in data.row_labels.items() if each is not None}
+        return _Truth(y, data.weights, row_labels=data.coding.as_read(given))
     if model.classes is None:
         words = quote_some(data.coding.classes)
         raise ReadError(f"The target is the words {words}, but the model predicts a number.")
@@ -139,12 +150,14 @@ def _of_arrays(model: FittedModel, data: Arrays | Dataset) -> _Truth:
 
 def _with_fitted_roles(model: FittedModel, table: Table, options: ReadOptions) -> ReadOptions:
     """Unless others are named, the target and the weights are the columns that the fit had."""
-    names, weights = list(model.target_names or ()), model.coding.weights
+    names = list(model.target_names or ())
     roles: dict[str, object] = {}
     if not options.target and names and all(map(table.columns.named, names)):
         roles["target"] = names
-    if options.weights is None and weights and table.columns.named(weights):
-        roles["weights"] = weights
+    for role in ("weights", *LABEL_ROLES):
+        fitted = getattr(model.coding, role)
+        if getattr(options, role) is None and fitted and table.columns.named(fitted):
+            roles[role] = fitted
     return options.model_copy(update=roles)
 
 
@@ -158,8 +171,8 @@ def _of_table(
     if model.has_many_targets and set(model.target_names or ()) == set(labelled):
         targets = [targets[labelled.index(name)] for name in model.target_names or ()]
     has_words = model.classes is not None and not table.text_columns.isdisjoint(targets)
-    weights = find_column(table, options.weights, "weights")
-    per_row = {} if weights is None else {"weights": weights}
+    found = {r: find_column(table, getattr(options, r), r) for r in ("weights", *LABEL_ROLES)}
+    per_row = {role: column for role, column in found.items() if column is not None}
     outcome = read_outcome(table, [] if has_words else targets, per_row, limits)
     if outcome.doubts:
         raise refusal(outcome.doubts, options)
@@ -170,8 +183,14 @@ def _of_table(
         gaps = MISSING.union(model.coding.na_values).difference(model.classes or ())
         labels = np.column_stack([_words(table, column, gaps) for column in targets])
     unweighted = f"The rows have no column {model.coding.weights!r}, so each has the weight 1."
-    lacks_weights = model.coding.weights is not None and weights is None
-    return _Truth(labels, outcome.per_row.get("weights"), [unweighted] * lacks_weights)
+    lacks_weights = model.coding.weights is not None and "weights" not in per_row
+    numbers = {role: outcome.per_row[role] for role in LABEL_ROLES if role in per_row}
+    return _Truth(
+        labels,
+        outcome.per_row.get("weights"),
+        [unweighted] * lacks_weights,
+        with_words(numbers, outcome.row_words),
+    )
 
 
 def _words(table: Table, column: int, gaps: frozenset[str]) -> NDArray[np.object_]:

@@ -47,10 +47,12 @@ class DatasetInfo(Record):
     exposure: str | None = Field(default=None, description="The column of exposures.")
     fold_column: str | None = Field(default=None, description="The column that sets the folds.")
     n_fold_groups: int | None = Field(default=None, description="Its number of different values.")
+    status: str | None = Field(default=None, description="The column of events and censoring.")
+    strata: str | None = Field(default=None, description="The column of a Cox model's strata.")
     classes: list[str] | list[float] | None = Field(
         default=None,
-        description="The values of a single target that has just two. The logistic loss takes the "
-        "last as the event.",
+        description="The values of a single target that has just two, or is words. The logistic "
+        "loss takes the last of two as the event.",
     )
     convolution: ConvolutionInfo | None = Field(default=None, description="If X is one.")
     target_shape: list[int] | None = Field(

@@ -18,7 +18,7 @@ class Point(Record):
     l1_ratio: float | None = Field(
         description="With `alpha`, it gives this `l1` and `l2`. Null if both were stated as 0."
     )
-    intercept: float
+    intercept: float = Field(description="0 for the multinomial loss, whose are `intercepts`.")
     nnz: int = Field(description="Coefficients that are not exactly zero.")
     objective: float
     method: str
@@ -49,6 +49,7 @@ class Point(Record):
     deviance: float | None = Field(description="Null for squared error.")
     deviance_explained: float | None = Field(description="The share of the null model's deviance.")
     cv_error: float | None = Field(description="Held-out error, for each of several targets.")
+    delta: float | None = Field(default=None, description="That of the huber loss.")
     route: str | None = Field(None, description="What solved it; null if an earlier release did.")
 
 
@@ -58,6 +59,12 @@ class Coef(Record):
     indices: list[int]
     values: list[float]
     names: list[str] | None
+
+
+class ClassCoef(Coef):
+    """Those of the multinomial loss, class after class."""
+
+    classes: list[int] = Field(description="For each, its class's place among the result's.")
 
 
 class OmittedCoef(Coef):
@@ -75,7 +82,10 @@ class Step(Record):
 
 
 class Model(Point):
-    coef: OmittedCoef | Coef
+    coef: OmittedCoef | ClassCoef | Coef
+    intercepts: list[float] | None = Field(
+        default=None, description="For the multinomial loss, each class's. They sum to zero."
+    )
     multipliers: list[list[float]] | None = Field(
         default=None,
         description="For each entry of `constraints`, a number for each of its rows: how fast the "
@@ -101,7 +111,7 @@ class CrossValidation(Record):
     measure: Measure = Field(
         default="squared_error", description="What `mean_error` is the mean of."
     )
-    error_rate: list[float | None] | None = Field(default=None, description="For two classes.")
+    error_rate: list[float | None] | None = Field(default=None, description="For classes.")
     auc: list[float | None] | None = Field(default=None, description="For two classes.")
 
 
@@ -172,7 +182,7 @@ class Result(Record):
     targets: TargetsSummary | None = Field(description="Null when there is one target.")
     loss: Loss
     classes: list[str] | list[float] | None = Field(
-        description="The target's two values, as it was fitted: 0 stands for the first."
+        description="The target's classes, as it was fitted: 0 stands for the first."
     )
     event: str | float | None = Field(description="The class whose probability is predicted.")
     n_ratios: int = Field(description="For a list of `l1_ratio`, `points` has a path at each.")

@@ -59,6 +59,10 @@ if TYPE_CHECKING:
         constraints: list[Constraint] | None
         quantile: float
         max_gap: float | None
+        event: str | float | None
+        class_weight: str | dict[str, float] | None
+        shared_support: bool
+        ties: str
         image_shape: list[int] | None
         cv: CVSpec | None
         select: SelectSpec | None
@@ -90,7 +94,11 @@ class FitSpec(_Fields):
         "offset": "the offset belongs to the dataset, as weights do",
         "exposure": "the exposure belongs to the dataset, as weights do",
         "fold_column": "fold_column belongs to the dataset, as weights do",
-        "family": "use loss: squared for gaussian, logistic for binomial, or poisson",
+        "family": "use loss: squared for gaussian, logistic for binomial, and the others by name",
+        "status": "status belongs to the dataset, as weights do",
+        "strata": "strata belong to the dataset, as weights do",
+        "type.multinomial": "use shared_support for grouped",
+        "type.measure": "use cv.measure",
         "link": "each loss has its own link: use loss",
         "nlambda": "use path.points",
         "lambda.min.ratio": "use path.min_ratio",

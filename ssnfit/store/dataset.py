@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -22,6 +22,7 @@ Matrix: TypeAlias = Any
 _ID_VERSION = "ssnfit-dataset-1"
 COLOURS = ("red", "green", "blue")  # the names of a colour image's targets
 BOOLEANS = ("false", "true")
+LABEL_ROLES = ("status", "strata")  # of survival times: a number or a word for each row
 _BLOCK = 1 << 17  # entries hashed at a time: the temporary copy stays in cache
 
 
@@ -41,8 +42,8 @@ class Coding(BaseModel):
     index_base: int | None = Field(
         default=None, description="The first index of the LIBSVM file that the data came from."
     )
-    classes: tuple[str, str] | None = Field(
-        default=None, description="The words of the target that are stored as 0 and 1."
+    classes: tuple[str, ...] | None = Field(
+        default=None, description="The words of the target that are stored as 0, 1 and so on."
     )
     offset: str | None = Field(default=None, description="The name of the column of offsets.")
     exposure: str | None = Field(
@@ -50,6 +51,12 @@ class Coding(BaseModel):
     )
     fold_column: str | None = Field(
         default=None, description="The column whose equal values are held out together."
+    )
+    status: str | None = Field(default=None, description="The column of events and censoring.")
+    strata: str | None = Field(default=None, description="The column of a Cox model's strata.")
+    row_words: dict[str, list[str]] = Field(
+        default_factory=dict,
+        description="For `status` and `strata` that are text, the words stored as 0, 1 and so on.",
     )
     target: str | None = Field(default=None, description="The column of a single target.")
     weights: str | None = Field(default=None, description="The column of weights.")
@@ -79,6 +86,10 @@ class Coding(BaseModel):
         """False and true do not count: they are ways to write 0 and 1."""
         return self.classes not in (None, BOOLEANS)
 
+    def as_read(self, row_labels: Mapping[str, Floats]) -> dict[str, NDArray[Any]]:
+        """A dataset's `row_labels`, with words where the file had words."""
+        return with_words(row_labels, self.row_words)
+
     def levels(self, column: str) -> list[str]:
         """All of a text column's values, its baseline first."""
         baseline = [self.baselines[column]] if column in self.baselines else []
@@ -98,6 +109,17 @@ def column_label(feature: int, left_out: Sequence[int] = ()) -> str:
     for column in sorted(left_out):
         feature += column <= feature
     return f"column{feature + 1}"
+
+
+def with_words(
+    numbers: Mapping[str, Floats], words: Mapping[str, Sequence[str]]
+) -> dict[str, NDArray[Any]]:
+    """None stands for a gap among words."""
+    found = dict(numbers)
+    for role in words.keys() & numbers.keys():
+        places = np.nan_to_num(numbers[role], nan=-1).astype(np.intp)
+        found[role] = np.array([*words[role], None], object)[places]
+    return found
 
 
 def indicator_name(column: str, level: str) -> str:
@@ -143,6 +165,7 @@ class Dataset:
     offset: Floats | None = None
     fold_groups: Integers | None = None  # each row's value of `fold_column`, numbered from 0
     stack: Dictionaries | None = None
+    row_labels: Mapping[str, Floats] = field(default_factory=dict)  # by `LABEL_ROLES`
 
     @property
     def n_fold_groups(self) -> int | None:
@@ -170,9 +193,11 @@ class Dataset:
 
     @property
     def classes(self) -> list[str] | list[float] | None:
-        """The values of a single target that has just two, the event last."""
+        """The values of a single target that has just two, or is words. The event is last."""
         if self.y.ndim > 1:
             return None
+        if len(self.coding.classes or ()) > 2:
+            return list(self.coding.classes or ())
         low, high = float(self.y.min()), float(self.y.max())
         if low == high or not ((self.y == low) | (self.y == high)).all():
             return None
@@ -190,6 +215,7 @@ class Dataset:
     @property
     def nbytes(self) -> int:
         parts = [*self.matrix_arrays.values(), self.y, self.weights, self.offset, self.fold_groups]
+        parts += self.row_labels.values()
         return sum(part.nbytes for part in parts if part is not None)
 
     def content_id(self) -> str:
@@ -210,6 +236,9 @@ class Dataset:
             description.append(["exposure", self.coding.exposure])
         if self.fold_groups is not None:
             description.append(["fold_column", self.coding.fold_column, _digest(self.fold_groups)])
+        for role, values in sorted(self.row_labels.items()):
+            words = self.coding.row_words.get(role)
+            description.append([role, getattr(self.coding, role), words, _digest(values)])
         if self.coding.baselines:
             description.append(["baselines", sorted(self.coding.baselines.items())])
         if self.coding.has_word_target:

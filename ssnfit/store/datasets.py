@@ -195,6 +195,8 @@ def describe(dataset_id: str, data: Dataset) -> DatasetInfo:
         offset=data.coding.offset,
         exposure=data.coding.exposure,
         fold_column=data.coding.fold_column,
+        status=data.coding.status,
+        strata=data.coding.strata,
         n_fold_groups=data.n_fold_groups,
         classes=data.classes,
         convolution=None if blur is None else _describe_blur(blur),

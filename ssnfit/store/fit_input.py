@@ -1,9 +1,10 @@
 """The one translation from a dataset and a request to the library's call."""
 
-from typing import Any
+from typing import Any, cast
 
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
+from ssnfit.solver.model.losses.classes import place_of
 from ssnfit.store.dataset import Blur, Dataset, Floats
 from ssnfit.store.fold_groups import with_groups
 from ssnfit.store.labels import Labels
@@ -27,6 +28,13 @@ def solver_options(labels: Labels, spec: FitSpec) -> solver.Options:
     )
     if labels.offset is not None:
         options["offset"] = labels.offset
+    options.update(cast("solver.Options", labels.coding.as_read(labels.row_labels)))
+    if (words := labels.coding.classes) is not None:  # the solver sees them as their places
+        if spec.event is not None and "status" not in labels.row_labels:
+            options["event"] = place_of(spec.event, words, "event")
+        if isinstance(given := spec.class_weight, dict):
+            places = (place_of(word, words, "class_weight") for word in given)
+            options["class_weight"] = dict(zip(places, given.values(), strict=True))
     if labels.fold_groups is not None and isinstance(cv := options.get("cv"), solver.CV):
         options["cv"] = with_groups(cv, labels.fold_groups)
     if labels.image_shape is not None:

@@ -1,7 +1,7 @@
 """Everything about a dataset but X and y: what checking a request or reading a model needs."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
 from ssnfit.store.bundle import Bundle
-from ssnfit.store.dataset import Coding, Dataset, Floats, Integers, Matrix
+from ssnfit.store.dataset import LABEL_ROLES, Coding, Dataset, Floats, Integers, Matrix
 from ssnfit.store.medians import column_medians, column_moments
 
 
@@ -29,6 +29,7 @@ class Labels:
     # Each feature's weighted mean and standard deviation. Like `medians`, it may be None.
     moments: Callable[[], tuple[Floats, Floats]] | None = None
     fold_groups: Integers | None = None
+    row_labels: Mapping[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
@@ -43,6 +44,7 @@ class Labels:
             None if data.blur is None else data.blur.image_shape,
             None if data.blur else partial(column_moments, data.X, data.weights),
             data.fold_groups,
+            data.row_labels,
         )
 
     @classmethod
@@ -59,11 +61,14 @@ class Labels:
             tuple(meta["image_shape"]) if "image_shape" in meta else None,
             partial(_stored_moments, bundle) if "moments" in bundle.arrays else None,
             bundle.arrays.get("fold_groups"),
+            {role: bundle.arrays[role] for role in LABEL_ROLES if role in bundle.arrays},
         )
 
     def dataset(self, X: Matrix, y: Floats) -> Dataset:
         names = self.feature_names, self.target_names
-        return Dataset(X, y, self.weights, *names, self.coding, self.offset, self.fold_groups)
+        return Dataset(
+            X, y, self.weights, *names, self.coding, self.offset, self.fold_groups, self.row_labels
+        )
 
     def to_bundle(self) -> Bundle:
         meta: dict[str, Any] = {
@@ -87,13 +92,15 @@ class Labels:
             arrays["fold_groups"] = self.fold_groups
         if self.image_shape is not None:
             meta["image_shape"] = self.image_shape
-        return Bundle(meta, arrays, version=self._oldest_version)
+        return Bundle(meta, {**arrays, **self.row_labels}, version=self._oldest_version)
 
     @property
     def _oldest_version(self) -> int:
         """The first format whose release reads new rows as this dataset was read."""
         coding = self.coding
         if coding.baselines or coding.exposure or coding.na_values or coding.fold_column:
+            return 3
+        if self.row_labels or len(coding.classes or ()) > 2:
             return 3
         return 2 if self.offset is not None or self.image_shape else 1
 

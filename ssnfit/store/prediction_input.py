@@ -29,6 +29,7 @@ class Order(Record):
     fit: str
     index: int | None = None  # of the point or target; None for the model, or all targets
     type: Literal["mean", "link", "class"] = "mean"
+    times: list[float] = Field(default_factory=list)  # for a model of survival
     output_format: Literal["json", "csv", "parquet"] = "json"
     id_column: str | None = None
     warnings: list[str] = Field(default_factory=list)

@@ -4,7 +4,10 @@ meta:    fields, converged, warnings, findings, seconds, cv, model (its row; nul
          targets), and where they apply classes, n_ratios, selection and stability
 arrays:  table (rows × fields, NaN for null), indptr, indices, values (coefficients as CSR),
          for a path trace (steps × 3) and trace_indptr, and for stability selected and frequency;
-         with constraints, multipliers (rows × their rows) and constraint_ends
+         with constraints, multipliers (rows × their rows) and constraint_ends; with a
+         vector for each class, intercepts (rows × classes), and indices count through one class
+         after another; for Cox, hazards (rows × times), hazard_times, hazard_ends (of the strata,
+         whose names are in meta) and hazard_references
 
 Release 1.0 cannot misread what was added since: it refuses the spec that is stored with it.
 """
@@ -44,22 +47,31 @@ def encode_path(path: solver.Path, seconds: float) -> Bundle:
         "n_ratios": path.n_ratios,
         "selection": _as_stored(Selection, path.selection),
     }
+    columns, more = {name: [getattr(point, name) for point in path] for name in FIELDS}, {}
+    if np.ndim(path.model.intercept):
+        more["intercepts"], columns["intercept"] = np.array(columns["intercept"]), [0] * len(path)
+    if curves := path.model.baseline_hazard:
+        meta["strata"], more = [curve.stratum for curve in curves], _hazards(path)
     arrays = {
-        "table": _table({name: [getattr(point, name) for point in path] for name in FIELDS}),
+        "table": _table(columns),
         "indptr": _offsets([len(point.indices) for point in path]),
         "indices": np.concatenate([point.indices for point in path], dtype=np.int64),
         "values": np.concatenate([point.values for point in path], dtype=np.float64),
         "trace": np.array(steps, dtype=np.float64).reshape(-1, 3),
         "trace_indptr": _offsets([len(point.trace) for point in path]),
     }
-    bundle = Bundle(meta, arrays | _multipliers([point.multipliers for point in path]))
+    bundle = Bundle(
+        meta, arrays | more | _multipliers([point.multipliers for point in path]), 3 if more else 1
+    )
     return bundle if path.stability is None else with_stability(bundle, path.stability)
 
 
 def with_stability(result: Bundle, stability: solver.Stability, **meta: Any) -> Bundle:
     summary = {"samples": stability.samples, "converged": bool(stability.converged)}
     arrays = {"selected": stability.indices.astype(np.int64), "frequency": stability.frequency}
-    return Bundle({**result.meta, **meta, "stability": summary}, {**result.arrays, **arrays})
+    return Bundle(
+        {**result.meta, **meta, "stability": summary}, {**result.arrays, **arrays}, result.version
+    )
 
 
 def encode_targets(fits: solver.TargetFits, seconds: float, is_part: bool) -> Bundle:
@@ -107,6 +119,16 @@ def _multipliers(of_rows: Any) -> dict[str, Any]:
         return {}
     table = np.array([np.concatenate(each) for each in of_rows])
     return {"multipliers": table, "constraint_ends": _offsets([len(each) for each in of_rows[0]])}
+
+
+def _hazards(path: solver.Path) -> dict[str, Any]:
+    of_points = [point.baseline_hazard for point in path]
+    return {
+        "hazards": np.array([np.concatenate([h.cumulative for h in each]) for each in of_points]),
+        "hazard_times": np.concatenate([curve.times for curve in of_points[0]]),
+        "hazard_ends": _offsets([len(curve.times) for curve in of_points[0]]),
+        "hazard_references": np.array([each[0].reference for each in of_points]),
+    }
 
 
 def _classes(model: solver.Solution) -> list[float] | None:

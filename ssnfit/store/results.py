@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ssnfit import solver
 from ssnfit.schema.results import (
+    ClassCoef,
     Coef,
     CrossValidation,
     Image,
@@ -28,6 +29,8 @@ from ssnfit.schema.results import (
 )
 from ssnfit.schema.spec import FitSpec
 from ssnfit.solver.fitted.links import loss_fields
+from ssnfit.solver.fitted.prediction import by_output
+from ssnfit.solver.model.losses.loss import Hazard
 from ssnfit.solver.results.tabulate import l1_ratios
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.dataset import Floats, Matrix
@@ -68,9 +71,33 @@ class FitResult:
 
     @property
     def classes(self) -> list[str] | list[float] | None:
-        """The values that were fitted as 0 and 1. The library sees words only as those numbers."""
-        words = self.labels.coding.classes
-        return self.bundle.meta.get("classes") if words is None else list(words)
+        """The values that were fitted as 0, 1 and so on. The library sees words as their places."""
+        words, fitted = self.labels.coding.classes, self.bundle.meta.get("classes")
+        return fitted if words is None else [words[int(at)] for at in fitted or range(len(words))]
+
+    @property
+    def n_outputs(self) -> int:
+        """How many coefficient vectors a row has."""
+        return int(self.intercepts.shape[1])
+
+    @property
+    def intercepts(self) -> Floats:
+        """Rows × outputs."""
+        stored: Floats | None = self.bundle.arrays.get("intercepts")
+        return self.column("intercept")[:, None] if stored is None else stored
+
+    @property
+    def event(self) -> str | float | None:
+        return self.classes[1] if self.classes and self.n_outputs == 1 else None
+
+    def of_output(self, output: int) -> "FitResult":
+        """The same rows, with one class's coefficients and intercept alone."""
+        if self.n_outputs == 1:
+            return self
+        coef = self.coefficients()[:, output * self.n_columns : (output + 1) * self.n_columns]
+        arrays = {"indptr": coef.indptr, "indices": coef.indices, "values": coef.data}
+        arrays["intercepts"] = self.intercepts[:, [output]]
+        return replace(self, bundle=Bundle(self.bundle.meta, {**self.bundle.arrays, **arrays}))
 
     @property
     def n_ratios(self) -> int:
@@ -112,7 +139,7 @@ class FitResult:
             targets=self._targets_summary() if index is None else None,
             loss=self.spec.loss,
             classes=classes,
-            event=classes[1] if classes else None,
+            event=self.event,
             n_ratios=self.n_ratios,
             selection=self.selection,
             stability=self.stability(MOST_LISTED_PIXELS if self._is_large_image else None),
@@ -154,6 +181,11 @@ class FitResult:
         return self.targets(index, 1)[0]
 
     def coef(self, index: int) -> Coef:
+        if self.n_outputs > 1:
+            places, numbers = self._coef_arrays(index)
+            outputs, columns = (each.tolist() for each in np.divmod(places, self.n_columns))
+            names = self.names(columns)
+            return ClassCoef(indices=columns, values=numbers.tolist(), names=names, classes=outputs)
         indices, values = (array.tolist() for array in self._coef_arrays(index))
         return Coef(indices=indices, values=values, names=self.names(indices))
 
@@ -171,10 +203,10 @@ class FitResult:
         return self.labels.coefficient_names(self.spec, indices)
 
     def coefficients(self) -> sparse.csr_array:
-        """Rows × columns. It may be a read-only view of the stored result."""
+        """Rows × columns, output after output. It may be a read-only view of the stored result."""
         arrays = self.bundle.arrays
         parts = (arrays["values"], arrays["indices"], arrays["indptr"])
-        return sparse.csr_array(parts, shape=(len(self), self.n_columns))
+        return sparse.csr_array(parts, shape=(len(self), self.n_outputs * self.n_columns))
 
     def rows(self, start: int, stop: int) -> list[dict[str, Any]]:
         """The fields of `Point`."""
@@ -210,7 +242,8 @@ class FitResult:
         certificate = {"converged": self.bundle.meta["converged"]}
         if index is not None:
             self._require_row(index)
-            coef, intercepts = coef[index : index + 1], intercepts[index : index + 1]
+            coef = by_output(*self._coef_arrays(index), self.n_outputs, self.n_columns)
+            intercepts = self.intercepts[index]
             target = target if self.model_index is not None else names[index] if names else None
             names = [target] if target else None
             certificate = Point(**self.rows(index, index + 1)[0]).model_dump()
@@ -218,7 +251,8 @@ class FitResult:
                 certificate["cv_error"] = cv.mean_error[index]
         stated = spec.model_dump(mode="json", exclude_defaults=True)
         return solver.FittedModel(
-            **loss_fields(spec.loss, stated),
+            **loss_fields(spec.loss, stated, certificate.get("delta")),
+            baseline_hazard=() if index is None else self._hazards(index),
             coefficients=coef,
             intercepts=intercepts,
             n_inputs=labels.n_features,
@@ -249,7 +283,19 @@ class FitResult:
         if "multipliers" in arrays and not self._is_large_image:
             entries = np.split(arrays["multipliers"][index], arrays["constraint_ends"][1:-1])
             multipliers = [each.tolist() for each in entries]
-        return {"coef": self._listed(index), "multipliers": multipliers}
+        intercepts = self.intercepts[index].tolist() if self.n_outputs > 1 else None
+        return {"coef": self._listed(index), "multipliers": multipliers, "intercepts": intercepts}
+
+    def _hazards(self, index: int) -> list[Hazard]:
+        if (strata := self.bundle.meta.get("strata")) is None:
+            return []
+        arrays = self.bundle.arrays
+        ends, reference = arrays["hazard_ends"][1:-1], float(arrays["hazard_references"][index])
+        times, steps = (
+            np.split(arrays["hazard_times"], ends),
+            np.split(arrays["hazards"][index], ends),
+        )
+        return [Hazard(*each, reference) for each in zip(strata, times, steps, strict=True)]
 
     def _listed(self, index: int) -> Coef:
         return _OMITTED if self._is_large_image else self.coef(index)

@@ -39,7 +39,7 @@ class ExactProblem:
             return np.tile(np.append(values, [intercept] * self.extra), outputs)
 
         self.M = blocks(data, 1)
-        self.offset = np.tile(options.get("offset", np.zeros(m)), outputs)
+        self.offset = np.ravel(options.get("offset", np.zeros(m * outputs)), "F")
         self.gamma = blocks(precise(stated.gamma.toarray()) * scale * gmpy2.sqrt(options["l2"]), 0)
         self.ridge = self.gamma.T @ self.gamma
         self.lower, self.upper = tiled(stated.lower, -np.inf), tiled(stated.upper, np.inf)
@@ -78,7 +78,9 @@ class ExactProblem:
         residual, z, norms = residual.astype(float), best.astype(float), np.linalg.norm(M, axis=0)
         misfit, target = np.linalg.norm(residual), M @ z - residual
         rounding = 16 * EPS * np.linalg.norm(abs(M) @ abs(z) + abs(target))
-        objective = float(least) - self.loss.least(self.b.astype(float), self.weights.astype(float))
+        objective = float(least) - self.loss.least(
+            self.b.astype(float), self.weights.astype(float), self.options
+        )
         allowed = 1e-6 * objective + rounding * (rounding + misfit)
         excess = gap / allowed if allowed else 0.0
 

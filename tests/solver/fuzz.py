@@ -15,9 +15,9 @@ from itertools import product
 import ssnfit
 from tests.solver.exact import ExactProblem, Undecided
 from tests.solver.hostile import PENALTIES, hostile_case
-from tests.solver.stated_losses import LOSSES
+from tests.solver.stated_losses import LOSSES, can_sum
 
-KINDS = list(product(LOSSES, PENALTIES))
+KINDS = [each for each in product(LOSSES, PENALTIES) if can_sum(each[0]) or "sum" not in each[1]]
 HONEST = ("converged", "unconverged", "refused")
 OUTCOMES = (*HONEST, "false", "undecided", "crashed")
 

@@ -137,7 +137,7 @@ def _likelihood(rng, loss):
     if sometimes():
         options["weights"] = 10 ** rng.uniform(-3, 3, rows) * (rng.random(rows) > 0.05)
     if sometimes(0.2):
-        options["offset"] = rng.standard_normal(rows)
+        options["offset"] = rng.standard_normal((rows, LOSSES[loss].outputs(b))).squeeze()
     if sometimes():
         options["penalty_factors"] = 10 ** rng.uniform(-3, 3, columns) * (rng.random(columns) > 0.1)
     if sometimes(0.2):

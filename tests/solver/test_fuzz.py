@@ -9,7 +9,7 @@ import pytest
 import ssnfit
 from tests.solver.exact import ExactProblem
 from tests.solver.fuzz import HONEST, KINDS, outcome_of
-from tests.solver.stated_losses import LOSSES
+from tests.solver.stated_losses import LOSSES, can_sum
 
 SEEDS = int(os.environ.get("SSNFIT_TEST_CASES", 12))
 
@@ -37,6 +37,7 @@ def problem_with(loss, **options):
     "more", [{}, {"groups": [0, 0, 1, 1], "sum_to": 1}], ids=["plain", "coupled"]
 )
 def test_the_judge_notices_a_slightly_wrong_strength(loss, more):
+    more = {name: value for name, value in more.items() if name != "sum_to" or can_sum(loss)}
     A, b, options = problem_with(loss, **more)
     judge = ExactProblem(A, b, options).judge
     assert max(judge(ssnfit.fit(A, b, **options))) <= 1

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import ssnfit
 from tests.solver.reference import Statement
-from tests.solver.stated_losses import LOSSES
+from tests.solver.stated_losses import LOSSES, can_sum
 
 ROWS, COLUMNS = 40, 8
 GROUPS, FACTORS = np.array([0, 0, 0, 1, 1, 2, 3, 4]), [1, 2, 1, 1, 0.5, 1, 3, 0]
@@ -45,7 +45,11 @@ STORAGES = {
     "CSR": sparse.csr_array,
     "operator": aslinearoperator,
 }
-CASES = list(product(LOSSES, PENALTIES, CONSTRAINTS))
+CASES = [
+    (loss, penalty, constraint)
+    for loss, penalty, constraint in product(LOSSES, PENALTIES, CONSTRAINTS)
+    if can_sum(loss) or "sum_to" not in CONSTRAINTS[constraint]
+]
 
 
 def stated_objective(A, b, options, coef, intercept):

@@ -157,6 +157,7 @@ function describe(dataset) {
   if (reading.header === false) return;
   offerTargets([...reading.target, ...features.filter(couldBeTarget)]);
   const inUse = [...reading.target, reading.weights, reading.offset, reading.exposure, reading.fold_column];
+  inUse.push(reading.status, reading.strata);
   offerColumns([...features, ...reading.target, ...reading.dropped_columns], reading.dropped_columns, inUse);
 }
 

@@ -77,10 +77,10 @@ function show() {
 }
 
 function suitTo(dataset) {
-  const { classes, categories = {}, convolution } = dataset;
+  const { classes, categories = {}, convolution, status } = dataset;
   const advice = [];
   const needed = classes && !convolution ? classes.length : 0;
-  const suited = Object.keys(MOST_CLASSES).find((loss) => MOST_CLASSES[loss] >= needed);
+  const suited = status ? "cox" : Object.keys(MOST_CLASSES).find((loss) => MOST_CLASSES[loss] >= needed);
   if (!isLossChosen && suited) fields.loss.value = suited;
   if (convolution) {
     advice.push("An image is too large to cross-validate. Give `alpha`, or a rule under More options.");
@@ -94,6 +94,8 @@ function suitTo(dataset) {
       `The target has two values, “${other}” and “${event}”. ` +
         `The ${suited} loss fits the probability of “${event}”.`,
     );
+  } else if (needed) {
+    advice.push(`The target has ${needed} classes. The ${suited} loss fits the probability of each.`);
   }
   find("#suggestion").replaceChildren(...notices(advice, "routine"));
   find("#grouping").hidden = !Object.keys(categories).length;

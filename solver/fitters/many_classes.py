@@ -1,0 +1,66 @@
+"""A likelihood with a coefficient vector for each class, which sees only their differences.
+
+Where a feature has no penalty and no bounds, nothing else settles what its coefficients share. So
+the last class's is held at zero while solving, and they are then moved to sum to zero.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.progress import Report
+from ssnfit.solver.certificate.points import Points, join
+from ssnfit.solver.fitters.fitter import Fitter
+from ssnfit.solver.fitters.likelihood import Likelihood
+from ssnfit.solver.fitters.pinned import Pinned
+from ssnfit.solver.results.solution import Solution
+
+
+class ManyClasses(Likelihood):
+    def solve(self, l1: Floats, l2: Floats, report: Report) -> tuple[Points, list[str]]:
+        parts, origins = list[Points](), list[str]()
+        for kind, same in groupby(zip(l1 > 0, l2 > 0, strict=True)):
+            run = slice(len(origins), len(origins) + len(list(same)))
+            solve = (
+                self._holding(adrift).solve
+                if (adrift := self._adrift(*kind)).any()
+                else super().solve
+            )
+            points, starts = solve(l1[run], l2[run], lambda done: report(len(origins) + done))
+            parts.append(points)
+            origins += starts
+        return join(parts), origins
+
+    def tabulate(
+        self, points: Points, l1: Floats, l2: Floats, origins: list[str], seconds: float
+    ) -> Sequence[Solution]:
+        return list(map(self._centred, super().tabulate(points, l1, l2, origins, seconds)))
+
+    def on_columns(self, columns: Integers) -> Fitter:
+        return Pinned(self, columns)
+
+    def _adrift(self, has_l1: bool, has_l2: bool) -> np.ndarray:
+        """For each feature."""
+        problem = self.problem
+        is_free = (problem.lower == -np.inf) & (problem.upper == np.inf)
+        is_free &= has_l1 * problem.l1_weight + has_l2 * problem.l2_weight == 0
+        return np.asarray(is_free.reshape(self.spec.n_outputs, -1).all(axis=0))
+
+    def _holding(self, adrift: np.ndarray) -> Likelihood:
+        spec, is_held = self.spec, np.zeros(self.problem.n_features, bool)
+        is_held[-adrift.size :] = adrift
+        lower, upper = (np.where(is_held, 0.0, bound) for bound in (spec.lower, spec.upper))
+        return Likelihood(
+            self.matrix, self.target, replace(spec, lower=lower, upper=upper), self.threads
+        )
+
+    def _centred(self, point: Solution) -> Solution:
+        if not (adrift := self._adrift(point.l1 > 0, point.l2 > 0)).any():
+            return point
+        coef = point.coef
+        coef[:, adrift] -= coef[:, adrift].mean(axis=0)
+        used = np.flatnonzero(coef)
+        return replace(point, indices=used, values=coef.ravel()[used], nnz=used.size)
