@@ -27,7 +27,7 @@ from ssnfit.solver.diagnostics.review import reviewed, with_diagnosis
 from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.solver.fitted.origin import PER_ROW
 from ssnfit.solver.fitters.choice import fitter_for
-from ssnfit.solver.inputs import terms
+from ssnfit.solver.inputs import outputs, terms
 from ssnfit.solver.inputs.dictionaries import read_index, read_stack
 from ssnfit.solver.inputs.images import flatten_images, require_known_norms
 from ssnfit.solver.inputs.rules import with_noise_levels
@@ -46,6 +46,7 @@ from ssnfit.solver.selection.each_target import fit_by_dictionary, fit_each
 from ssnfit.solver.selection.folds import count_folds
 from ssnfit.solver.selection.model import choose_model, model_of
 from ssnfit.solver.selection.plan import Plan
+from ssnfit.solver.selection.shared_support import fit_together
 from ssnfit.solver.selection.stability import Tally, tally
 
 
@@ -83,6 +84,8 @@ def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> TargetFits:
         return _fit_to_stack(read_stack(A), B, options)
     matrix, targets, spec = _read(A, B, options, many=True)
     with single_threaded_blas(spec.threads) as threads:
+        if spec.shared_support:
+            return fit_together(matrix, outputs.for_targets(spec, targets), threads, began)
         return fit_each(matrix, targets, spec, threads, began)
 
 

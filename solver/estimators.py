@@ -3,6 +3,7 @@
 from ssnfit.reference.docstrings import document
 from ssnfit.solver.options import OPTIONS
 from ssnfit.solver.sklearn.likelihoods import (
+    CoxElasticNet,
     GammaElasticNet,
     HuberElasticNet,
     LogisticElasticNet,
@@ -15,6 +16,7 @@ from ssnfit.solver.sklearn.regressors import ElasticNet, ElasticNetCV, Lasso, La
 from ssnfit.solver.sklearn.ridge import Ridge, RidgeCV
 
 __all__ = [
+    "CoxElasticNet",
     "ElasticNet",
     "ElasticNetCV",
     "GammaElasticNet",

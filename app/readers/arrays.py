@@ -1,7 +1,7 @@
 """What the formats without named columns become, and the checks that make a dataset of it."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -41,12 +41,17 @@ class Arrays:
     exposure: Floats | None = None
     stack: Dictionaries | None = None  # of which `X` is the first
     row_labels: Mapping[str, Floats | None] = field(default_factory=dict)  # by `LABEL_ROLES`
+    status: Floats | None = None
+    strata: Floats | None = None
 
     @property
     def per_row(self) -> dict[str, Floats]:
         given = {"weights": self.weights, "offset": self.offset, "exposure": self.exposure}
-        given |= self.row_labels
-        return {role: values for role, values in given.items() if values is not None}
+        return {role: each for role, each in given.items() if each is not None} | self.row_labels
+
+    @property
+    def row_labels(self) -> dict[str, Floats]:
+        return {role: each for role in LABEL_ROLES if (each := getattr(self, role)) is not None}
 
     @property
     def n_rows(self) -> int:

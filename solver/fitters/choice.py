@@ -8,9 +8,9 @@ from ssnfit.solver.fitters.capped import Capped
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.fitters.huber_delta import default_delta
 from ssnfit.solver.fitters.likelihood import Likelihood
-from ssnfit.solver.fitters.many_classes import ManyClasses
 from ssnfit.solver.fitters.multipliers import WithMultipliers, is_long_series
 from ssnfit.solver.fitters.relaxed import Relaxed
+from ssnfit.solver.fitters.several_outputs import SeveralOutputs
 from ssnfit.solver.fitters.shifted import Shifted
 from ssnfit.solver.fitters.single_target import SingleTarget
 from ssnfit.solver.fitters.total_variation import TotalVariation, is_large_picture
@@ -34,8 +34,8 @@ def _in_one_stage(matrix: AnyMatrix, target: Floats, spec: Spec, threads: int) -
         return WithMultipliers(matrix, target, spec, threads)
     if spec.prior is not None:
         return Shifted(matrix, target, spec, threads, _in_one_stage)
-    if spec.loss_type.has_output_for_each_class:
-        return ManyClasses(matrix, target, spec, threads)
+    if spec.n_outputs > 1:
+        return SeveralOutputs(matrix, target, spec, threads)
     if spec.loss != "squared":
         return Likelihood(matrix, target, spec, threads)
     if restoration.suits(matrix, spec):

@@ -1,4 +1,4 @@
-"""Models with a coefficient vector for each class. Coefficient k·n + j is output k's of feature j."""
+"""Fits with several coefficient vectors. Coefficient k·n + j is output k's of feature j."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.inputs import groups
-from ssnfit.solver.model.spec import Groups, Spec
+from ssnfit.solver.model.spec import SEVERAL_SQUARED, Groups, Spec
 
 # What is refused beside several outputs, and why.
 _FOR_ONE_VECTOR = {
@@ -22,7 +22,20 @@ _FOR_ONE_VECTOR = {
 }
 
 
-def repeated(spec: Spec, many: bool) -> Spec:
+def for_targets(spec: Spec, targets: Floats) -> Spec:
+    """As one fit with an output for each target, which is how they share a support."""
+    if spec.loss != "squared":
+        message = f"shared_support joins targets under squared error, not the {spec.loss} loss"
+        raise InputError("shared_support", message)
+    if spec.select is not None:
+        raise InputError("select", "select chooses for each target; with shared_support, use cv")
+    if spec.offset is not None:
+        targets = targets - spec.offset[:, None]
+    joint = replace(spec, loss=SEVERAL_SQUARED, loss_options={"targets": targets}, offset=None)
+    return repeated(replace(joint, n_outputs=targets.shape[1], criteria=False, leave_one_out=False))
+
+
+def repeated(spec: Spec) -> Spec:
     """With what was given for each feature repeated for each output."""
     count = spec.n_outputs
     if count == 1:
@@ -32,7 +45,9 @@ def repeated(spec: Spec, many: bool) -> Spec:
         return spec
     for name, reason in _FOR_ONE_VECTOR.items():
         if getattr(spec, name) is not None:
-            raise InputError(name, f"{name} {reason}, but this fit has one for each class")
+            raise InputError(
+                name, f"{name} {reason}, but this fit has one for each class or target"
+            )
     arrays: dict[str, Any] = {
         name: np.tile(values, count)
         for name in ("penalty_factors", "lower", "upper", "left_out")

@@ -113,7 +113,10 @@ def read_spec(
         **{name: values[name] for name in _PASSED_ON},
     )
     require_meaning(spec, many)
-    return outputs.repeated(spec, many)
+    if many and spec.shared_support:
+        outputs.for_targets(spec, np.zeros((n_samples, 2)))  # for its refusals
+        return spec
+    return outputs.repeated(spec)
 
 
 def _settle_bounds(values: dict[str, Any], given: Mapping[str, Any]) -> np.ndarray:

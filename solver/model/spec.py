@@ -13,12 +13,14 @@ from ssnfit.solver.base.labels import Names
 from ssnfit.solver.base.routes import Route
 from ssnfit.solver.model.losses.loss import Classes, Loss
 from ssnfit.solver.model.losses.registry import LOSSES
+from ssnfit.solver.model.losses.several_squared import SeveralSquared
 from ssnfit.solver.model.penalties.penalty import Penalty
 from ssnfit.solver.model.penalties.separable import Separable
 from ssnfit.solver.model.terms.constraints import Constraints
 from ssnfit.solver.model.warm_start import WarmStart
 
 NearestStart: TypeAlias = Callable[[float, float], WarmStart | None]
+SEVERAL_SQUARED = "several_squared"  # the `loss` of targets that share their support
 GOAL_RULES = ("noise", "misfit")  # of `select`: they solve for a squared error
 INFORMATION_RULES = ("aic", "bic", "ebic")
 GCV_RULES = ("gcv", "robust_gcv")
@@ -109,7 +111,7 @@ class Spec:
 
     @property
     def loss_type(self) -> type[Loss]:
-        return LOSSES[self.loss]
+        return SeveralSquared if self.loss == SEVERAL_SQUARED else LOSSES[self.loss]
 
     @property
     def is_separable(self) -> bool:

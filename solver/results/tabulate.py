@@ -153,7 +153,7 @@ def tabulate(
         "polynomial_degree": spec.polynomial_degree,
         "fit_intercept": spec.fit_intercept,
         "feature_names": spec.feature_names,
-        "loss": spec.loss,
+        "loss": spec.loss_type.name,
         "classes": spec.classes,
     }
     return TargetFits(fields, points, warnings, model)

@@ -14,6 +14,7 @@ from sklearn.metrics import accuracy_score, mean_tweedie_deviance, r2_score
 from sklearn.utils import check_random_state
 
 from ssnfit.solver import CV, Grid, Path, check, fit_path
+from ssnfit.solver.fitted.survival import concordance
 from ssnfit.solver.sklearn.base import WithSolverOptions, estimator, warn_unless_converged
 from ssnfit.solver.sklearn.classifier import Classifier
 from ssnfit.solver.sklearn.data import Data, Floats, as_column, warn
@@ -223,3 +224,52 @@ class QuantileElasticNet(_IdentityLink):
 
     def _loss_options(self) -> dict[str, Any]:
         return {"loss": "quantile", "quantile": self.quantile}
+
+
+@estimator
+class CoxElasticNet(_Likelihood):
+    """Cox's model with the penalty of `ElasticNet` on the mean loss, as in glmnet.
+
+    y is scikit-survival's array of records (event, time), or the times alone if none is censored.
+    """
+
+    _: KW_ONLY
+    ties: Literal["efron", "breslow"] = "efron"
+
+    def _loss_options(self) -> dict[str, Any]:
+        return {"loss": "cox", "ties": self.ties}
+
+    def _read(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None, **per_row: ArrayLike | None
+    ) -> Data:
+        status, times = _status_and_times(y)
+        return super()._read(X, times, sample_weight, status=status, **per_row)
+
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
+        """The log of each row's relative risk, as in scikit-survival."""
+        return self._linear(X, offset)
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Harrell's concordance."""
+        self._warn_unless_offset(offset)
+        risk, weights = self.predict(X, offset), 1 if sample_weight is None else sample_weight
+        given = zip((*_status_and_times(y), weights), ("status", "y", "weights"), strict=True)
+        status, times, weights = (as_column(each, name, len(risk)) for each, name in given)
+        found = concordance(risk, times, status, weights)
+        return np.nan if found is None else found
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.positive_only = True
+        return tags
+
+
+def _status_and_times(y: Any) -> tuple[Any, Any]:
+    names = getattr(getattr(y, "dtype", None), "names", None) or ()
+    return (y[names[0]], y[names[1]]) if len(names) == 2 else (1.0, y)

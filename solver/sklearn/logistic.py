@@ -54,6 +54,8 @@ class _Logistic(Classifier):
         if not np.all(Cs > 0):
             raise ValueError(f"C must be above 0, not {Cs.min()}.")
         X, options = data.X, self._options(data.X) | self._loss_options() | data.per_row
+        if self.solver == "liblinear" and len(self.classes_) > 2:
+            raise ValueError("The 'liblinear' solver does not support multiclass classification.")
         if self._penalizes_intercept:
             if not self.intercept_scaling > 0:
                 raise ValueError("intercept_scaling must be above 0.")

@@ -139,8 +139,7 @@ def _of_arrays(model: FittedModel, data: Arrays | Dataset) -> _Truth:
     if model.target_names and data.target_names:
         y = y[:, match_names(Columns(data.target_names), model.target_names)]
     if data.coding.classes is None or (model.classes is None and not data.coding.has_word_target):
-        given = {role: each for role, each in data.row_labels.items() if each is not None}
-        return _Truth(y, data.weights, row_labels=data.coding.as_read(given))
+        return _Truth(y, data.weights, row_labels=data.coding.as_read(data.row_labels))
     if model.classes is None:
         words = quote_some(data.coding.classes)
         raise ReadError(f"The target is the words {words}, but the model predicts a number.")

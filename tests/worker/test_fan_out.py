@@ -41,6 +41,19 @@ def test_a_split_cross_validation_equals_a_whole_one(cluster, cv, folds):
     assert fit.progress.done == fit.progress.total == 8 * (folds + 1)
 
 
+@pytest.mark.parametrize("loss", ["multinomial", "cox", "huber"])
+def test_other_losses_split_alike(cluster, loss):
+    store, spec = cluster(2, fan_out_work=1), PATH | {"cv": {"folds": 3}, "loss": loss}
+    data = replace(make_dataset(), y=np.arange(30.0) % 3)
+    if loss == "cox":
+        data = replace(data, row_labels={"status": np.arange(30.0) % 2})
+        spec["cv"] |= {"measure": "concordance"}
+    fit_id = submit_checked(store, data, **spec)
+    assert drain(store) == 1 + 3 + 1
+    whole = run_fit(data, FitSpec(**spec)).summary()
+    assert without_times(store.fits.get(OWNER, fit_id).result) == without_times(whole)
+
+
 def test_parts_take_several_folds_when_there_are_very_many(cluster, monkeypatch):
     monkeypatch.setattr("ssnfit.worker.fan_out._MOST_PARTS", 3)
     store, data, spec = cluster(2, fan_out_work=1), make_dataset(), PATH | {"cv": {"folds": 10}}

@@ -12,6 +12,7 @@ class Squared(RowLoss):
     name, title, link = "squared", "least squares", "identity"
     formula = "½(ηᵢ − bᵢ)²"
     measure = "squared_error"
+    has_dispersion = True
     aliases = ("gaussian", "normal", "squared_error", "mse")
 
     @staticmethod

@@ -58,6 +58,6 @@ def _errors(curve: Curve, reading: Reading) -> Floats:
     share = reading.freedom / curve.total_weight
     if curve.rule not in (*INFORMATION_RULES, "robust_gcv"):
         return costs_of(curve, reading)
-    if curve.spec.loss != "squared":  # aic, which then takes no logarithm
+    if not curve.spec.loss_type.has_dispersion:  # aic, which then takes no logarithm
         return reading.rss + 2 * reading.freedom
     return reading.rss * (np.exp(2 * share) if curve.rule == "aic" else 1 / (1 - share) ** 2)

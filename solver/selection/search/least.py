@@ -102,7 +102,7 @@ def _promising_gaps(curve: Curve, grid: Reading, best: Best, count: int) -> Inte
     Until its next jump, a criterion gains no more than the error does.
     """
     stronger, weaker, rss = best.costs[:, :-1], best.costs[:, 1:], grid.rss
-    if curve.spec.loss != "squared":
+    if not curve.spec.loss_type.has_dispersion:
         stronger = stronger + np.diff(rss)
     elif curve.rule in INFORMATION_RULES:
         stronger = stronger + curve.total_weight * np.diff(np.log(rss))

@@ -1,7 +1,8 @@
-"""A likelihood with a coefficient vector for each class, which sees only their differences.
+"""A loss with a coefficient vector for each of several outputs.
 
-Where a feature has no penalty and no bounds, nothing else settles what its coefficients share. So
-the last class's is held at zero while solving, and they are then moved to sum to zero.
+The multinomial loss sees only their differences. Where a feature has no penalty and no bounds,
+nothing else settles what its coefficients share. So the last class's is held at zero while
+solving, and they are then moved to sum to zero.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from ssnfit.solver.fitters.pinned import Pinned
 from ssnfit.solver.results.solution import Solution
 
 
-class ManyClasses(Likelihood):
+class SeveralOutputs(Likelihood):
     def solve(self, l1: Floats, l2: Floats, report: Report) -> tuple[Points, list[str]]:
         parts, origins = list[Points](), list[str]()
         for kind, same in groupby(zip(l1 > 0, l2 > 0, strict=True)):
@@ -47,6 +48,7 @@ class ManyClasses(Likelihood):
         problem = self.problem
         is_free = (problem.lower == -np.inf) & (problem.upper == np.inf)
         is_free &= has_l1 * problem.l1_weight + has_l2 * problem.l2_weight == 0
+        is_free &= self.spec.loss_type.ignores_level
         return np.asarray(is_free.reshape(self.spec.n_outputs, -1).all(axis=0))
 
     def _holding(self, adrift: np.ndarray) -> Likelihood:
