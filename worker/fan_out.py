@@ -17,6 +17,8 @@ _MOST_PARTS = 256
 
 def count_parts(task: Task, spec: FitSpec, units: Units, least_work: int) -> int:
     """0 keeps the fit whole: parts would repeat the work that folds or targets share."""
+    if spec.shared_support and units.targets > 1:  # they are one problem
+        return 0
     if not _is_worth_splitting(task, spec, units.models, least_work):
         return 0
     if units.targets > 1:

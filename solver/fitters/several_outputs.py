@@ -5,7 +5,6 @@ nothing else settles what its coefficients share. So the last class's is held at
 solving, and they are then moved to sum to zero.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -13,11 +12,10 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.progress import Report
-from ssnfit.solver.certificate.points import Points, join
+from ssnfit.solver.certificate.points import Points, as_dense, join
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.fitters.likelihood import Likelihood
 from ssnfit.solver.fitters.pinned import Pinned
-from ssnfit.solver.results.solution import Solution
 
 
 class SeveralOutputs(Likelihood):
@@ -31,14 +29,9 @@ class SeveralOutputs(Likelihood):
                 else super().solve
             )
             points, starts = solve(l1[run], l2[run], lambda done: report(len(origins) + done))
-            parts.append(points)
+            parts.append(self._centred(points, adrift) if adrift.any() else points)
             origins += starts
         return join(parts), origins
-
-    def tabulate(
-        self, points: Points, l1: Floats, l2: Floats, origins: list[str], seconds: float
-    ) -> Sequence[Solution]:
-        return list(map(self._centred, super().tabulate(points, l1, l2, origins, seconds)))
 
     def on_columns(self, columns: Integers) -> Fitter:
         return Pinned(self, columns)
@@ -59,10 +52,15 @@ class SeveralOutputs(Likelihood):
             self.matrix, self.target, replace(spec, lower=lower, upper=upper), self.threads
         )
 
-    def _centred(self, point: Solution) -> Solution:
-        if not (adrift := self._adrift(point.l1 > 0, point.l2 > 0)).any():
-            return point
-        coef = point.coef
-        coef[:, adrift] -= coef[:, adrift].mean(axis=0)
-        used = np.flatnonzero(coef)
-        return replace(point, indices=used, values=coef.ravel()[used], nnz=used.size)
+    def _centred(self, points: Points, adrift: np.ndarray) -> Points:
+        parts = []
+        for at in range(len(points)):
+            x = as_dense(points.support(at), self.problem.n_features)
+            coef = x.reshape(-1, adrift.size)
+            coef[:, adrift] -= coef[:, adrift].mean(axis=0)
+            used = np.flatnonzero(x)
+            ends = np.array([0, used.size])
+            parts.append(
+                replace(points.part(at, at + 1), support_ends=ends, indices=used, values=x[used])
+            )
+        return join(parts)

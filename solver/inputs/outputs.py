@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.inputs import groups
 from ssnfit.solver.model.spec import SEVERAL_SQUARED, Groups, Spec

@@ -66,7 +66,9 @@ class ProximalNewton:
             levels = data.best_levels(eta)
             starts.append(self._at(feasible, levels, eta + data.spread(levels)))
         best = min(starts, key=lambda each: np.nan_to_num(each.objective, nan=np.inf))
-        if not (best.loss.curvature <= _LARGEST_CURVATURE * data.weights.max()).all():
+        if not (
+            best.loss.curvature[: best.eta.size] <= _LARGEST_CURVATURE * data.weights.max()
+        ).all():
             raise InputError("A", "the fitted rates overflow; rescale the data, offset or bounds")
         return best
 

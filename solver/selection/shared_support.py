@@ -11,7 +11,7 @@ from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.results.solution import Solution
-from ssnfit.solver.results.tabulate import stack
+from ssnfit.solver.results.tabulate import TargetFits, stack
 from ssnfit.solver.selection.model import choose_model, model_of
 
 

@@ -56,7 +56,7 @@ class Multinomial(CoupledLoss):
         _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
         # A row with a weight may stand for several.
         if counts.min() == 1 and (options.get("weights") is None or 2 * counts.size > n_samples):
-            lone, others = reprlib.repr(values[counts.argmin()]), np.count_nonzero(counts == 1) - 1
+            lone, others = reprlib.repr(values[counts.argmin()]), int((counts == 1).sum()) - 1
             message = f"b has one row alone of the class {lone}"
             message += f", and of {others:,} more of its {len(values):,} classes" * (others > 0)
             raise InputError("b", f"{message}; merge rare classes, or leave their rows out")
