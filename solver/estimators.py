@@ -21,16 +21,16 @@ __all__ = [
     "ElasticNetCV",
     "GammaElasticNet",
     "HuberElasticNet",
-    "QuantileElasticNet",
-    "TweedieElasticNet",
     "Lasso",
     "LassoCV",
     "LogisticElasticNet",
     "LogisticRegression",
     "LogisticRegressionCV",
     "PoissonElasticNet",
+    "QuantileElasticNet",
     "Ridge",
     "RidgeCV",
+    "TweedieElasticNet",
 ]
 
 document([globals()[name] for name in __all__], OPTIONS)

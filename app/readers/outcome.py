@@ -146,7 +146,7 @@ def _numbered(labels: Floats) -> NDArray[np.int64]:
 
 
 def _read_words(table: Table, column: int) -> tuple[tuple[str, ...] | None, str]:
-    """Puts 0, 1 and so on among the table's numbers for classes. For other text, it gives advice."""
+    """Puts each class's place among the table's numbers. For other text, it gives advice."""
     if not np.isnan(table.numbers[:, column]).all():
         return None, "The target's other cells are numbers."
     distinct, codes = table.distinct(column)

@@ -62,8 +62,8 @@ def question_loss(subject: Subject) -> Iterator[Finding]:
     elif len(values) > 2 and counts.mean() >= _ROWS_FOR_A_CLASS and (values % 1 == 0).all():
         message = (
             f"The target has only {len(values)} values, whole numbers from {values[0]:g} to "
-            f"{values[-1]:g}, and was fitted by least squares. Classes call for `loss=multinomial`, and "
-            f"counts for `loss={Poisson.name}`."
+            f"{values[-1]:g}, and was fitted by least squares. Classes call for "
+            f"`loss=multinomial`, and counts for `loss={Poisson.name}`."
         )
     else:
         return

@@ -109,6 +109,6 @@ def times_coefficients(rows: AnyMatrix, coef: AnyMatrix) -> Floats:
 
 
 def by_output(indices: Integers, values: Floats, n_outputs: int, n_features: int) -> AnyMatrix:
-    """A CSR row for each output, from rising indices that count through one output after another."""
+    """A CSR row for each output, from rising indices that count through them in turn."""
     ends = np.append(np.searchsorted(indices, n_features * np.arange(n_outputs)), len(indices))
     return sparse.csr_array((values, indices % n_features, ends), (n_outputs, n_features))

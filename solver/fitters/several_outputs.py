@@ -6,6 +6,7 @@ solving, and they are then moved to sum to zero.
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -28,7 +29,7 @@ class SeveralOutputs(Likelihood):
                 if (adrift := self._adrift(*kind)).any()
                 else super().solve
             )
-            points, starts = solve(l1[run], l2[run], lambda done: report(len(origins) + done))
+            points, starts = solve(l1[run], l2[run], partial(_report_after, report, run.start))
             parts.append(self._centred(points, adrift) if adrift.any() else points)
             origins += starts
         return join(parts), origins
@@ -64,3 +65,7 @@ class SeveralOutputs(Likelihood):
                 replace(points.part(at, at + 1), support_ends=ends, indices=used, values=x[used])
             )
         return join(parts)
+
+
+def _report_after(report: Report, earlier: int, done: float) -> None:
+    report(earlier + done)

@@ -166,4 +166,9 @@ EXAMPLES = {
     **_estimator(
         "PoissonElasticNet(0.3, l1_ratio=1)", "rng.poisson(np.exp(A[:, 1]))", _SUPPORT, "[1]"
     ),
+    **_estimator("GammaElasticNet(0.3, l1_ratio=1)", "np.exp(A[:, 1])", _SUPPORT, "[1]"),
+    **_estimator("TweedieElasticNet(0.3, l1_ratio=1)", "np.exp(A[:, 1])", _SUPPORT, "[1]"),
+    **_estimator("CoxElasticNet(0.3, l1_ratio=1)", "np.exp(A[:, 1])", _SUPPORT, "[1]"),
+    **_estimator("HuberElasticNet(0.2, l1_ratio=1, delta=2)", "b", _SUPPORT, "[1 4]"),
+    **_estimator("QuantileElasticNet(0.15, l1_ratio=1)", "b", _SUPPORT, "[1 4]"),
 }

@@ -25,7 +25,8 @@ SHARED = {
     # A model
     "indices": "The positions of the nonzero coefficients, counted from 0.",
     "values": "The nonzero coefficients, in the data's units.",
-    "intercept": "The constant term.",
+    "intercept": "The constant term. Under the multinomial loss, there is one for each class.",
+    "times": "For a model of survival, the times at which to give its probability.",
     "loss": "The name of the loss.",
     "polynomial_degree": "The highest degree of the products of features that the model uses.",
     "feature_names": "The names of the features before any expansion, or None.",
@@ -75,6 +76,8 @@ _RESULTS = {
         "duality_gap": "A bound on how far the objective is above its minimum, or None.",
         "converged": "Whether `kkt_relative` is at most `tol`, and the objective is proved to be "
         "within a relative 1e-6 of its minimum, or as near as rounding allows.",
+        "delta": "The `delta` that the huber loss had, or None.",
+        "baseline_hazard": "For the cox loss, the cumulative hazard of each stratum.",
         "route": "What really solved the point. docs/method.md lists the routes.",
         "warm_start": 'Where solving started: `"none"`, `"path"` or `"cache"`.',
         "r_squared": "For squared error, the share of the target's variance that is explained.",
@@ -198,7 +201,6 @@ _RESULTS = {
     },
     "FittedModel.*": {
         "output": "The place of the class or target, counted from 0.",
-        "times": "For a model of survival, the times at which to give its probability.",
         "strata": "For a model of survival, the stratum of each row.",
         "status": "For a model of survival, 1 for each event and 0 for each censored row.",
     },

@@ -69,13 +69,17 @@ _IN_R = """
 if (!suppressMessages(require(glmnet))) quit(status = 3)
 library(survival)
 d <- read.csv(file("stdin")); x <- as.matrix(d[1:5]); d$y <- Surv(d$time, d$status)
-classes <- glmnet(x, d$class, "multinomial", d$w, as.matrix(d[6:8]), 0.5, lambda = 0.03, thresh = 1e-16)
-shared <- glmnet(x, d$class, "multinomial", lambda = 0.1, type.multinomial = "grouped", thresh = 1e-16)
-folds <- cv.glmnet(x, d$y, family = "cox", lambda = c(0.1, 0.02), foldid = d$fold + 1, thresh = 1e-16)
+classes <- glmnet(x, d$class, "multinomial", d$w, as.matrix(d[6:8]), 0.5, lambda = 0.03,
+                  thresh = 1e-16)
+shared <- glmnet(x, d$class, "multinomial", lambda = 0.1, type.multinomial = "grouped",
+                 thresh = 1e-16)
+folds <- cv.glmnet(x, d$y, family = "cox", lambda = c(0.1, 0.02), foldid = d$fold + 1,
+                   thresh = 1e-16)
 cox <- coxph(y ~ X0 + X1 + X2 + X3 + X4 + strata(s), d, weights = w, robust = FALSE, eps = 1e-11)
 curve <- summary(survfit(cox, d[1, ]), c(2, 6))$surv
 rows <- function(fit) sapply(fit$beta, as.numeric)
-parts <- list(rows(classes), classes$a0, rows(shared), coef(cox), curve, concordance(cox)$concordance, folds$cvm)
+parts <- list(rows(classes), classes$a0, rows(shared), coef(cox), curve,
+              concordance(cox)$concordance, folds$cvm)
 cat("[", paste0("[", sapply(parts, paste, collapse = ","), "]", collapse = ","), "]")
 """
 

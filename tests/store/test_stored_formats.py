@@ -21,6 +21,7 @@ from benchmarks.live_service import RedisServer
 from ssnfit.config.settings import Settings
 from ssnfit.schema.catalog import FitNotes
 from ssnfit.schema.records import FitError
+from ssnfit.solver.fitted.survival import at_times
 from ssnfit.store.bundle import VERSION, Bundle
 from ssnfit.store.dataset import Blur, Coding, Dataset
 from ssnfit.store.idempotency import Idempotency
@@ -53,6 +54,8 @@ def observe(store):
             rows = np.eye(result.labels.n_features)
             offset = None if result.labels.offset is None else np.ones(len(rows))
             fit["predictions"] = result.predict(rows, offset=offset).tolist()
+            if (model := result.fitted()).baseline_hazard:
+                fit["survival"] = at_times(model, [5, 9], "mean").predict_coded(rows).tolist()
             fit["coding"] = result.labels.coding.model_dump(mode="json")
     seen["predictions"] = {
         job.id: job.model_dump(mode="json")
@@ -128,6 +131,13 @@ def fill(store):
     words = replace(named, y=np.arange(12.0) % 2, coding=coding, offset=np.linspace(-1, 1, 12))
     choices = {"cv": {"folds": 2}, "stability": {"samples": 2}, "groups": "categories"}
     submit_checked(store, words, loss="logistic", l1=[0.5, 0.1], l2=0.1, **choices)
+    coding = Coding(classes=("ash", "elm", "oak"))
+    classes = replace(make_dataset(4, 12, 3), y=np.arange(12.0) % 3, coding=coding)
+    submit_checked(store, classes, loss="multinomial", l1=[0.5, 0.1], l2=0.1)
+    coding = Coding(status="died", strata="ward", row_words={"strata": ["north", "east"]})
+    labels = {"status": 1.0 * (np.arange(12) % 3 > 0), "strata": np.arange(12.0) % 2}
+    times = replace(classes, y=np.arange(12.0), coding=coding, row_labels=labels)
+    submit_checked(store, times, loss="cox", l1=[0.5, 0.1], l2=0.1)
     image = Dataset(Blur(np.array([[1.0, 2]]), (2, 3), "wrap"), np.arange(6.0))
     submit_checked(store, image, l2=[1, 0.1, 0.01], select={"rule": "gcv"}, fit_intercept=False)
     reading = {"format": "csv", "target": ["claims"]}

@@ -1,4 +1,4 @@
-"""Huber's loss: ½r² for a residual r up to `delta`, and linear beyond, so outliers pull no harder."""
+"""Huber's loss: ½r² for a residual r up to `delta`, and linear beyond, against outliers."""
 
 from collections.abc import Mapping
 from typing import Any
