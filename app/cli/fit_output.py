@@ -187,13 +187,13 @@ def _coefficient_tables(result: Result, model: Model, terms: Terms, top: int) ->
     if not isinstance(coef := model.coef, ClassCoef):
         return [_coefficients(model, terms, top)]
     tables = []
-    for place, name in enumerate(result.classes or ()):
+    for place, name in enumerate(map(class_name, result.classes or ())):
         own = slice(bisect_left(coef.classes, place), bisect_left(coef.classes, place + 1))
         part = Coef(indices=coef.indices[own], values=coef.values[own], names=None)
         alone = model.model_copy(
             update={"coef": part, "intercept": (model.intercepts or ())[place]}
         )
-        tables.append(f"Class {printable(class_name(name))}\n{_coefficients(alone, terms, top)}")
+        tables.append(f"Class {printable(name)}\n{_coefficients(alone, terms, top)}")
     return tables
 
 

@@ -124,7 +124,7 @@ def _on_fitted_rows(
     is_ranked = result.labels.coding.status is not None
     is_wanted = vocabulary.words_of(spec.loss).most_classes or is_ranked or spec.loss == "quantile"
     data = _at_hand(store, stored) if is_wanted else None
-    return data and of_fitted_rows(result.fitted(index), data)
+    return None if data is None else of_fitted_rows(result.fitted(index), data)
 
 
 def _survival(

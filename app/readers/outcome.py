@@ -115,7 +115,7 @@ def read_outcome(
     if len(targets) == 1 and targets[0] in table.text_columns.difference(table.unreadable):
         classes, advice = _read_words(table, targets[0])
     survey.numbers(targets, advice)
-    values, row_words = {}, {}
+    values, row_words = {}, dict[str, list[str]]()
     for role, column in per_row.items():
         if role in TEXT_ROLES:
             values[role], texts = survey.labels(column)

@@ -271,5 +271,5 @@ class CoxElasticNet(_Likelihood):
 
 
 def _status_and_times(y: Any) -> tuple[Any, Any]:
-    names = getattr(getattr(y, "dtype", None), "names", None) or ()
+    names: Any = getattr(getattr(y, "dtype", None), "names", None) or ()
     return (y[names[0]], y[names[1]]) if len(names) == 2 else (1.0, y)

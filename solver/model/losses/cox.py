@@ -70,9 +70,8 @@ class Cox(CoupledLoss):
         # risk set in equal steps.
         self._counts, self._staying = sets.spread(events / sizes), np.ones(sets.order.size)
         if options["ties"] == "efron":
-            self._staying -= (np.arange(sets.order.size) - sets.spread(sets.firsts)) / sets.spread(
-                sizes
-            )
+            gone = np.arange(sets.order.size) - sets.firsts[sets.block]
+            self._staying -= gone / sizes[sets.block]
         self._least_sets = self._staying * sets.spread(np.where(events, events, 1.0))
         self.least_loss = float(self._counts @ np.log(self._least_sets))
         self._least_gamma = _LEAST_GAMMA * self._weights.mean() * sets.goes_on

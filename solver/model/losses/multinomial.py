@@ -110,7 +110,7 @@ class Multinomial(CoupledLoss):
         counts = np.where(self._counts, self._counts / total, 0.5 / np.count_nonzero(self.weights))
         shares, weights = counts / counts.sum(), self.weights / total
         if not table.any():
-            return np.log(shares)
+            return np.asarray(np.log(shares))
         levels, stride = np.log(shares) - table @ weights, 1.0
 
         def loss(levels: Floats) -> float:
@@ -139,7 +139,7 @@ class Multinomial(CoupledLoss):
 
     def contrasts(self, moves: Floats) -> Floats:
         """How far each row's own class moves ahead of each class."""
-        return np.concatenate([moves[self._own]] * self.n_outputs) - moves
+        return np.asarray(np.concatenate([moves[self._own]] * self.n_outputs) - moves)
 
     def strata(self) -> Integers:
         return self._classes

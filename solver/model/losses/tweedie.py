@@ -68,7 +68,7 @@ class Tweedie(RowLoss):
         counted, power = self.weights > 0, self.parameter
         weights, amounts, eta = self.weights[counted], self.b[counted], eta[counted]
         if not amounts.any():
-            return -eta.max(keepdims=True)
+            return np.array([-eta.max()])
         paid = logsumexp((1 - power) * eta, b=weights * amounts)
         return np.array([paid - logsumexp((2 - power) * eta, b=weights)])
 

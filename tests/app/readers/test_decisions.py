@@ -68,7 +68,7 @@ def test_hundreds_of_columns():
         ("a,b,y\n1,2,3\n4,5,6\nTotal,7,9\n", "`n_rows=2`"),
         ("a,b,y\n1,2,3\nbroken\n4,5,6\n", "Complete or remove it"),
         ("price,y\n$5,1\n€7,2\n", "name it in `categorical`"),
-        ("a,y\n1,low\n2,high\n3,mid\n", "numbers, or two words"),
+        ("a,y\n1,low\n2,high\n3,mid\n", "numbers, or classes"),
     ],
 )
 def test_nothing_is_suggested_where_a_guess_could_misread(content, words):
