@@ -40,7 +40,6 @@ class Arrays:
     warnings: list[str] = field(default_factory=list)
     exposure: Floats | None = None
     stack: Dictionaries | None = None  # of which `X` is the first
-    row_labels: Mapping[str, Floats | None] = field(default_factory=dict)  # by `LABEL_ROLES`
     status: Floats | None = None
     strata: Floats | None = None
 

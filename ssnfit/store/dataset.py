@@ -164,8 +164,8 @@ class Dataset:
     coding: Coding = field(default_factory=Coding)
     offset: Floats | None = None
     fold_groups: Integers | None = None  # each row's value of `fold_column`, numbered from 0
-    stack: Dictionaries | None = None
     row_labels: Mapping[str, Floats] = field(default_factory=dict)  # by `LABEL_ROLES`
+    stack: Dictionaries | None = None
 
     @property
     def n_fold_groups(self) -> int | None:

@@ -145,10 +145,12 @@ def test_a_rare_class_may_miss_a_held_out_fold_but_not_the_training_rows():
         estimator.fit(X, np.arange(120) < 1)
 
 
-@pytest.mark.parametrize("name", [name for name in estimators.__all__ if "Logistic" in name])
-def test_several_classes_are_refused_with_a_way_out(name):
-    with pytest.raises(ValueError, match=r"3 classes.*OneVsRestClassifier"):
-        getattr(estimators, name)().fit(*load_iris(return_X_y=True))
+def test_several_classes_agree_with_scikit_learn():
+    X, y = load_iris(return_X_y=True)
+    theirs = linear_model.LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(X, y)
+    ours = estimators.LogisticRegression().fit(X, y)
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
+    np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -238,7 +238,7 @@ class Cox(CoupledLoss):
         weights = np.zeros(self.b.size)
         weights[rows] = self.weights[rows]
         part = Cox(self.b, weights, self._options)
-        return 2 * np.array([part._risks(each[part._sets.order]).half_deviance for each in eta])
+        return np.array([2 * part._risks(each[part._sets.order]).half_deviance for each in eta])
 
     def _hessian(self, curvature: Floats) -> _Hessian:
         first, size = self.b.size, self._sets.order.size
