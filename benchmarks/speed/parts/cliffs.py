@@ -41,12 +41,13 @@ def _time_path(A: Any, b: data.Array, given: dict[str, Any]) -> dict[str, Any]:
     """The least CPU seconds of as many runs as fit in one."""
     from ssnfit import solver
 
-    options = {"l1_ratio": 1.0, "standardize": True, "path": {"points": 50, "min_ratio": 0.05}}
+    path_options = {"l1_ratio": 1.0, "path": {"points": 50, "min_ratio": 0.05}}
+    options: dict[str, Any] = {"standardize": True, "threads": 1, **path_options, **given}
     target = b > np.median(b) if "loss" in given else b
     times: list[float] = []
     while len(times) < 5 and sum(times) < 1:
         began = time.process_time()
-        path = solver.fit_path(A, target, threads=1, **options | given)
+        path = solver.fit_path(A, target, **options)
         times.append(time.process_time() - began)
     return {"seconds": min(times), "converged": path.converged}
 
