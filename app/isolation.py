@@ -85,7 +85,8 @@ async def read(task: ReadFit, runtime: Runtime) -> Reply:
 
 
 def _needs_process(body: Body) -> bool:
-    return body.size > _LARGE_BYTES or any(map(needs_own_process, body.files))
+    is_folder = isinstance(body.source, Path) and body.source.is_dir()
+    return is_folder or body.size > _LARGE_BYTES or any(map(needs_own_process, body.files))
 
 
 def _perform_here(task: Task, store: Store, files: list[Source]) -> Reply:

@@ -41,7 +41,8 @@ def _check(matrix: Matrix, label: str, names: list[str] | None, degree: int) -> 
 def _peaks(matrix: Matrix) -> tuple[NDArray[np.intp], Floats]:
     """The columns that have entries, and the largest magnitude in each. Copies no matrix."""
     if not sparse.issparse(matrix):
-        return np.arange(matrix.shape[1]), np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
+        ends = np.array([matrix.max(axis=0), matrix.min(axis=0)], float)
+        return np.arange(matrix.shape[1]), np.abs(ends).max(axis=0)
     columns = np.flatnonzero(matrix.indptr[1:] > matrix.indptr[:-1])
     starts = matrix.indptr[columns]
     highest, lowest = (pick.reduceat(matrix.data, starts) for pick in (np.maximum, np.minimum))

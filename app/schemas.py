@@ -145,6 +145,12 @@ class UploadQuery(ReadOptions, Request):
 
 class DatasetQuery(UploadQuery):
     name: Name | None = Field(default=None, description="For lists and reports.")
+    source: Annotated[str, Field(min_length=1, max_length=4096)] | None = Field(
+        default=None,
+        exclude=True,
+        description="In place of a body: a file, or a folder of Parquet files, under a folder that "
+        "the operator allows in `SSNFIT_SOURCES`.",
+    )
     hold: Annotated[str, Field(pattern="^[0-9A-Za-z]{16,64}$")] | None = Field(
         default=None,
         exclude=True,

@@ -22,6 +22,7 @@ from ssnfit.app.readers import (
     read_dataset,
 )
 from ssnfit.app.schemas import DatasetQuery, UploadedDataset
+from ssnfit.app.sources import as_one_file
 from ssnfit.app.targets import check_target
 from ssnfit.schema.catalog import FitNotes, NotedSpec
 from ssnfit.schema.records import Fit
@@ -55,7 +56,8 @@ class Upload(BaseModel):
         if self.has_kernel and y is not None:
             read = read_blurred(source, y, self.options, limits)
         else:
-            read = read_dataset(source, self.options, limits, y)
+            with as_one_file(source, store.settings.sources, limits) as file:
+                read = read_dataset(file, self.options, limits, y)
         check_magnitudes(read.dataset)
         reading = read.reading.model_dump(mode="json", exclude_defaults=True)
         stored, created = store.datasets.put(

@@ -163,7 +163,8 @@ class _Execution:
     @cached_property
     def call(self) -> Call:
         data = patiently(lambda: self.store.datasets.load(self.task.dataset))
-        return Call.of(data, self.spec).but(threads=self.store.settings.threads)
+        settings = self.store.settings
+        return Call.of(data, self.spec, settings.max_job_memory_bytes).but(threads=settings.threads)
 
     def finished(self, output: Bundle) -> tuple[Outcome, bytes]:
         figures = figures_of(self.as_result(output)) if self.task.part is None else None

@@ -11,7 +11,9 @@ from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
 from ssnfit.solver.diagnostics.review import reviewed
 from ssnfit.solver.diagnostics.subject import Subject
+from ssnfit.solver.model.matrices.compact import Compact
 from ssnfit.store.bundle import Bundle
+from ssnfit.store.compaction import COPIES_OF_COMPACT, is_compact
 from ssnfit.store.dataset import Dataset, Floats, column_label
 from ssnfit.store.fit_input import solver_input
 from ssnfit.store.labels import Labels
@@ -32,8 +34,10 @@ class Call:
     states_loss: bool
 
     @classmethod
-    def of(cls, data: Dataset, spec: FitSpec) -> Self:
+    def of(cls, data: Dataset, spec: FitSpec, memory_limit: int | None = None) -> Self:
         A, b, options = solver_input(data, spec)
+        if is_compact(A):
+            A = Compact(A, memory_limit and memory_limit // COPIES_OF_COMPACT)
         if spec.cv is not None and not spec.states_strengths:
             # Named outright, the grid is the same whether or not the folds run apart.
             options["path"] = solver.Grid(**dict(spec.path or {}), for_cv=True)

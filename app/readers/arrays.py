@@ -74,7 +74,7 @@ class Arrays:
         if isinstance(self.X, Blur):
             raise ReadError("No pixel may be missing. Leave out `na_values`.", "na_values")
         if not sparse.issparse(self.X):
-            self.X = without_codes(self.X, spellings)
+            self.X = without_codes(self.X.astype(float, copy=False), spellings)
         elif 0 in numbers_among(spellings):
             raise ReadError("In sparse data 0 cannot be among `na_values`.", "na_values")
         else:
@@ -84,7 +84,7 @@ class Arrays:
 
     def as_table(self) -> Table:
         """A dense `X`, so that options can choose among its columns."""
-        table = table_from_numbers(feature_names(self), self.X, self.reading)
+        table = table_from_numbers(feature_names(self), np.asarray(self.X, float), self.reading)
         table.warnings, table.beside = self.warnings, self.per_row
         return table
 

@@ -22,6 +22,7 @@ from ssnfit.app.readers.pixels import Pixels
 from ssnfit.app.readers.sparse_parts import sparse_from_entries, sparse_from_parts
 from ssnfit.solver import InputError
 from ssnfit.solver.inputs.dictionaries import read_index, read_stack
+from ssnfit.solver.model.matrices.foreign import MOST_COPIED
 from ssnfit.store.dataset import BOOLEANS, LABEL_ROLES, Coding, Dictionaries, Matrix
 
 _SPARSE_NAMES = {"shape", "indptr", "indices", "data", "row", "col", "format", "_is_array"}
@@ -201,7 +202,10 @@ class _Loader:
         count = math.prod(shape)
         if len(shape) == 2:
             self.limits.check_shape(*shape)
-        final = np.dtype(np.float64) if convert else dtype
+        # A large table of bytes, such as genotypes, can have no gaps, and is stored as it comes.
+        is_compact = name == "X" and len(shape) == 2 and count > MOST_COPIED
+        is_compact = is_compact and dtype in (np.int8, np.uint8)
+        final = np.dtype(np.float64) if convert and not is_compact else dtype
         self.allocated += count * final.itemsize
         self.limits.check("max_array_bytes", self.allocated, "The arrays need {} bytes")
         if count * dtype.itemsize > size:

@@ -8,9 +8,10 @@ from ssnfit.app.bodies import receive
 from ssnfit.app.dependencies import DatasetId, Owner, Service
 from ssnfit.app.held_uploads import held, remove_if_forgotten
 from ssnfit.app.isolation import perform
-from ssnfit.app.problems import problems
+from ssnfit.app.problems import Refusal, problems
 from ssnfit.app.routes.common import JSON, answer, data_body, keyed_router, with_form_fields
 from ssnfit.app.schemas import DatasetDetail, DatasetPage, DatasetQuery, PageQuery, UploadedDataset
+from ssnfit.app.sources import body_of
 from ssnfit.app.submission import Upload
 
 EXAMPLE = {
@@ -47,7 +48,11 @@ async def create_dataset(
         receive(request, service, "max_body_bytes", takes_y=True) as received,
         held(received, options.hold, owner, service) as reading,
     ):
-        options = with_form_fields(options, reading.body)
+        source, options = options.source, with_form_fields(options, reading.body)
+        if source or options.source:
+            if received.size or options.hold or not source:
+                raise Refusal(400, "Give `source` in the query, with no body and no `hold`.")
+            reading.body = await service.run(body_of, source, service.settings.sources)
         upload = Upload(owner=owner, options=options, has_kernel=reading.body.is_kernel)
         reply = await perform(upload, reading.body, service)
         reading.dataset_id = reply.id

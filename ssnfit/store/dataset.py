@@ -16,7 +16,8 @@ from ssnfit.schema.records import Boundary
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
-# A float64 array in Fortran order, a canonical SciPy CSC array (SciPy ships no types) or a Blur.
+# An array in Fortran order, a canonical SciPy CSC array (SciPy ships no types) or a Blur. Entries
+# are float64, but a large array may have a smaller type that holds them exactly.
 Matrix: TypeAlias = Any
 
 _ID_VERSION = "ssnfit-dataset-1"

@@ -12,6 +12,7 @@ from ssnfit.schema.catalog import LONGEST_NAME
 from ssnfit.schema.records import ConvolutionInfo, DatasetInfo, Page
 from ssnfit.schema.validation import Record
 from ssnfit.store.bundle import Bundle, require_version
+from ssnfit.store.compaction import compacted, is_compact
 from ssnfit.store.database import RECORD_FORMAT, Database
 from ssnfit.store.dataset import Blur, Dataset, Dictionaries
 from ssnfit.store.errors import NotFound, Unavailable
@@ -56,14 +57,16 @@ class Datasets:
             return known, False
         targets = (reading or {}).get("target", ())
         target = targets[0][:LONGEST_NAME] if len(targets) == 1 else None
-        info = describe(dataset_id, data).model_copy(update={"name": name, "target": target})
+        compact = replace(data, X=compacted(data.X)) if known is None else data
+        info = describe(dataset_id, compact).model_copy(update={"name": name, "target": target})
         if known is not None:
             revised = self._revise(owner, found[1], info, self._put_labels(data, reading))
             if revised is not None:  # or it was deleted meanwhile
                 return revised, False
-        self._quotas.require_room(owner, data.nbytes, dataset_id)
-        matrix = Bundle({}, data.matrix_arrays | {"y": data.y})
-        if data.stack is not None:  # an earlier release would fit every target to the first
+        self._quotas.require_room(owner, compact.nbytes, dataset_id)
+        matrix = Bundle({}, compact.matrix_arrays | {"y": data.y})
+        # An earlier release would fit every target to a stack's first, and take bytes for doubles.
+        if data.stack is not None or is_compact(compact.X):
             matrix = replace(matrix, version=3)
         stored = StoredDataset(
             info=info,
@@ -77,11 +80,11 @@ class Datasets:
             record=stored.model_dump_json(),
             matrix=stored.matrix_blob,
             labels=stored.labels_blob,
-            bytes=data.nbytes,
+            bytes=compact.nbytes,
             quota=self._quotas.stored_bytes(owner),
         )
         if outcome == b"over_quota":  # other uploads took the room meanwhile
-            raise self._quotas.too_many_bytes(owner, record, data.nbytes)
+            raise self._quotas.too_many_bytes(owner, record, compact.nbytes)
         if record is None or (added := _decode(record)) is None:
             raise Unavailable("The same data was being deleted. Try again.")
         return added, outcome == b"created"

@@ -20,7 +20,7 @@ def column_medians(X: Matrix) -> Floats:
     step = max(1, _BLOCK // rows)
     for start in range(0, len(wanted), step):
         part = wanted[start : start + step]
-        block = X[:, part].T.toarray() if is_sparse else X.T[part]
+        block = X[:, part].T.toarray() if is_sparse else X.T[part].astype(float, copy=False)
         block.partition(rows // 2)  # one place is several times quicker than numpy.median's two
         upper = block[:, rows // 2]
         medians[part] = upper if rows % 2 else (block[:, : rows // 2].max(axis=1) + upper) / 2
@@ -31,8 +31,9 @@ def column_moments(X: Matrix, weights: Floats | None = None) -> tuple[Floats, Fl
     """The weighted means and standard deviations."""
     rows, columns = X.shape
     shares = np.full(rows, 1 / rows) if weights is None else weights / weights.sum()
-    means, variances = np.asarray(X.T @ shares), np.zeros(columns)
+    means, variances = np.zeros((2, columns))
     if sparse.issparse(X):
+        means = np.asarray(X.T @ shares)
         unstored = np.ones(columns)  # the share of each column's zeros
         for start in range(0, X.nnz, _BLOCK):
             at = np.arange(start, min(start + _BLOCK, X.nnz))
@@ -43,5 +44,7 @@ def column_moments(X: Matrix, weights: Floats | None = None) -> tuple[Floats, Fl
     step = max(1, _BLOCK // rows)
     for start in range(0, columns, step):
         part = slice(start, start + step)
-        variances[part] = shares @ np.square(X[:, part] - means[part])
+        block = X[:, part].astype(float, copy=False)
+        means[part] = shares @ block
+        variances[part] = shares @ np.square(block - means[part])
     return means, np.sqrt(variances)

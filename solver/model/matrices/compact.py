@@ -9,14 +9,18 @@ from ssnfit.solver.model.matrices.scanned import Scanned
 
 
 class Compact(Scanned):
-    def __init__(self, array: np.ndarray) -> None:
+    def __init__(self, array: np.ndarray, spare_bytes: int | None = None) -> None:
+        """`spare_bytes` is the room that there is for a copy, if that is known."""
         super().__init__((len(array), array.shape[1]))
         self.array, self._is_mapped = np.asarray(array), _is_mapped(array)
+        self._spare_bytes = spare_bytes
         self.by_rows = abs(array.strides[1]) < abs(array.strides[0])
 
     @property
     def may_write_out(self) -> bool:
         """What is in memory already is at most eight times as large then."""
+        if self._spare_bytes is not None:
+            return 8 * self.size <= self._spare_bytes
         return not self._is_mapped or self.array.dtype == float or super().may_write_out
 
     def read(self, rows: slice, columns: slice | Integers) -> Floats:
