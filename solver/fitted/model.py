@@ -103,7 +103,9 @@ class FittedModel:
         gives the probability of outliving each.
         """
         self.require_type(type)
-        rows = new_rows.read(self, A, offset, exposure, new_rows.Reading(missing, match_levels))
+        rows = new_rows.read(
+            self, A, offset, exposure, new_rows.ReadingOptions(missing, match_levels)
+        )
         if times is None:
             return self.predict_coded(rows.X, rows.offset, type)
         require_survival(self, type)
@@ -124,7 +126,7 @@ class FittedModel:
         match_levels: bool = False,
     ) -> Scores:
         """How well the model predicts b. Left out, b is the frame's column of the target's name."""
-        how = new_rows.Reading(missing, match_levels, may_drop=True)
+        how = new_rows.ReadingOptions(missing, match_levels, may_drop=True)
         rows = new_rows.read_with_target(self, A, b, weights, offset, exposure, status, strata, how)
         return self.score_coded(rows.X, rows.y, rows.weights, rows.offset, rows.status, rows.strata)
 

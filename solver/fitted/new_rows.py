@@ -35,7 +35,7 @@ _MISSING = ("refuse", "drop", "fill")
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingOptions:
     """The reading options that a call may state."""
 
     missing: str | None
@@ -60,7 +60,7 @@ class RowsWithTarget:
     strata: np.ndarray | None
 
 
-def read(model: "FittedModel", A: Any, offset: Any, exposure: Any, how: Reading) -> Rows:
+def read(model: "FittedModel", A: Any, offset: Any, exposure: Any, how: ReadingOptions) -> Rows:
     if how.missing is not None:
         choice(how.missing, "missing", _MISSING)
     offset = _per_row(A, offset, "offset", model.coding.offset, is_needed=True)
@@ -80,7 +80,7 @@ def read_with_target(
     exposure: Any,
     status: Any,
     strata: Any,
-    how: Reading,
+    how: ReadingOptions,
 ) -> RowsWithTarget:
     coding, names, missing = model.coding, model.target_names or (), how.missing
     if b is None and not (names and all(tables.has_column(A, name) for name in names)):
@@ -158,7 +158,9 @@ def strata_of(model: "FittedModel", A: Any, given: Any) -> Any:
     return _per_row(A, given, "strata", model.coding.strata)
 
 
-def _features(model: "FittedModel", A: Any, how: Reading) -> tuple[AnyMatrix, np.ndarray | None]:
+def _features(
+    model: "FittedModel", A: Any, how: ReadingOptions
+) -> tuple[AnyMatrix, np.ndarray | None]:
     """Numbers with nothing to code or fill need no readers."""
     if sparse.issparse(A) or is_storage(A) or not is_stored(A):
         return as_matrix(A), None

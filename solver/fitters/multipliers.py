@@ -18,7 +18,7 @@ from ssnfit.solver.fitters.fitter import Fitter, origins_of
 from ssnfit.solver.fitters.pinned import Pinned
 from ssnfit.solver.methods.multipliers.formulation import Formulation
 from ssnfit.solver.methods.multipliers.freedom import degrees_of_freedom
-from ssnfit.solver.methods.multipliers.newton import Newton, Solved
+from ssnfit.solver.methods.multipliers.newton import MultiplierNewton, Solved
 from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.results.multipliers import figures_with_multipliers
@@ -63,7 +63,11 @@ class WithMultipliers(Fitter):
         return Formulation(self.matrix, self._data)
 
     def solve(self, l1: Floats, l2: Floats, report: Report) -> tuple[Points, list[str]]:
-        starts, parts, newton = self._outside_starts(l1, l2), list[Points](), Newton(self._form)
+        starts, parts, newton = (
+            self._outside_starts(l1, l2),
+            list[Points](),
+            MultiplierNewton(self._form),
+        )
         start: Solved | Floats | None = None
         for at, outside in enumerate(starts):
             began, pair = time.perf_counter(), (float(l1[at]), float(l2[at]))
@@ -88,7 +92,7 @@ class WithMultipliers(Fitter):
         lower, upper = np.asarray(-np.inf), np.asarray(np.inf)
         for spec in loose, replace(loose, constraints=None, sum_to=None, lower=lower, upper=upper):
             form = self.with_spec(spec, self.threads)._form
-            found = Newton(form, is_feasible=True).solve(np.inf, 0.0, None)
+            found = MultiplierNewton(form, is_feasible=True).solve(np.inf, 0.0, None)
             if found.outcome.figures[c.KKT_RELATIVE] <= 1e-6:
                 break
         return found.layout.least_l1_that_holds(found.outcome.point.y) * _CLEAR_OF_TIE

@@ -19,7 +19,7 @@ _MOST_RETURNS = 20
 _WORTHWHILE = 1e-9  # of the objective
 
 
-class _Trial(NamedTuple):
+class _SupportFit(NamedTuple):
     objective: float
     ranked: Integers  # its members, the least first
 
@@ -29,7 +29,7 @@ class Pruning:
         self._whole, self._cap, self._strengths = whole, cap, (np.array([l1]), np.array([l2]))
 
     def best(self, uncapped: tuple[Integers, Floats], _earlier: Integers | None) -> Integers:
-        trial, dropped = _Trial(np.inf, self._ranked(*uncapped)), list[int]()
+        trial, dropped = _SupportFit(np.inf, self._ranked(*uncapped)), list[int]()
         while (excess := trial.ranked.size - self._cap) > 0:
             smaller = self._fit(trial.ranked[excess // 3 :]) if excess >= 6 else None
             if (smaller := smaller or self._without_one(trial)) is None:
@@ -45,14 +45,14 @@ class Pruning:
                 trial = other
         return np.sort(trial.ranked)
 
-    def _without_one(self, trial: _Trial) -> _Trial | None:
-        found: list[_Trial] = []
+    def _without_one(self, trial: _SupportFit) -> _SupportFit | None:
+        found: list[_SupportFit] = []
         for place in range(trial.ranked.size):
             if len(found) < _COMPARED and (each := self._fit(np.delete(trial.ranked, place))):
                 found.append(each)
         return min(found, key=lambda each: each.objective, default=None)
 
-    def _fit(self, members: Integers) -> _Trial | None:
+    def _fit(self, members: Integers) -> _SupportFit | None:
         """None if the limits cannot be met with these columns alone."""
         columns = np.sort(members)
         try:
@@ -60,7 +60,7 @@ class Pruning:
         except InputError:
             return None
         ranked = self._ranked(columns[points.indices], points.values)
-        return _Trial(float(points.figures[0, OBJECTIVE]), ranked)
+        return _SupportFit(float(points.figures[0, OBJECTIVE]), ranked)
 
     def _ranked(self, members: Integers, values: Floats) -> Integers:
         sizes = np.abs(values) * self._whole.problem.norm[members]

@@ -13,7 +13,7 @@ from ssnfit.solver.certificate.pictures import measure_picture
 from ssnfit.solver.certificate.points import Points, join
 from ssnfit.solver.fitters.fitter import origins_of
 from ssnfit.solver.fitters.multipliers import WithMultipliers
-from ssnfit.solver.methods.multipliers.splitting import Iterate, Splitting
+from ssnfit.solver.methods.multipliers.splitting import SplitPoint, Splitting
 from ssnfit.solver.model.matrices.gradient import Gradient
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.model.terms.picture import Picture, filtered, inverted
@@ -60,13 +60,15 @@ class TotalVariation(WithMultipliers):
         return shade, picture.transposed_times(picture.b - shade * level)
 
     @cached_property
-    def _flat(self) -> Iterate:
+    def _flat(self) -> SplitPoint:
         """That image, with multipliers that would hold it."""
         picture, (shade, pull) = self._picture, self._flat_fit
         y = picture.differences(filtered(pull, inverted(picture.laplacian)))
-        return Iterate(np.clip(shade, picture.lower, picture.upper), y, np.zeros(picture.shape))
+        return SplitPoint(np.clip(shade, picture.lower, picture.upper), y, np.zeros(picture.shape))
 
-    def _solve_point(self, l1: float, l2: float, start: Iterate | None) -> tuple[Points, Iterate]:
+    def _solve_point(
+        self, l1: float, l2: float, start: SplitPoint | None
+    ) -> tuple[Points, SplitPoint]:
         began, problem, trace = time.perf_counter(), self.problem, list[tuple[float, float, int]]()
         # A pixel's force must be held by its two differences along each axis.
         may_be_flat = 2 * len(self._picture.shape) * l1 >= np.abs(self._flat_fit[1]).max()
@@ -86,8 +88,8 @@ class TotalVariation(WithMultipliers):
         return Points.single(figures, np.arange(x.size), x, trace, seconds), point
 
     def _split(
-        self, l1: float, l2: float, start: Iterate | None, trace: list[tuple[float, float, int]]
-    ) -> tuple[Iterate, Floats, Integers]:
+        self, l1: float, l2: float, start: SplitPoint | None, trace: list[tuple[float, float, int]]
+    ) -> tuple[SplitPoint, Floats, Integers]:
         """The last point, its figures and its pieces, which are levelled if the gap allows."""
         picture, spec, rounds = self._picture, self.spec, 1
         assert spec.max_gap
@@ -110,7 +112,7 @@ class TotalVariation(WithMultipliers):
         )
         return (levelled, of_flat, pieces) if self._accepts(of_flat) else (point, figures, pieces)
 
-    def _measure(self, l1: float, l2: float, point: Iterate, share: float) -> Floats:
+    def _measure(self, l1: float, l2: float, point: SplitPoint, share: float) -> Floats:
         figures = measure_picture(self._picture, l1, l2, *point, share)
         figures[c.ALLOWED_GAP] = self.spec.max_gap
         return figures

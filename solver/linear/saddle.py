@@ -19,6 +19,7 @@ from scipy.sparse.linalg import splu
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.limits import LARGEST_FACTOR
 from ssnfit.solver.linear.system import Unsolvable
+from ssnfit.solver.model.matrices.filters import _Band
 from ssnfit.solver.model.terms.stack import Stack
 
 _FEW_COLUMNS = 120  # up to here a dense factor is quicker than looking for structure
@@ -185,7 +186,7 @@ class _Core:
         self._long, self._kept = np.flatnonzero(is_long), np.flatnonzero(~is_long)
         self._side = rows[:, self._long].toarray() if self._long.size else None
         self._rows = rows = rows[:, self._kept] if self._long.size else rows
-        self.band = _Band.of(rows)
+        self.band = _Interleaving.of(rows)
         is_graph = rows.nnz <= _GRAPH_LIKE * rows.shape[0] and rows.shape[1] > _SMALL_GRAPH
         self.is_thin = self.band is not None or is_graph
 
@@ -231,7 +232,7 @@ class _Core:
         return _Inverse(lu.solve, lambda: lu.U.diagonal())
 
 
-class _Band(NamedTuple):
+class _Interleaving(NamedTuple):
     """Columns and rows interleaved, each row at the middle of its entries."""
 
     order: Integers

@@ -6,13 +6,11 @@ from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
-from ssnfit.solver.base.labels import Names, in_order
+from ssnfit.solver.base.labels import Names
 from ssnfit.solver.certificate.points import Points, join
-from ssnfit.solver.fitted.prediction import predict_many
 from ssnfit.solver.model.losses.loss import Classes
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.results.choices import Selection
@@ -78,18 +76,6 @@ class TargetFits(Sequence[Solution]):
     @property
     def warnings(self) -> tuple[str, ...]:
         return summarize_warnings(self._warnings, "target")
-
-    def predict(self, A: Any, offset: ArrayLike | None = None) -> Floats:
-        """A column of predicted means for each target."""
-        return predict_many(
-            in_order(A, self.feature_names),
-            self.coef,
-            self.fields["intercept"],
-            polynomial_degree=self._model["polynomial_degree"],
-            fit_intercept=self._model["fit_intercept"],
-            loss=self.loss,
-            offset=offset,
-        )
 
     def _build(self, first: int, stop: int) -> Iterator[Solution]:
         points = self._points

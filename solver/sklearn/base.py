@@ -115,7 +115,7 @@ class WithSolverOptions(LinearModel):
         }
 
 
-class LeastSquares(RegressorMixin, LinearModel):  # type: ignore[misc]
+class SquaredErrorModel(RegressorMixin, LinearModel):  # type: ignore[misc]
     def predict(self, X: Any) -> Floats:
         """The predicted target for each row."""
         return self._linear(X)

@@ -10,7 +10,7 @@ from scipy import sparse
 from ssnfit.options import USUAL_MIN_RATIO
 from ssnfit.solver import Grid, check, fit
 from ssnfit.solver.sklearn.base import (
-    LeastSquares,
+    SquaredErrorModel,
     WithSolverOptions,
     estimator,
     warn_unless_converged,
@@ -25,7 +25,7 @@ _USE_RIDGE_CV = (
 
 
 @estimator
-class _Sparse(LeastSquares, WithSolverOptions):
+class _Sparse(SquaredErrorModel, WithSolverOptions):
     _: KW_ONLY
     precompute: Any = False
     copy_X: bool = True

@@ -12,12 +12,12 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import GridSearchCV
 
 from ssnfit.solver import fit_path
-from ssnfit.solver.sklearn.base import LeastSquares, estimator
+from ssnfit.solver.sklearn.base import SquaredErrorModel, estimator
 from ssnfit.solver.sklearn.data import Data, Floats
 from ssnfit.solver.sklearn.splits import split
 
 
-class _Ridge(LeastSquares):
+class _Ridge(SquaredErrorModel):
     def _fit_at(self, alpha: ArrayLike, data: Data, options: dict[str, Any]) -> None:
         """`alpha` is one strength, or one for each target."""
         alphas, n_targets = np.ravel(alpha), data.y[0].size

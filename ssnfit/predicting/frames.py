@@ -25,7 +25,7 @@ from ssnfit.solver import CV, FittedModel, InputError
 from ssnfit.solver.base.arrays import is_storage, is_stored, refuse_masked
 from ssnfit.solver.base.labels import column_names, is_numbering, read_names
 from ssnfit.solver.fitted import tables
-from ssnfit.solver.fitted.new_rows import Reading, warn_caller
+from ssnfit.solver.fitted.new_rows import ReadingOptions, warn_caller
 from ssnfit.solver.fitted.origin import PER_ROW, Origin
 from ssnfit.store.dataset import Matrix, column_label
 from ssnfit.store.fit_input import groups_by_feature
@@ -70,7 +70,9 @@ def code_fitted_rows(
     return read.dataset.X, np.asarray(b)[kept], options, origin
 
 
-def code_new_rows(model: FittedModel, A: Any, how: Reading) -> tuple[Matrix, np.ndarray | None]:
+def code_new_rows(
+    model: FittedModel, A: Any, how: ReadingOptions
+) -> tuple[Matrix, np.ndarray | None]:
     """The features, and the rows in which one was filled."""
     drops = how.may_drop and how.missing == "drop"
     expected = for_dropping(expected_by(model)) if drops else expected_by(model)

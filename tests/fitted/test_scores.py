@@ -8,7 +8,7 @@ from scipy import optimize, sparse, special
 from sklearn import calibration, metrics
 
 import ssnfit
-from ssnfit.solver.fitted.survival import Hazard
+from ssnfit.solver.model.losses.loss import Hazard
 
 RNG = np.random.default_rng(0)
 X = RNG.integers(-2, 3, (300, 3)).astype(float)  # few different rows, so predictions tie

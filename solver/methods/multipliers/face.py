@@ -25,7 +25,7 @@ _AT_KNOT = 1e-12
 _ENTERING = 1e-9  # the length at which a group starts
 
 
-class Face(NamedTuple):
+class RowFace(NamedTuple):
     ends: np.ndarray  # for each row: 1 or −1 if its multiplier is at that end, 0 if it is unknown
     moving: np.ndarray  # for each group: whether it is away from its centre
 
@@ -34,11 +34,11 @@ class Face(NamedTuple):
         """How many multipliers are unknown."""
         return int(np.count_nonzero(self.ends == 0))
 
-    def changes_from(self, other: "Face") -> int:
+    def changes_from(self, other: "RowFace") -> int:
         return int(np.count_nonzero(self.ends != other.ends) + (self.moving != other.moving).sum())
 
 
-def suggested_by(program: Program, z: Floats) -> tuple[Pair, Face]:
+def suggested_by(program: Program, z: Floats) -> tuple[Pair, RowFace]:
     """The face on which z lies, with no knowledge of its multipliers."""
     gaps, norms = program.gaps(z), program.norms
     point = Pair(z, np.zeros(gaps.size), np.zeros(norms.columns.size))
@@ -46,12 +46,12 @@ def suggested_by(program: Program, z: Floats) -> tuple[Pair, Face]:
     end = np.where(gaps > 0, program.high, program.low)
     is_beyond = ~is_at_knot & np.isfinite(end) & (np.abs(gaps) > program.compliance * np.abs(end))
     ends = (np.sign(gaps) * is_beyond).astype(np.int8)
-    return point, Face(ends, norms.lengths(norms.gaps(z)) > 0)
+    return point, RowFace(ends, norms.lengths(norms.gaps(z)) > 0)
 
 
 def settle(
-    program: Program, point: Pair, face: Face, rounds: int, is_careful: bool
-) -> Iterator[tuple[Pair, Face, bool]]:
+    program: Program, point: Pair, face: RowFace, rounds: int, is_careful: bool
+) -> Iterator[tuple[Pair, RowFace, bool]]:
     """The point after each factor, its face, and whether the two agree."""
     level, changes = int(is_careful), np.inf
     while level < len(_WEIGHTS) and rounds:
@@ -71,7 +71,7 @@ def settle(
 class Equations:
     """Rows with one entry that are at their knots fix their columns. The others are solved for."""
 
-    def __init__(self, program: Program, face: Face, z: Floats) -> None:
+    def __init__(self, program: Program, face: RowFace, z: Floats) -> None:
         self._program, norms, singles = program, program.norms, program.matrix.singles
         is_sharp = program.compliance[singles.rows] == 0
         rows, columns, entries = singles.where(is_sharp)
@@ -88,7 +88,7 @@ class Equations:
         ends[rows[is_fixed]] = np.where(is_open, 0, beyond)[is_fixed]
         holds = is_fixed & (ends[rows] == 0)
         self._holders = rows[holds], columns[holds], entries[holds]
-        self.face, self.free = Face(ends, face.moving), np.flatnonzero(np.isnan(self._fixed))
+        self.face, self.free = RowFace(ends, face.moving), np.flatnonzero(np.isnan(self._fixed))
         is_unknown = ends == 0
         is_unknown[rows] = False
         self.rows = np.flatnonzero(is_unknown)
@@ -180,7 +180,7 @@ class Equations:
         return point
 
 
-def _revise(program: Program, point: Pair, face: Face, sizes: Sizes) -> tuple[Pair, Face]:
+def _revise(program: Program, point: Pair, face: RowFace, sizes: Sizes) -> tuple[Pair, RowFace]:
     """The face that the point suggests. Rounding alone changes nothing."""
     ends, norms = face.ends.copy(), program.norms
     misses = program.gaps(point.z) - program.compliance * point.y
@@ -190,7 +190,7 @@ def _revise(program: Program, point: Pair, face: Face, sizes: Sizes) -> tuple[Pa
         felt = program.matrix.absolute.times(1 / sizes.columns) * np.abs(excess)
         ends = np.where(felt > _CONTRADICTS, np.sign(excess), ends).astype(np.int8)
     if not norms.count:
-        return point, Face(ends, face.moving)
+        return point, RowFace(ends, face.moving)
     enters = ~face.moving & (norms.lengths(point.pulls) > 1 + _CONTRADICTS)
     members, z = enters[norms.owners], point.z.copy()
     z[norms.columns[members]] += (_ENTERING * point.pulls / norms.weights)[members]
@@ -200,7 +200,7 @@ def _revise(program: Program, point: Pair, face: Face, sizes: Sizes) -> tuple[Pa
     freed = singles.rows[is_pushed[singles.columns] & (z != point.z)[singles.columns]]
     freed = freed[(point.y[freed] == 0) & (program.compliance[freed] == 0)]
     ends[freed] = np.where(program.high[freed] == 0, 1, np.where(program.low[freed] == 0, -1, 0))
-    return Pair(z, point.y, point.pulls), Face(ends, norms.lengths(norms.gaps(z)) > 0)
+    return Pair(z, point.y, point.pulls), RowFace(ends, norms.lengths(norms.gaps(z)) > 0)
 
 
 def tidied(program: Program, point: Pair) -> Pair:

@@ -6,7 +6,7 @@ from scipy import linalg
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.linear.system import Unsolvable
 from ssnfit.solver.methods.multipliers.face import Equations
-from ssnfit.solver.methods.multipliers.solve import Outcome
+from ssnfit.solver.methods.multipliers.solve import Verdict
 from ssnfit.solver.model.terms.program import Program
 
 _FEW_COLUMNS = 200
@@ -15,7 +15,7 @@ _NUDGE, _WEIGHT = 0.03, 1e-8
 
 
 @np.errstate(all="ignore")
-def degrees_of_freedom(program: Program, solved: Outcome) -> float:
+def degrees_of_freedom(program: Program, solved: Verdict) -> float:
     """NaN if it cannot be had. A quantile fit has one for each independent row that it meets."""
     z, singles = solved.point.z, program.matrix.singles
     equations = Equations(program, solved.face, z)

@@ -13,7 +13,7 @@ from scipy import sparse
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.linear.saddle import Factor, Saddle
 from ssnfit.solver.methods.multipliers.cones import Cones
-from ssnfit.solver.methods.multipliers.face import Face
+from ssnfit.solver.methods.multipliers.face import RowFace
 from ssnfit.solver.model.terms.program import Pair, Program
 
 _WEIGHT, _CAREFUL_WEIGHT = 1e-9, 1e-12  # proximal terms, which change the steps but not the end
@@ -23,7 +23,7 @@ _FIRST_BARRIER, _CAREFUL_BARRIER = 0.1, 1e4  # large multipliers can jam a start
 
 class Guess(NamedTuple):
     point: Pair
-    face: Face
+    face: RowFace
     barrier: float  # the mean product of room and slack
     step: float
 
@@ -70,7 +70,7 @@ class Interior:
             at_end = self._room * slack < self._slack * room
             ends = np.sign(self._sums @ at_end).astype(np.int8)
             point = Pair(self._z, self._y, self._cones.pulls)
-            face = Face(ends, self._cones.are_moving(cones))
+            face = RowFace(ends, self._cones.are_moving(cones))
             yield Guess(point, face, self._barrier(self._room, self._slack), step)
 
     def _fold(self, whole: Program) -> None:
@@ -84,13 +84,13 @@ class Interior:
         self._whole, self._kept = whole, np.delete(np.arange(height), rows)
         self._program = whole.with_rows(self._kept) if rows.size else whole
 
-    def unfolded(self, guess: Guess) -> tuple[Pair, Face]:
+    def unfolded(self, guess: Guess) -> tuple[Pair, RowFace]:
         """For all the program's rows."""
         whole, (rows, columns, entries), (z, own, pulls) = self._whole, self._squares, guess.point
         y, ends = np.empty(whole.knots.size), np.zeros(whole.knots.size, np.int8)
         y[self._kept], ends[self._kept] = own, guess.face.ends
         y[rows] = (entries * z[columns] - whole.knots[rows]) / whole.compliance[rows]
-        return Pair(z, y, pulls), Face(ends, guess.face.moving)
+        return Pair(z, y, pulls), RowFace(ends, guess.face.moving)
 
     def _start(self, least_barrier: float) -> None:
         """At a least-squares fit of the rows, with every product of room and slack the same."""

@@ -10,7 +10,7 @@ from ssnfit.solver.certificate.multipliers import measure
 from ssnfit.solver.methods.multipliers.conflicts import can_fall_for_ever, require_no_conflict
 from ssnfit.solver.methods.multipliers.face import suggested_by
 from ssnfit.solver.methods.multipliers.formulation import Formulation
-from ssnfit.solver.methods.multipliers.solve import Outcome, Start, solve
+from ssnfit.solver.methods.multipliers.solve import Start, Verdict, solve
 from ssnfit.solver.model.terms.layout import Layout
 from ssnfit.solver.model.terms.program import Program
 
@@ -24,7 +24,7 @@ _MOST_HALVINGS = 60
 class Solved(NamedTuple):
     layout: Layout
     program: Program  # for a likelihood, its quadratic model at the point itself
-    outcome: Outcome
+    outcome: Verdict
 
     @property
     def z(self) -> Floats:
@@ -32,7 +32,7 @@ class Solved(NamedTuple):
         return self.outcome.point.z * self.layout.units
 
 
-class Newton:
+class MultiplierNewton:
     def __init__(self, form: Formulation, is_feasible: bool = False) -> None:
         """With `is_feasible`, a failure starts no search for limits that conflict."""
         self._form, self._is_feasible = form, is_feasible
@@ -66,7 +66,7 @@ class Newton:
         found = Solved(layout, program, self._solve(program, warm))
         return self._descend(form, l1, l2, z, found) if form.hinge is None else found
 
-    def _solve(self, program: Program, start: Start | None) -> Outcome:
+    def _solve(self, program: Program, start: Start | None) -> Verdict:
         spec = self._form.data.spec
         outcome = solve(program, start, spec.max_iterations)
         if not (outcome.is_proved or self._is_feasible) and spec.constraints is not None:

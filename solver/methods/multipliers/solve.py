@@ -11,7 +11,7 @@ from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.multipliers import admissible, measure
 from ssnfit.solver.linear.system import Unsolvable
-from ssnfit.solver.methods.multipliers.face import Face, settle, tidied
+from ssnfit.solver.methods.multipliers.face import RowFace, settle, tidied
 from ssnfit.solver.methods.multipliers.interior import Interior
 from ssnfit.solver.model.terms.program import Pair, Program
 
@@ -21,12 +21,12 @@ _MENDABLE = 2  # changes in a step, below which Newton's method is worth a try
 _RETRY = 0.03  # how far the barrier must fall before the next try
 _PATIENCE = 15  # steps in which the barrier must halve
 
-Start = tuple[Pair, Face]
+Start = tuple[Pair, RowFace]
 
 
-class Outcome(NamedTuple):
+class Verdict(NamedTuple):
     point: Pair
-    face: Face
+    face: RowFace
     figures: Floats
     trace: list[tuple[float, float, int]]
 
@@ -40,9 +40,9 @@ class Outcome(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def solve(program: Program, start: Start | None, max_iterations: int) -> Outcome:
+def solve(program: Program, start: Start | None, max_iterations: int) -> Verdict:
     """If no point is proved, the best is returned."""
-    search = _Search(program)
+    search = _FaceSearch(program)
     has_sides = program.norms.count or np.isfinite([program.low, program.high]).any()
     # A linear program's faces are vertices, and Newton's method cannot step between those.
     if start is not None:
@@ -60,13 +60,13 @@ def solve(program: Program, start: Start | None, max_iterations: int) -> Outcome
     return search.best
 
 
-class _Search:
+class _FaceSearch:
     def __init__(self, program: Program) -> None:
         self._program, self._trace = program, list[tuple[float, float, int]]()
         (height, width), norms = program.matrix.shape, program.norms
         origin = Pair(np.zeros(width), np.zeros(height), np.zeros(norms.columns.size))
-        face = Face(np.zeros(height, np.int8), np.zeros(norms.count, bool))
-        self.best = Outcome(origin, face, np.full(c.N_FIGURES, np.inf), self._trace)
+        face = RowFace(np.zeros(height, np.int8), np.zeros(norms.count, bool))
+        self.best = Verdict(origin, face, np.full(c.N_FIGURES, np.inf), self._trace)
 
     def from_interior(self, is_careful: bool, max_iterations: int) -> int:
         """Returns how the method ended."""
@@ -99,7 +99,7 @@ class _Search:
             self._offer(admissible(self._program, point), face)
         return c.SOLVED if tried <= _VERY_NEAR and status == c.BROKE_DOWN else status
 
-    def finish(self, start: Pair, guess: Face, rounds: int, is_careful: bool = False) -> bool:
+    def finish(self, start: Pair, guess: RowFace, rounds: int, is_careful: bool = False) -> bool:
         program = self._program
         with contextlib.suppress(Unsolvable):
             for point, face, is_steady in settle(program, start, guess, rounds, is_careful):
@@ -114,7 +114,7 @@ class _Search:
                     break
         return self.best.is_proved
 
-    def _offer(self, point: Pair, face: Face) -> None:
-        offered = Outcome(point, face, measure(self._program, point), self._trace)
+    def _offer(self, point: Pair, face: RowFace) -> None:
+        offered = Verdict(point, face, measure(self._program, point), self._trace)
         if offered.shortfall < self.best.shortfall:
             self.best = offered

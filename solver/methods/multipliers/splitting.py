@@ -19,7 +19,7 @@ _SHARP, _BLURRED, _WIDEST = 3.0, 0.5, 1e3  # the stiffness, in l1 over a typical
 _SINGLE_ROUNDING = 1e-6  # of the largest pixel, in each difference
 
 
-class Iterate(NamedTuple):
+class SplitPoint(NamedTuple):
     x: Floats
     y: Floats  # the multipliers of the differences
     held: Floats  # those of the bounds
@@ -29,7 +29,7 @@ class Splitting:
     """Dx and x each have a copy that takes the ℓ1 term or the bounds, tied to it by a stiffness."""
 
     def __init__(
-        self, picture: Picture, l1: float, l2: float, max_gap: float, start: Iterate | None
+        self, picture: Picture, l1: float, l2: float, max_gap: float, start: SplitPoint | None
     ) -> None:
         self._picture, self._l1, self._l2 = picture, l1, l2
         self._hessian = hessian = picture.hessian(l2)
@@ -42,12 +42,12 @@ class Splitting:
         is_coarse = _SINGLE_ROUNDING * np.abs(x).max() < max_gap * edge
         self._kind: Any = np.float32 if is_coarse and picture.is_diagonal else np.float64
         self._scale = edge  # of the arrays below, so that single precision has room
-        start = start or Iterate(x, picture.differences(0 * x), 0 * x)
+        start = start or SplitPoint(x, picture.differences(0 * x), 0 * x)
         self._x, self._copy = start.x / edge, (start.x / edge).astype(self._kind)
         self._steps = picture.differences(self._copy)
         self._y, self._held = np.clip(start.y, -l1, l1), start.held
 
-    def advance(self, steps: int) -> Iterate:
+    def advance(self, steps: int) -> SplitPoint:
         picture, scale, kind, rho = self._picture, self._scale, self._kind, self.stiffness
         beta, limit = rho * picture.is_bounded, self._l1 / (rho * scale)
         gains = inverted(self._hessian + rho * picture.laplacian + beta)
@@ -79,9 +79,9 @@ class Splitting:
                 w -= np.clip(w, lower, upper, out=v)
         self._x, self._y, self._held = x, *(each.astype(float) * (rho * scale) for each in (u, w))
         x = np.clip(x.astype(float) * scale, picture.lower, picture.upper)
-        return Iterate(x, self._y, self._held)
+        return SplitPoint(x, self._y, self._held)
 
-    def balance(self, point: Iterate, gap: float) -> None:
+    def balance(self, point: SplitPoint, gap: float) -> None:
         """A stiffer tie helps where the gap is in differences that should be 0, not in forces."""
         steps = self._picture.differences(point.x)
         loose = self._l1 * np.abs(steps).sum() - np.vdot(steps, point.y)

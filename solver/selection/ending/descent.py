@@ -46,7 +46,7 @@ def has_dear_tail(matrix: AnyMatrix, spec: Spec) -> bool:
     return bool(is_large and (grid.for_cv or is_estimated))
 
 
-class Step(NamedTuple):
+class PilotPoint(NamedTuple):
     errors: Floats  # estimates of the error, each from other rows. NaN if there is none
     chance: float  # the standard error of a rise to here, as a share, beyond what `errors` show
     support: float  # its size
@@ -57,14 +57,16 @@ class Step(NamedTuple):
 class Descent:
     """A *ratio* is a strength over the path's first."""
 
-    def __init__(self, take: Callable[[Floats], Sequence[Step]], usual: float, spec: Spec) -> None:
+    def __init__(
+        self, take: Callable[[Floats], Sequence[PilotPoint]], usual: float, spec: Spec
+    ) -> None:
         """`take` solves some falling ratios. `usual` is the last of a path that chooses nothing."""
         self._take, self._stride = take, math.log(usual) / _STEPS_OF_A_USUAL_PATH
         self._rows, self._columns = int(np.count_nonzero(spec.weights)), spec.n_features
         self._ratio, self._steps_past, self._fall = 1.0, 0, math.nan
-        self._best: Step | None = None
+        self._best: PilotPoint | None = None
         self._overlooked: float | None = None
-        self.latest = Step(np.full(1, np.nan), 0.0, 0, False, lambda: 0.0)
+        self.latest = PilotPoint(np.full(1, np.nan), 0.0, 0, False, lambda: 0.0)
         self.end: float | None = None  # a ratio a little past the least error so far
         self.is_over = False
 
@@ -93,7 +95,7 @@ class Descent:
             return 2, False
         return max(_STEPS_PAST - self._steps_past, 1) + 2 * (10 * support < _CHEAP_SUPPORT), True
 
-    def _judge(self, step: Step) -> None:
+    def _judge(self, step: PilotPoint) -> None:
         error, best = step.errors.mean(), self._best
         if best is None or error <= best.errors.mean():
             self._best, self._steps_past, self._overlooked, self.end = step, 0, None, None
@@ -108,7 +110,7 @@ class Descent:
             # Even with that signal fitted, the error would now be above the least.
             self.is_over = bool(error * (1 - self._overlooked) >= best.errors.mean())
 
-    def _has_risen(self, step: Step, best: Step) -> bool:
+    def _has_risen(self, step: PilotPoint, best: PilotPoint) -> bool:
         """By about a standard error, or for so long that noisy rows need not say how much."""
         least = best.errors.mean()
         if step.is_full and self._steps_past > _STEPS_PAST:

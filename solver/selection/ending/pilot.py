@@ -22,7 +22,7 @@ from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.losses.row_loss import RowLoss
 from ssnfit.solver.model.warm_start import WarmStart
 from ssnfit.solver.selection.ending import walk
-from ssnfit.solver.selection.ending.descent import Descent, Step, has_dear_tail
+from ssnfit.solver.selection.ending.descent import Descent, PilotPoint, has_dear_tail
 from ssnfit.solver.selection.ending.overlooked import overlooked_share, without_stages
 from ssnfit.solver.selection.held_out import Fold
 
@@ -62,7 +62,7 @@ def _past_least_error(fit: Fitter, first: tuple[float, float], usual: float, thr
     count = min(math.ceil(_ENOUGH_ROWS / held_out), _MOST_FOLDS)
     pilots = [_FoldPilot(fit, first, index, threads) for index in range(count)]
 
-    def take(ratios: Floats) -> list[Step]:
+    def take(ratios: Floats) -> list[PilotPoint]:
         steps = zip(*(pilot.steps(ratios) for pilot in pilots), strict=True)
         return [
             each[0]._replace(errors=np.concatenate([step.errors for step in each]))
@@ -119,7 +119,7 @@ class _FoldPilot(_Pilot):
         self._test = self._fold.test[full.spec.weights[self._fold.test] > 0]
         self._fullness = _SATURATED if walk.can_interpolate(full.spec) else _REPRODUCED
 
-    def steps(self, ratios: Floats) -> list[Step]:
+    def steps(self, ratios: Floats) -> list[PilotPoint]:
         (l1, l2), whole = self.strengths(ratios * self._fold.share), without_stages(self._fit)
         points = scored = whole.solve(l1, l2, unheard)[0]
         if whole is not self._fit:
@@ -129,7 +129,7 @@ class _FoldPilot(_Pilot):
         errors[~points.converged(whole.spec.tol)] = np.nan
         own_errors = points.figures[:, SQUARED_ERROR] / whole.spec.weights.sum()
         return [
-            Step(
+            PilotPoint(
                 errors=errors[at],
                 chance=0.0,
                 support=points.support(at)[0].size,

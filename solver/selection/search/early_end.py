@@ -8,7 +8,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats
 from ssnfit.solver.model.spec import INFORMATION_RULES
-from ssnfit.solver.selection.ending.descent import Descent, Step
+from ssnfit.solver.selection.ending.descent import Descent, PilotPoint
 from ssnfit.solver.selection.ending.walk import tenfold_ratios
 from ssnfit.solver.selection.search.costs import costs_of, is_saturated
 from ssnfit.solver.selection.search.curve import Curve, Reading
@@ -24,12 +24,12 @@ def early_end(curve: Curve, ray: Ray, overlooked: Callable[[float, float], float
     `overlooked` is given strengths that have been solved.
     """
 
-    def take(ratios: Floats) -> list[Step]:
+    def take(ratios: Floats) -> list[PilotPoint]:
         reading = curve.read(_ONLY, *ray.at(_ONLY, np.log(ratios)[None]))
         errors = np.where(reading.converged, _errors(curve, reading), np.nan)[0]
         freedom, is_full = np.nan_to_num(reading.freedom[0]), is_saturated(curve, reading)[0]
         return [
-            Step(
+            PilotPoint(
                 errors=errors[at : at + 1],
                 # Each degree of freedom is charged about 2/N, and they vary as a count does.
                 chance=2 * math.sqrt(freedom[at]) / curve.n_rows,
