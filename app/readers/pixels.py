@@ -70,7 +70,7 @@ def _read_tiff(file: IO[bytes], check: SizeCheck) -> Pixels:
     with tifffile.TiffFile(file, name="upload.tif") as tiff:
         first, kinds = tiff.pages.first, tifffile.PHOTOMETRIC
         _require_plain(first)
-        pages, samples = [], first.samplesperpixel
+        pages, samples = list[Any](), first.samplesperpixel
         plane = (first.imagelength, first.imagewidth)
         for page in (each.aspage() for each in tiff.pages):
             if page.is_reduced and pages:  # a thumbnail

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import IO, Annotated, Literal
+from typing import IO, Annotated, Any, Literal
 
 from fastapi import Path, Query, Response
 from fastapi.responses import StreamingResponse
@@ -185,7 +185,11 @@ def _picture_file(
         raise Refusal(422, "white must be more than black.")
     media_type = f"image/{query.format}" if query.format in ("png", "tiff") else _NPZ
     try:
-        levels = {"black": query.black, "white": query.white, "bits": int(query.bits)}
+        levels: dict[str, Any] = {
+            "black": query.black,
+            "white": query.white,
+            "bits": int(query.bits),
+        }
         write = partial(write_picture, picture(), query.format, **levels)
         return _spooled(service, write, f"{stem}.{query.format}", media_type)
     except NoPicture as error:

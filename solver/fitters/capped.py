@@ -8,7 +8,10 @@ from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.progress import Report, unheard
 from ssnfit.solver.fitters.on_supports import OnSupports, Supports
 from ssnfit.solver.fitters.pruning import Pruning
+from ssnfit.solver.fitters.restoration import Restoration
 from ssnfit.solver.fitters.support_search import SupportSearch
+
+_MOST_ENTRIES = 2**24  # of an image's support, which the search by exchanges writes out
 
 
 class Capped(OnSupports):
@@ -23,7 +26,8 @@ class Capped(OnSupports):
         points, origins = whole.solve(l1, l2, unheard)
         fits = (np.diff(points.support_ends) <= cap) & points.converged(self.spec.tol)
         is_foreseeable = self.spec.prior is None and not self.spec.needs_multipliers
-        kind = SupportSearch if is_foreseeable else Pruning
+        is_too_long = isinstance(whole, Restoration) and len(self.target) * cap > _MOST_ENTRIES
+        kind = SupportSearch if is_foreseeable and not is_too_long else Pruning
         columns: list[Integers] = []
         for at in range(len(points)):
             if fits[at]:

@@ -1,6 +1,7 @@
 """A search for a support of limited size that asks nothing of the model but its fits.
 
-It serves where `support_search` cannot foresee what a move gains, or whether the limits allow it.
+It serves where `support_search` cannot foresee what a move gains, or whether the limits allow it,
+and where the support's columns are too long to write out.
 The least coefficients are dropped in turn, and then each that was dropped late gets another chance.
 """
 

@@ -1,5 +1,6 @@
 """Signals and images behind an operator that is too large to write out."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -24,6 +25,7 @@ from ssnfit.solver.methods.imaging.quadratic import Quadratic
 from ssnfit.solver.methods.imaging.start import cold_start
 from ssnfit.solver.methods.imaging.terms import Terms
 from ssnfit.solver.model.least_squares import describe
+from ssnfit.solver.model.matrices.blur import Blur
 from ssnfit.solver.model.matrices.convolution import Convolution
 from ssnfit.solver.model.matrices.implicit import MOST_PRODUCTS, Implicit
 from ssnfit.solver.model.problem import Problem
@@ -35,6 +37,7 @@ from ssnfit.solver.results.tabulate import tabulate
 
 _KEPT = 3  # solutions, for later calls to start from
 _MOST_WRITTEN_OUT = 2**23  # entries of free columns, for the exact method and exact criteria
+_MOST_IN_A_PART = 2**24
 _NO_LOO = "loo_error is left out: the free pixels are too many to factor. Use cv, or gcv."
 _NO_FREEDOM = "Degrees of freedom and criteria are left out: they would take too long. Raise l2."
 _LEVEL = (
@@ -102,7 +105,9 @@ class Restoration(Fitter):
         ]
 
     def _of_part(self, matrix: AnyMatrix, spec: Spec) -> Fitter:
-        kind = Restoration if suits(matrix, spec) else SingleTarget
+        # Even a few of a large image's columns are too long to write out.
+        is_long = isinstance(matrix, Blur) and math.prod(matrix.shape) > _MOST_IN_A_PART
+        kind = Restoration if is_long or suits(matrix, spec) else SingleTarget
         return kind(matrix, self.target, spec, self.threads)
 
     def _nearest(self, pair: tuple[float, float]) -> Start | None:

@@ -225,3 +225,18 @@ def test_a_volume_that_wraps_is_restored_as_its_matrix_is(more):
     model = ssnfit.fit(ssnfit.Convolution(kernel, shape, "wrap"), b, **options)
     assert model.converged and model.route == "imaging"
     np.testing.assert_allclose(model.coef, ssnfit.fit(A, b, **options).coef, atol=1e-7)
+
+
+def test_a_capped_image_is_found_without_writing_out_its_columns(monkeypatch):
+    limits = "capped._MOST_ENTRIES", "restoration._MOST_IN_A_PART", "restoration._MOST_WRITTEN_OUT"
+    for limit in limits:
+        monkeypatch.setattr(f"ssnfit.solver.fitters.{limit}", 0)
+    monkeypatch.setattr("ssnfit.solver.model.matrices.implicit._LARGEST_WRITTEN_OUT", 0)
+    monkeypatch.setattr("ssnfit.solver.model.matrices.blur.Blur.columns", None)
+    rng, blur = np.random.default_rng(0), ssnfit.Convolution(np.eye(3) + 0.2, (16, 16))
+    stars = np.zeros(256)
+    stars[rng.choice(256, 8, replace=False)] = 1 + rng.random(8)
+    seen = blur @ stars + 0.01 * rng.standard_normal(256)
+    model = ssnfit.fit(blur, seen, l2=0.01, nonnegative=True, max_nonzeros=8, fit_intercept=False)
+    assert model.converged
+    np.testing.assert_array_equal(model.indices, np.flatnonzero(stars))
