@@ -143,7 +143,7 @@ def _describe_targets(targets: Sequence[TargetFit], spec: FitSpec) -> list[tuple
         facts.append(("Chosen by", f"{rule}, for each target"))
     worst = max(target.kkt_relative for target in targets)
     done = sum(target.converged for target in targets)
-    summary = f"{done:,} of {len(targets):,} targets converged{_scope(targets)}"
+    summary = f"{done:,} of {len(targets):,} targets converged{_scope(targets, spec)}"
     return [*facts, ("Certificate", f"{summary}; largest relative KKT residual {worst:.1e}")]
 
 
@@ -160,7 +160,7 @@ def _describe_model(model: Model, result: Result, spec: FitSpec) -> list[tuple[s
     field, label, _ = quality_of(spec.loss)
     measures = {label: getattr(model, field), "leave-one-out error": model.loo_error}
     quality += [f"{name} {value:.4g}" for name, value in measures.items() if value is not None]
-    verdict = f"converged{_scope([model])}" if model.converged else "NOT CONVERGED"
+    verdict = f"converged{_scope([model], spec)}" if model.converged else "NOT CONVERGED"
     residuals = f"KKT residual {model.kkt_residual:.1e}, relative {model.kkt_relative:.1e}"
     return [*facts, ("Fit", ", ".join(quality)), ("Certificate", f"{verdict}; {residuals}")]
 
@@ -178,9 +178,10 @@ def _describe_folds(cv: CrossValidation, index: int, n_ratios: int) -> list[tupl
     ]
 
 
-def _scope(points: Sequence[Point]) -> str:
+def _scope(points: Sequence[Point], spec: FitSpec) -> str:
     is_partial = any(point.certificate_scope == "support" for point in points)
-    return " on the chosen support, with no claim of a global optimum" * is_partial
+    gap = f" to a gap of {spec.max_gap:g}" if spec.max_gap else ""
+    return gap + " on the chosen support, with no claim of a global optimum" * is_partial
 
 
 def _coefficient_tables(result: Result, model: Model, terms: Terms, top: int) -> list[str]:

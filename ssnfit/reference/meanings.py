@@ -75,7 +75,8 @@ _RESULTS = {
         "kkt_relative": "The largest violation of those conditions, free of units.",
         "duality_gap": "A bound on how far the objective is above its minimum, or None.",
         "converged": "Whether `kkt_relative` is at most `tol`, and the objective is proved to be "
-        "within a relative 1e-6 of its minimum, or as near as rounding allows.",
+        "within a relative 1e-6 of its minimum, or as near as rounding allows. With `max_gap`, "
+        "whether the duality gap is at most that share of the objective.",
         "delta": "The `delta` that the huber loss had, or None.",
         "baseline_hazard": "For the cox loss, the cumulative hazard of each stratum.",
         "route": "What really solved the point. docs/method.md lists the routes.",

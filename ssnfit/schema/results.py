@@ -29,7 +29,8 @@ class Point(Record):
     duality_gap: float | None = Field(description="Null where no finite dual bound exists.")
     converged: bool = Field(
         description="Whether `kkt_relative` is at most `tol`, and the objective is proved within "
-        "1e-6 of its minimum, relative, or as near as rounding allows."
+        "1e-6 of its minimum, relative, or as near as rounding allows. With `max_gap`, "
+        "whether the duality gap is at most that share of the objective."
     )
     warm_start: Literal["none", "path", "cache"]
     r_squared: float | None

@@ -106,6 +106,17 @@ def test_a_split_fit_equals_the_librarys(pair, y, spec, rounds):
     assert ("Certified optimal" in page) == (model["certificate_scope"] == "all")
 
 
+def test_a_fit_to_max_gap_is_not_called_optimal(pair):
+    spec = {"loss": "logistic", "alpha": 0.01, "max_gap": 0.001}
+    accepted = submit(pair.client, as_json(X, 1 * IS_ILL), **spec).json()
+    fit = ok(pair.client.get(location(accepted), headers={"Prefer": "wait=60"}))
+    model, page = fit["result"]["model"], pair.client.get(f"{location(fit)}/report").text
+
+    assert model["converged"] and model["duality_gap"] <= 0.001 * model["objective"]
+    assert "Within a gap of 0.001" in page
+    assert "Certified optimal" not in page and "millionth" not in page
+
+
 @pytest.mark.parametrize(
     "spec", [CV, {"l1_ratio": 0, "select": {"rule": "gcv"}}], ids=["cv", "rule"]
 )

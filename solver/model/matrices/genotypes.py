@@ -35,7 +35,7 @@ class Genotypes(Scanned):
     def read(self, rows: slice, columns: slice | Integers) -> Floats:
         start, stop, step = rows.indices(self.shape[0])
         packed = self._packed[columns, start // 4 : -(-stop // 4)]
-        calls = _CALLS.take(packed, axis=0).reshape(len(packed), 4 * packed.shape[1])
+        calls: Floats = _CALLS.take(packed, axis=0).reshape(len(packed), 4 * packed.shape[1])
         if self._has_gaps[columns].any():
             np.copyto(calls, self._means[columns, None], where=np.isnan(calls))
         return calls[:, start % 4 : stop - start // 4 * 4 : step].T
