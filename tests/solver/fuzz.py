@@ -12,6 +12,8 @@ import traceback
 from collections import Counter
 from itertools import product
 
+import numpy as np
+
 import ssnfit
 from tests.solver.exact import ExactProblem, Undecided
 from tests.solver.hostile import PENALTIES, hostile_case
@@ -23,22 +25,34 @@ OUTCOMES = (*HONEST, "false", "undecided", "crashed")
 
 
 def outcome_of(seed, loss, penalty):
-    """One of OUTCOMES, and what there is to say about it."""
+    """One of OUTCOMES, and what there is to say about it.
+
+    One problem in six is the start of a path that loses each term in turn, and then rises.
+    """
     A, b, options = hostile_case(seed, loss, penalty)
+    l1, l2 = np.array([options["l1"]]), np.array([options["l2"]])
+    if seed % 6 == 5 and options.get("method") != "dssn":  # which needs l2
+        l1, l2 = l1 * [1, 0, 1, 3], l2 * [1, 1, 0, 3]
     try:
-        model = ssnfit.fit(A, b, **options)
+        path = ssnfit.fit_path(A, b, **options | {"l1": l1, "l2": l2})
     except ssnfit.InputError as error:
         return "refused", str(error)
     except Exception:
         return "crashed", traceback.format_exc()
-    if not model.converged:
-        return ("unconverged", model.warnings[0]) if model.warnings else ("false", "no warning")
+    outcomes = [_judged(A, b, options | {"l1": point.l1, "l2": point.l2}, point) for point in path]
+    # The later points may have no minimum, so they count only if they are wrong.
+    return next((each for each in outcomes if each[0] not in HONEST), outcomes[0])
+
+
+def _judged(A, b, options, point):
+    if not point.converged:
+        return ("unconverged", point.warnings[0]) if point.warnings else ("false", "no warning")
     try:
-        excess, error = ExactProblem(A, b, options).judge(model)
+        excess, error = ExactProblem(A, b, options).judge(point)
     except Undecided as doubt:
-        return "undecided", str(doubt)
+        return "undecided", f"point {point.index}: {doubt}"
     said = f"objective {excess:.3g} and coefficients {error:.3g} times what is allowed"
-    return "converged" if excess <= 1 and error <= 1 else "false", said
+    return "converged" if excess <= 1 and error <= 1 else "false", f"point {point.index}: {said}"
 
 
 def main():

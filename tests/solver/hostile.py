@@ -99,6 +99,8 @@ def hostile_case(seed, loss, penalty):
         options["sum_to"] = reachable_sum(rng, Statement(A, b, **options), size)
         if loss != "squared" and options["sum_to"] == 1:
             options["sum_to"] = max(size, math.fsum(np.maximum(options.get("lower", [0]), 0)))
+        if rng.random() < 0.05:  # a sum keeps x from zero under any penalty
+            options["l1"] *= 10 ** rng.uniform(0, 16)
     return stored(A), b, options
 
 

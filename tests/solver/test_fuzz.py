@@ -7,8 +7,13 @@ import numpy as np
 import pytest
 
 import ssnfit
+from ssnfit.solver.certificate import rules
+from ssnfit.solver.certificate.points import Points, join
+from ssnfit.solver.fitters.single_target import SingleTarget
+from ssnfit.solver.methods.exact.last_resort import prove
 from tests.solver.exact import ExactProblem
 from tests.solver.fuzz import HONEST, KINDS, outcome_of
+from tests.solver.hostile import PENALTIES
 from tests.solver.stated_losses import LOSSES, can_sum
 
 SEEDS = int(os.environ.get("SSNFIT_TEST_CASES", 12))
@@ -52,3 +57,34 @@ def test_the_judge_knows_which_of_two_near_twins_wins():
     right = ssnfit.fit(A, b, penalty_factors=[np.inf, 1, 1, 1], **options)
     wrong = replace(right, indices=np.array([1, 2, 0]))
     assert max(judge(right)) <= 1 < max(judge(wrong))
+
+
+@pytest.fixture
+def exact_method_alone(monkeypatch):
+    """From zero. The engines prove most points themselves, and leave it little to do."""
+
+    def solve(fitter, l1, l2, report):
+        figures = np.zeros(rules.N_FIGURES)
+        figures[rules.KKT_RELATIVE] = 1.0
+        unproved = join([Points.single(figures, np.arange(1), np.zeros(1), [], 0.0)] * len(l1))
+        return prove(fitter.problem, unproved, l1, l2), ["none"] * len(l1)
+
+    monkeypatch.setattr(SingleTarget, "solve", solve)
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_the_exact_method_finds_the_minimum_by_itself(exact_method_alone, penalty):
+    outcomes = [outcome_of(seed, "squared", penalty)[0] for seed in range(SEEDS)]
+    assert set(outcomes) <= set(HONEST)
+    assert outcomes.count("converged") >= 0.9 * SEEDS
+
+
+@pytest.mark.parametrize("l1", [1e5, 1e8, 1e11, 1e14])
+@pytest.mark.parametrize("groups", [[0, 0, 1, 1], [0, 0, 0, 1]], ids=str)
+def test_groups_that_dwarf_the_data_under_a_sum_are_right_or_flagged(
+    exact_method_alone, groups, l1
+):
+    A, _, options = problem_with("squared", l1=l1, sum_to=1.0, groups=groups)
+    b = A.mean(axis=1) + 0.1 * np.sin(np.arange(30))
+    model = ssnfit.fit(A, b, **options)
+    assert max(ExactProblem(A, b, options).judge(model)) <= 1 if model.converged else l1 > 1e5

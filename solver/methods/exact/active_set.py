@@ -34,6 +34,7 @@ from ssnfit.solver.model.penalties.separable import Separable
 _STEPS_PER_ITERATION = 10  # of max_iterations; a step here often moves one column
 _MOST_OPERATIONS = 1e12
 _FEW_COLUMNS = 50
+_DWARFED, _PROBES = 8, 4  # a slope above this multiple of ‖aⱼ‖‖r‖ has more rounding than QR
 _PLAIN_NOISE = 1e-12  # relative: a slope that is this near to a tie is summed again accurately
 
 _Edge = tuple[Integers, Floats, float]  # columns, their direction, and the objective's rate of fall
@@ -45,6 +46,7 @@ class Exact:
     intercept: float  # for the columns as they are stored
     residual: Floats  # of x as it is rounded
     dual: Floats  # the residual of the exact minimum
+    error: float = 0.0  # of x, relative, beyond what QR would leave
 
 
 class TooLarge(Exception):
@@ -80,6 +82,7 @@ def _parts_of(penalty: Penalty) -> tuple[Grouped, float | None]:
 class _Search:
     x: Floats
     norms: GroupNorms  # at x
+    tied: Integers  # the columns that were last found on the point of entering
 
     def __init__(self, problem: Instance, raw_target: Floats, x: Floats) -> None:
         self.problem, self.raw_target = problem, raw_target
@@ -162,7 +165,27 @@ class _Search:
         if columns.lead:
             ones = columns.as_solved[:, 0]
             residual -= ones * (ones @ residual / (ones @ ones))
-        return Exact(self.x, self.intercept, residual[rows], face.residual[rows])
+        error = self._error_from_rounding(face)
+        return Exact(self.x, self.intercept, residual[rows], face.residual[rows], error)
+
+    def _error_from_rounding(self, face: FaceSolution) -> float:
+        """How far the rounding of the groups' slopes could move the coefficients, relative.
+
+        A sum's multiplier lets those slopes dwarf the data's, which still choose among the groups.
+        """
+        problem, columns = self.problem, self.columns
+        of_data = _DWARFED * np.linalg.norm(face.residual) * problem.norms
+        lost = 2 * EPS * np.maximum(np.abs(self.norms.gradient) - of_data, 0.0)
+        if self.total is None or not lost.any():
+            return 0.0
+        if (of_data[self.tied] < abs(face.multiplier[0])).any():
+            return np.inf
+        errors, length = [], problem.target_norm + np.linalg.norm(problem.norms * self.x)
+        for signs in np.random.default_rng(0).standard_normal((_PROBES, self.chosen.size)):
+            slopes = columns.pad(signs * lost[self.chosen])
+            move = face.factor.solve(np.zeros(face.residual.size), slopes, 0.0)[1][columns.lead :]
+            errors.append(np.linalg.norm(problem.norms[self.chosen] * move) / length)
+        return float(max(errors))
 
     def _restart(self, x: Floats) -> None:
         self.free, self.sign = self.separable.is_free(x), np.sign(x)
@@ -218,6 +241,7 @@ class _Search:
                 terms = kink, smooth[part], np.full(part.size, base), np.full(part.size, shift)
                 gain = way * columns.correlations(dual, *(columns.pad(-t) for t in terms))[lead:]
                 violation[part] += way * np.maximum(gain, 0.0) * (x[part] != ends)
+        self.tied = doubtful
         sure = np.maximum(np.abs(violation) - noise, 0.0) * is_open
         pull, leaders = self.norms.pull(sure), self.norms.leaders()
         strength = sure / lengths * ~is_resting

@@ -76,7 +76,7 @@ def _solve(problem: Problem, point: Points, l1: float, l2: float, target: int) -
         figures = measure_sum(instance, exact.x, exact.residual, problem.n_rows, None, 0.0)
     else:
         return point
-    figures[c.SUBOPTIMALITY] = figures[c.COEFFICIENT_ERROR] = 0.0  # but for rounding x
+    figures[c.SUBOPTIMALITY], figures[c.COEFFICIENT_ERROR] = 0.0, exact.error  # but for rounding x
     gap = 0.5 * np.sum((exact.residual - exact.dual) ** 2)
     figures[c.DUALITY_GAP] = min(figures[c.DUALITY_GAP], gap)
     figures[c.INTERCEPT] = exact.intercept - (loss.mean - loss.operator.centre) @ exact.x
