@@ -234,7 +234,7 @@ class CoxElasticNet(_Likelihood):
     """
 
     _: KW_ONLY
-    ties: Literal["efron", "breslow"] = "efron"
+    ties: Literal["efron", "breslow"] = "breslow"  # under which a weight is a number of copies
 
     def _loss_options(self) -> dict[str, Any]:
         return {"loss": "cox", "ties": self.ties}
