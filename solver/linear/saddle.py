@@ -241,7 +241,7 @@ class _Interleaving(NamedTuple):
     couplings: Floats  # in LAPACK's layout
 
     @classmethod
-    def of(cls, rows: AnyMatrix) -> "_Band | None":
+    def of(cls, rows: AnyMatrix) -> "_Interleaving | None":
         (height, columns), counts = rows.shape, np.diff(rows.indptr)
         owners = np.repeat(np.arange(height), counts)
         middles = np.bincount(owners, rows.indices, height) / np.maximum(counts, 1)
