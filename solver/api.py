@@ -40,7 +40,7 @@ from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.options import Options
 from ssnfit.solver.path.chooser import matrix_to_solve
 from ssnfit.solver.results.solution import Path, Solution
-from ssnfit.solver.results.tabulate import TargetFits
+from ssnfit.solver.results.tabulate import Solutions
 from ssnfit.solver.selection.cross_validation import FoldScore
 from ssnfit.solver.selection.each_target import fit_by_dictionary, fit_each
 from ssnfit.solver.selection.folds import count_folds
@@ -77,7 +77,7 @@ def _fit_path(
         return reviewed(Subject.of(path, unexpanded, target, spec, options))
 
 
-def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> TargetFits:
+def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> Solutions:
     """A fit for each column of B, at one pair of strengths or at those that each chooses."""
     began = time.perf_counter()
     if options.get("dictionary_index") is not None:
@@ -89,7 +89,7 @@ def fit_targets(A: Any, B: ArrayLike, **options: Unpack[Options]) -> TargetFits:
         return fit_each(matrix, targets, spec, threads, began)
 
 
-def _fit_to_stack(stack: Floats, B: ArrayLike, options: Mapping[str, Any]) -> TargetFits:
+def _fit_to_stack(stack: Floats, B: ArrayLike, options: Mapping[str, Any]) -> Solutions:
     _, targets, spec = _read(stack[0], B, options, many=True)
     index = read_index(options["dictionary_index"], len(stack), targets.shape[1])
 

@@ -25,7 +25,7 @@ _Text = TypeVar("_Text", bound=str)
 
 
 @dataclass(frozen=True, eq=False)
-class TargetFits(Predictor, tabulate.TargetFits):
+class TargetFits(Predictor, tabulate.Solutions):
     """A `Solution` for each target. Together they predict a column for each."""
 
     @property
@@ -99,7 +99,7 @@ def _path(path: Path, origin: Origin) -> Path:
     return replace(path, diagnosis=_once(*found, *path.diagnosis)) if found else path
 
 
-def _targets(fits: tabulate.TargetFits, origin: Origin) -> TargetFits:
+def _targets(fits: tabulate.Solutions, origin: Origin) -> TargetFits:
     return replace(TargetFits(**vars(fits)), _model=fits._model | {"origin": origin})
 
 

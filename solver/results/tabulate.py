@@ -22,7 +22,7 @@ _SHARED = ("n_features", "polynomial_degree", "fit_intercept", "feature_names", 
 
 
 @dataclass(frozen=True, eq=False)
-class TargetFits(Sequence[Solution]):
+class Solutions(Sequence[Solution]):
     """Many solutions, held as arrays. Each `Solution` is built when it is asked for."""
 
     fields: dict[str, np.ndarray]  # an entry for each solution; NaN stands for None
@@ -111,7 +111,7 @@ def tabulate(
     warm_starts: list[str],
     seconds: float,
     known: Figures | None = None,
-) -> TargetFits:
+) -> Solutions:
     """`seconds` is the whole fit's time. Work that served all the points is shared among them.
 
     `known` are the figures of a loss other than squared error.
@@ -142,10 +142,10 @@ def tabulate(
         "loss": spec.loss_type.name,
         "classes": spec.classes,
     }
-    return TargetFits(fields, points, warnings, model)
+    return Solutions(fields, points, warnings, model)
 
 
-def stack(models: Sequence[Solution]) -> TargetFits:
+def stack(models: Sequence[Solution]) -> Solutions:
     """The models of targets that were fitted apart."""
     fields = {
         name: np.array(
@@ -166,10 +166,10 @@ def stack(models: Sequence[Solution]) -> TargetFits:
     )
     shared = {name: getattr(models[0], name) for name in _SHARED}
     warnings = [each.warnings for each in models]
-    return TargetFits(fields | {"index": np.arange(len(models))}, points, warnings, shared)
+    return Solutions(fields | {"index": np.arange(len(models))}, points, warnings, shared)
 
 
-def interleave(parts: Sequence[TargetFits], places: Integers) -> TargetFits:
+def interleave(parts: Sequence[Solutions], places: Integers) -> Solutions:
     """As one. `places` says where each target is when the parts are laid end to end."""
     fields = {
         name: np.concatenate([part.fields[name] for part in parts])[places]
@@ -181,7 +181,7 @@ def interleave(parts: Sequence[TargetFits], places: Integers) -> TargetFits:
     points.indices.flags.writeable = points.values.flags.writeable = False
     warnings = [each for part in parts for each in part._warnings]
     ordered = [warnings[at] for at in places.tolist()]
-    return TargetFits(fields | {"index": np.arange(places.size)}, points, ordered, parts[0]._model)
+    return Solutions(fields | {"index": np.arange(places.size)}, points, ordered, parts[0]._model)
 
 
 def l1_ratios(l1: Floats, l2: Floats) -> Floats:

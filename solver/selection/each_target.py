@@ -15,7 +15,7 @@ from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.path import many_targets
 from ssnfit.solver.results.choices import Selection
 from ssnfit.solver.results.solution import Solution
-from ssnfit.solver.results.tabulate import TargetFits, interleave, stack, tabulate
+from ssnfit.solver.results.tabulate import Solutions, interleave, stack, tabulate
 from ssnfit.solver.selection.batches import side_by_side
 from ssnfit.solver.selection.model import choose_model, model_of
 from ssnfit.solver.selection.search.summary import typical_of
@@ -25,7 +25,7 @@ _MOST_CURVES = 100  # or up to twice that: an even sample, from which the typica
 
 def fit_each(
     matrix: AnyMatrix, targets: Floats, spec: Spec, threads: int, began: float
-) -> TargetFits:
+) -> Solutions:
     if not is_plain_least_squares(matrix, spec):
         return _one_by_one(matrix, targets, spec, threads)
     shifted = targets if spec.offset is None else targets - spec.offset[:, None]
@@ -45,14 +45,14 @@ def fit_by_dictionary(
     targets: Floats,
     spec: Spec,
     threads: int,
-) -> TargetFits:
+) -> Solutions:
     """The targets that `index` gives the same matrix are fitted together."""
     order = np.argsort(index, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(index[order])) + 1)
     at_once, done = min(threads, len(groups)), 0
     quiet = replace(spec, progress=lambda *_: None)
 
-    def fit(group: Integers) -> TargetFits:
+    def fit(group: Integers) -> Solutions:
         began, matrix, own = (
             time.perf_counter(),
             matrix_at(index[group[0]]),
@@ -70,7 +70,7 @@ def fit_by_dictionary(
     return replace(fits, selection=typical_of(curves) if curves else None)
 
 
-def _one_by_one(matrix: AnyMatrix, targets: Floats, spec: Spec, threads: int) -> TargetFits:
+def _one_by_one(matrix: AnyMatrix, targets: Floats, spec: Spec, threads: int) -> Solutions:
     alone, count = replace(spec, nearest_start=None, progress=lambda *_: None), targets.shape[1]
 
     def fit(target: int) -> tuple[Solution, Selection | None]:

@@ -11,11 +11,11 @@ from ssnfit.solver.fitters.choice import fitter_for
 from ssnfit.solver.model.matrices.operator import storage_of
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.results.solution import Solution
-from ssnfit.solver.results.tabulate import TargetFits, stack
+from ssnfit.solver.results.tabulate import Solutions, stack
 from ssnfit.solver.selection.model import choose_model, model_of
 
 
-def fit_together(matrix: AnyMatrix, spec: Spec, threads: int, began: float) -> TargetFits:
+def fit_together(matrix: AnyMatrix, spec: Spec, threads: int, began: float) -> Solutions:
     targets, weights, count = spec.loss_options["targets"], spec.weights, spec.n_outputs
     first = np.ascontiguousarray(targets[:, 0])
     path = choose_model(fitter_for(matrix, first, spec, threads), began)

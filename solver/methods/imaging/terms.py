@@ -83,7 +83,7 @@ class Misfit:
         return Stencil.probed(lambda x: storage.transposed_times(storage.times(x)), self._shape)
 
 
-class Ridge(ABC):
+class RidgeTerm(ABC):
     """½‖Γx‖², with the penalty factors and scales worked into Γ."""
 
     diagonal: Floats  # of ΓᵀΓ
@@ -103,7 +103,7 @@ class Ridge(ABC):
         return float(self.diagonal.mean()), Stencil(np.ones([1] * len(shape)), shape)
 
 
-class PlainRidge(Ridge):
+class PlainRidge(RidgeTerm):
     def __init__(self, weights: Floats) -> None:
         self.diagonal = weights
 
@@ -117,7 +117,7 @@ class PlainRidge(Ridge):
         return self._like_identity(shape)
 
 
-class GradientRidge(Ridge):
+class GradientRidge(RidgeTerm):
     def __init__(self, gradient: Gradient, weight: float) -> None:
         self.gradient, self.weight = gradient, weight
         self.diagonal = weight * gradient.squared_norms()
@@ -134,7 +134,7 @@ class GradientRidge(Ridge):
         return self.weight, Stencil.of_gradient(shape)
 
 
-class MatrixRidge(Ridge):
+class MatrixRidge(RidgeTerm):
     def __init__(self, matrix: AnyMatrix) -> None:
         self._matrix, self.diagonal = matrix, matrix.power(2).sum(axis=0)
 
@@ -165,7 +165,7 @@ class Terms:
         return [(weight, stencil), self.ridge.stencil_on(stencil.image_shape)]
 
 
-def _ridge_of(problem: Problem) -> Ridge:
+def _ridge_of(problem: Problem) -> RidgeTerm:
     matrix, weights = problem.spec.tikhonov, compact(problem.l2_weight)
     if matrix is None:
         return PlainRidge(weights)

@@ -18,7 +18,7 @@ from ssnfit.solver.model.losses.squared import Squared
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.results.choices import Selection
-from ssnfit.solver.results.tabulate import TargetFits, tabulate
+from ssnfit.solver.results.tabulate import Solutions, tabulate
 from ssnfit.solver.selection import rules
 from ssnfit.solver.selection.batches import on_dictionary, on_spectrum, paths
 from ssnfit.solver.selection.batches.batch import Batch, with_targets
@@ -86,7 +86,7 @@ class SideBySide:
         self._l1 = spec.strengths.l1 if spec.strengths.unit == "fraction" else l1 / l1_unit
         self._l2 = l2 / l2_unit
 
-    def fit(self, threads: int, began: float) -> TargetFits:
+    def fit(self, threads: int, began: float) -> Solutions:
         problem, count, parts = self._problem, self._targets.shape[1], list[_Chosen]()
         spec, choose = problem.spec, self._by_folds if problem.spec.cv else self._by_rule
         fewest = -(-count // self._largest_batch())
@@ -166,9 +166,7 @@ class SideBySide:
         l1_units, l2_units = paths.units_of(batch.problem)
         return np.outer(l1_units, self._l1), np.outer(l2_units, self._l2)
 
-    def _with_advice(
-        self, fits: TargetFits, advice: list[tuple[str, ...]]
-    ) -> list[tuple[str, ...]]:
+    def _with_advice(self, fits: Solutions, advice: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
         """The warnings about units hold figures, so one typical target has them for all."""
         l1, l2 = fits.fields["l1"], fits.fields["l2"]
         at = np.array([typical(l1 + l2, fits.fields["converged"])])
