@@ -19,7 +19,6 @@ from scipy.sparse.linalg import splu
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.limits import LARGEST_FACTOR
 from ssnfit.solver.linear.system import Unsolvable
-from ssnfit.solver.model.matrices.filters import _Band
 from ssnfit.solver.model.terms.stack import Stack
 
 _FEW_COLUMNS = 120  # up to here a dense factor is quicker than looking for structure
@@ -31,6 +30,14 @@ _MOST_OVERLAPS = 6
 _FIRM = 1e-4  # a diagonal that is safe to divide by
 _LARGEST_PIVOTED = 2500
 _LIFTS = (0.0, 1e-14, 1e-11, 1e-8)  # of the diagonal, where rounding has made it indefinite
+_IN_ORDER = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.0,
+    "options": {"SymmetricMode": True},
+    # Padded supernodes double the factor of an image, and take four times as long.
+    "relax": 1,
+    "panel_size": 4,
+}
 
 
 class Factor(NamedTuple):
@@ -55,13 +62,14 @@ class Saddle:
         if 0 < np.count_nonzero(counts > 1) <= top // 4:
             is_long = counts > 1  # beside so many dense rows, they are not worth a sparse product
         long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long & (counts != 1))
-        self._dense, self._sparse = matrix.dense, matrix.sparse[short]
+        dense = matrix.dense
         if long.size:
-            self._dense = np.vstack([matrix.dense, matrix.sparse[long].toarray()])
+            dense = np.vstack([dense, matrix.sparse[long].toarray()])
+        self._rest = Stack(dense, matrix.sparse[short]) if short.size else Stack.of_dense(dense)
+        self._dense, self._sparse = dense, self._rest.sparse
         self._short = top + short
         self._rows = np.concatenate([np.arange(top), top + long, self._short])
         self._is_in_order = short.size == counts.size
-        self._rest = Stack(self._dense, self._sparse)
         is_dense = self._width <= _FEW_COLUMNS or len(self._dense) >= self._width / 2
         self._core = None if is_dense or not short.size else _Core(self._sparse)
         if self._core and not self._core.is_thin and min(self._rest.shape) <= LARGEST_FACTOR:
@@ -220,13 +228,8 @@ class _Core:
     def _sparse_inverse(self, diagonal: Floats, pivots: bool) -> _Inverse:
         """The matrix is quasi-definite, so it has a factor in any order of its diagonal."""
         matrix = self._couplings + sparse.diags_array(diagonal, format="csc")
-        in_order = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
         try:
-            lu = (
-                splu(matrix)
-                if pivots
-                else splu(matrix, **in_order, options={"SymmetricMode": True})
-            )
+            lu = splu(matrix) if pivots else splu(matrix, **_IN_ORDER)
         except RuntimeError:
             raise Unsolvable from None
         return _Inverse(lu.solve, lambda: lu.U.diagonal())

@@ -168,6 +168,19 @@ def test_a_conflict_too_small_for_a_tolerance_is_never_converged():
         assert "sum_to" in str(error)
 
 
+@pytest.mark.parametrize("loss", ["squared", "quantile"])
+@pytest.mark.parametrize(("unit", "far"), [(1, 0), (1, 1e12), (1e14, 0), (1e14, 1e18)])
+def test_a_column_of_zeros_excuses_no_error_in_the_others(loss, unit, far):
+    """However large its coefficient, it adds no rounding to the predictions."""
+    falling, options = np.diff(np.eye(9), axis=0)[:-1], {"loss": loss, "l1": 0}
+    alone = solver.fit(A, B, constraints=[{"matrix": "difference1", "upper": 0}], **options)
+    padded = np.column_stack([unit * A, np.zeros(40)])
+    limits = {"lower": {8: far}, "constraints": [{"matrix": falling, "upper": 0}]}
+    model = solver.fit(padded, B, **limits, **options)
+    assert model.converged == np.allclose(unit * model.coef[:8], alone.coef, rtol=0, atol=1e-9)
+    assert model.converged or unit * far > 1 / np.finfo(float).eps
+
+
 def test_a_constraint_can_end_a_separation_or_leave_it():
     options = {"loss": "logistic", "l1": 0}
     capped = solver.fit(A, A[:, 0] > 0, constraints=[{"matrix": {0: 1}, "upper": 3}], **options)

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.certificate.multipliers import Sizes, admissible, sizes_of
 from ssnfit.solver.linear.saddle import Factor, Saddle
-from ssnfit.solver.model.terms.pieces import pieces_of
 from ssnfit.solver.model.terms.program import Pair, Program
 
 # Proximal weights, tried in turn. The first keeps still what the face leaves undetermined, and the
@@ -224,7 +225,8 @@ def tidied(program: Program, point: Pair) -> Pair:
 
 def _levelled(x: Floats, links: Integers, fixed: Integers) -> Floats:
     """Each linked piece takes the value of one member, a fixed one if it has any."""
-    pieces, values = pieces_of(links, x.size), np.empty(x.size)
+    graph = sparse.coo_array((np.ones(links.shape[1]), tuple(links)), (x.size, x.size))
+    pieces, values = connected_components(graph, directed=False)[1], np.empty(x.size)
     values[pieces] = x
     values[pieces[fixed]] = x[fixed]
     return np.asarray(values[pieces])

@@ -7,11 +7,11 @@ only products and cosine transforms, but it converges slowly, so it serves `max_
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.threads import stop_if_interrupted
 from ssnfit.solver.model.terms.picture import Picture, filtered, inverted
-from ssnfit.solver.model.terms.pieces import pieces_of
 
 _RELAXATION = 1.8
 _CONJUGATE_STEPS = 2
@@ -92,10 +92,13 @@ class Splitting:
 
     def pieces(self) -> Integers:
         """For each pixel, the number of the piece that the ℓ1 term holds flat."""
-        pixels = np.arange(self._x.size).reshape(self._x.shape)
-        strides = self._picture.differences(pixels)
-        axes, firsts = np.nonzero((self._steps == 0) & (strides > 0))
-        return pieces_of(np.stack([firsts, firsts + strides[axes, firsts]]), pixels.size)
+        # On a grid twice as fine, a link lies between each pair of pixels.
+        shape = self._x.shape
+        pixels, grid = (np.s_[::2],) * len(shape), np.zeros([2 * n for n in shape], bool)
+        grid[pixels] = True
+        for axis, along in enumerate(self._steps):
+            grid[*pixels[:axis], 1::2, *pixels[axis + 1 :]] = along.reshape(shape) == 0
+        return np.asarray(ndimage.label(grid)[0][pixels].ravel() - 1, np.int64)
 
     def _improved(self, x: Floats, right: Floats, gains: Floats, beta: float) -> Floats:
         """By conjugate gradients, where cosines only approach the Hessian."""

@@ -1,7 +1,7 @@
 """A matrix of dense rows above sparse ones."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,15 +26,23 @@ class Stack:
     dense: Floats
     sparse: AnyMatrix  # in CSR form, with no stored zeros
 
+    @classmethod
+    def of_dense(cls, rows: Floats) -> "Stack":
+        return cls(rows, _no_rows(rows.shape[1]))
+
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.dense) + self.sparse.shape[0], self.dense.shape[1]
 
     def times(self, z: Floats) -> Floats:
+        if not self.counts.size:
+            return self.dense @ z
         below: Floats = self.sparse @ z
         return np.concatenate([self.dense @ z, below]) if len(self.dense) else below
 
     def transposed_times(self, y: Floats) -> Floats:
+        if not self.counts.size:
+            return y @ self.dense
         top = len(self.dense)
         product: Floats = self._transposed @ y[top:]
         return product + y[:top] @ self.dense if top else product
@@ -42,6 +50,8 @@ class Stack:
     def take(self, rows: Integers, columns: Integers) -> "Stack":
         """`rows` and `columns` are in ascending order."""
         top = np.searchsorted(rows, len(self.dense))
+        if top == rows.size:
+            return Stack.of_dense(self.dense[rows][:, columns])
         dense, below = self.dense[rows[:top]], self.sparse[rows[top:] - len(self.dense)]
         if columns.size == self.shape[1]:
             return Stack(dense, below)
@@ -52,7 +62,7 @@ class Stack:
 
     @cached_property
     def absolute(self) -> "Stack":
-        return Stack(np.abs(self.dense), abs(self.sparse))
+        return Stack(np.abs(self.dense), abs(self.sparse) if self.counts.size else self.sparse)
 
     @cached_property
     def counts(self) -> Integers:
@@ -78,3 +88,9 @@ class Stack:
     @cached_property
     def _transposed(self) -> AnyMatrix:
         return self.sparse.T
+
+
+@lru_cache(maxsize=256)
+def _no_rows(width: int) -> AnyMatrix:
+    """Making a sparse matrix costs more than a small problem's Newton step."""
+    return sparse.csr_array((0, width))
