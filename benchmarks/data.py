@@ -156,6 +156,29 @@ def genotypes(rows: int, columns: int, n_true: int) -> tuple[Array, Array]:
     return A, _planted_target(A, n_true, rng, signal_to_noise=1.0)
 
 
+def classes(rows: int, columns: int, n_classes: int) -> tuple[Array, Array]:
+    """Normal columns, and a class drawn by a multinomial model in which ten matter for each."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((columns, rows)).T
+    scores = [A[:, rng.choice(columns, 10)] @ rng.normal(0, 0.5, 10) for _ in range(n_classes)]
+    return A, 1.0 * np.argmax(scores + rng.gumbel(size=(n_classes, rows)), axis=0)
+
+
+def survival_table(name: str, status: str, without: Sequence[str] = ()) -> tuple[Array, Array]:
+    """As `coded_table`, with a row of times and a row of status as the target."""
+    A, times = coded_table(name, "time", [status, *without])
+    return A, np.array([times, coded_table(name, status)[1]])
+
+
+def survival(rows: int, columns: int) -> tuple[Array, Array]:
+    """Normal columns of which 20 set the hazard. Times are whole days, and half are censored."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((columns, rows)).T
+    risk = np.exp(A[:, rng.choice(columns, 20)] @ rng.normal(0, 0.25, 20))
+    failure, follow_up = rng.exponential(1 / risk), rng.exponential(size=rows)
+    return A, np.array([np.ceil(1000 * np.minimum(failure, follow_up)), failure <= follow_up])
+
+
 def words() -> tuple[Matrix, Array]:
     """Whether each of 100,000 short documents has each of 20,000 words, and its class.
 

@@ -34,6 +34,8 @@ def _statement(problem: Problem) -> dict[str, Any]:
     options: dict[str, Any] = {name: getattr(problem, name) for name in _SAME_NAME}
     if problem.fold_ids is not None:
         options["cv"] = {"fold_ids": problem.fold_ids}
+    if problem.status is not None:
+        options |= {"status": problem.status, "ties": "breslow"}
     if problem.own_path_ratio is not None:  # the default is glmnet's even mixture
         return options | ({"l1_ratio": 1.0} if problem.own_path_ratio == 1 else {})
     return options | {"l1": problem.l1.squeeze().tolist(), "l2": problem.l2.squeeze().tolist()}

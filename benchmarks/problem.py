@@ -35,7 +35,8 @@ class Problem:
     standardize: bool = False  # the penalty acts on x times its column's spread; needs an intercept
     leave_one_out: bool = False
     on_glmnet_grid: bool = False  # the strengths are those that glmnet would choose by itself
-    loss: str = "squared"  # or "logistic" or "poisson", which need `standardize`
+    loss: str = "squared"  # any other needs `standardize`
+    status: Array | None = None  # for Cox, with Breslow's rule for ties: 1 if b is an event's time
     own_path_ratio: float | None = None  # 1 or 0.5: the solver chooses the strengths, and a model
     glmnet_grid: Array | None = None  # its λ, in place of that choice
 

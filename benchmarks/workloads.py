@@ -62,9 +62,14 @@ def cross_validation(A: Matrix, b: Array, min_ratio: float) -> Problem:
 
 
 def default_model(A: Matrix, b: Array, loss: str, ratio: float) -> Problem:
-    """Five folds and no strengths, which each solver lays out by itself."""
-    none = np.empty(0)
-    stated = Problem(A, b, none, none, fit_intercept=True, standardize=True, loss=loss)
+    """Five folds and no strengths, which each solver lays out by itself.
+
+    For Cox, `b` has two rows: the times and the status.
+    """
+    none, (b, status) = np.empty(0), b if loss == "cox" else (b, None)
+    stated = Problem(
+        A, b, none, none, fit_intercept=True, standardize=True, loss=loss, status=status
+    )
     return with_folds(replace(stated, own_path_ratio=ratio), 5)
 
 

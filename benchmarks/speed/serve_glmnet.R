@@ -5,7 +5,7 @@ suppressPackageStartupMessages({
 })
 LEAD_IN_POINTS <- 8
 FAMILIES <- c(squared = "gaussian", logistic = "binomial", poisson = "poisson")
-OTHER_FAMILIES <- list(multinomial = "multinomial", gamma = Gamma(link = "log"))
+OTHER_FAMILIES <- c(multinomial = "multinomial", cox = "cox")
 
 read_problem <- function(folder) {
   problem <- fromJSON(file.path(folder, "index.json"))
@@ -90,15 +90,18 @@ as_usual <- function(problem) {
 
 # The call that people make, on given folds.
 default_model <- function(problem) {
+  is_cox <- problem$loss == "cox"
+  y <- if (is_cox) survival::Surv(problem$b, problem$status) else problem$b
   fit <- call_with(cv.glmnet, list(
-    x = problem$A, y = problem$b, family = c(FAMILIES, OTHER_FAMILIES)[[problem$loss]],
+    x = problem$A, y = y, family = c(FAMILIES, OTHER_FAMILIES)[[problem$loss]],
     alpha = problem$own_path_ratio, foldid = problem$fold_ids + 1L, lambda = problem$glmnet_grid
   ))
   # A multinomial model has a column for each class, whose first entry is the intercept.
   chosen <- do.call(cbind, c(coef(fit, s = "lambda.min")))
+  if (is_cox) chosen <- rbind(0, chosen)
   list(
-    coef = chosen[-1, , drop = FALSE], intercepts = chosen[1, ],
-    cv_error = fit$cvm, strengths = fit$lambda
+    coef = chosen[-1, , drop = FALSE], intercepts = chosen[1, ], strengths = fit$lambda,
+    cv_error = fit$cvm * if (is_cox) mean(problem$status) else 1 # for each row, not each event
   )
 }
 
@@ -175,6 +178,11 @@ for (A in list(matrix(rnorm(1800), 30), Matrix::rsparsematrix(30, 60, 0.3))) {
   solve_problem(c(warm_up, list(A = A, loss = "squared")), 1e-7)
   for (family in FAMILIES[-1]) glmnet(A, rep(0:1, 15), family, nlambda = 3)
   cv.glmnet(A, warm_up$b, nfolds = 3)
+}
+for (family in OTHER_FAMILIES) {
+  classes <- rep(0:1, 15)
+  y <- if (family == "cox") survival::Surv(1:30, classes) else classes
+  cv.glmnet(matrix(rnorm(90), 30), y, family = family, foldid = warm_up$fold_ids, nlambda = 5)
 }
 reply(list(version = as.character(packageVersion("glmnet"))))
 

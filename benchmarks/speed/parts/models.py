@@ -22,7 +22,8 @@ _PEER = "glmnet"
 _RATIOS = {"lasso": 1.0, "mixture": 0.5}
 _LEAST_LIMIT, _PATIENCE = 60.0, 10.0  # glmnet's time limit: seconds, and a multiple of our time
 _AS_GOOD = 1.005  # times the other's held-out error
-_LEAST_EACH, _LEAST_MEAN = 1.0, 5.0
+_LEAST_EACH = 1.0
+_LEAST_MEANS = {("squared", "logistic"): 5.0, ("multinomial", "cox"): 3.0}
 
 
 def _halved(load: Table) -> tuple[data.Matrix, data.Array]:
@@ -43,6 +44,14 @@ _TABLES: dict[tuple[str, str], Table] = {
     ("noisy", "logistic"): partial(_halved, SHAPES["noisy"]),
     ("basehock", "logistic"): partial(_halved, SHAPES["basehock"]),
     ("words", "logistic"): data.words,
+    ("fgl", "multinomial"): partial(data.coded_table, "fgl.csv", "type", ["rownames"]),
+    ("srbct", "multinomial"): partial(data.coded_table, "srbct.csv", "class"),
+    ("wide", "multinomial"): partial(data.classes, 500, 2_000, 4),
+    ("tall", "multinomial"): partial(data.classes, 5_000, 100, 5),
+    ("veteran", "cox"): partial(data.survival_table, "veteran.csv", "status", ["rownames"]),
+    ("nki70", "cox"): partial(data.survival_table, "nki70.csv", "event"),
+    ("wide", "cox"): partial(data.survival, 300, 2_000),
+    ("tall", "cox"): partial(data.survival, 5_000, 100),
 }
 
 
@@ -141,19 +150,21 @@ def _blocks(results: Results) -> dict[str, str]:
 
 
 def _verdicts(results: Results) -> Iterator[Verdict]:
-    speedups = []
+    speedups = {}
     for name, row in _rows(results).items():
         for solver, run in row.items():
             if "fault" in run:
                 yield Verdict(f"{name}: {solver} finds a model", run["fault"], False, is_fault=True)
         if found := _speedup(row):
-            speedups.append(found)
+            speedups[_MODELS[name]] = found
             target = f"{name}: at least {_LEAST_EACH:g}× cv.glmnet"
             yield Verdict(target, str(found), found.ratio >= _LEAST_EACH)
-    if speedups:
-        target = f"Default models: at least {_LEAST_MEAN:g}× cv.glmnet in geometric mean"
-        found = mean(speedups)
-        yield Verdict(target, f"{found} over {len(speedups)}", found.ratio >= _LEAST_MEAN)
+    for losses, least in _LEAST_MEANS.items():
+        if some := [found for model, found in speedups.items() if model.loss in losses]:
+            target = f"Default {' and '.join(losses)} models: {least:g}× cv.glmnet"
+            found = mean(some)
+            measured = f"{found} over {len(some)}"
+            yield Verdict(f"{target} in geometric mean", measured, found.ratio >= least)
 
 
 PART = Part(list(_MODELS), _measure, _blocks, _verdicts, quick=["model-duke-logistic-lasso"])
