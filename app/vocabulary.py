@@ -4,7 +4,7 @@ import sys
 from typing import NamedTuple
 
 from ssnfit.options import RANKING_MEASURES
-from ssnfit.schema.results import CrossValidation
+from ssnfit.schema.results import CrossValidation, Model
 from ssnfit.schema.spec import FitSpec
 from ssnfit.solver.model.losses.registry import LOSSES
 
@@ -42,6 +42,7 @@ _USES = {
     "huber": "For a quantity with outliers.",
     "quantile": "For a median or a tail.",
 }
+_MOST_LIMITS = 8
 _SCALES = {"poisson": "rate", "cox": "hazard"}
 _MEASURES = {
     "squared_error": "mean squared error",
@@ -107,3 +108,16 @@ def describe_shape(shape: list[int]) -> str:
     nouns = {1: ("signal", "values"), 2: ("image", "pixels")}
     whole, parts = nouns.get(len(shape), ("volume", "voxels"))
     return f"{whole} of {' × '.join(f'{side:,}' for side in shape)} {parts}"
+
+
+def describe_multipliers(model: Model) -> str:
+    """The rows of `constraints` that bind, named as a conflict names them."""
+    binding = [
+        f"{value:.4g} for constraints[{at}]" + f" row {row}" * (len(entry) > 1)
+        for at, entry in enumerate(model.multipliers or ())
+        for row, value in enumerate(entry)
+        if value
+    ]
+    left = len(binding) - _MOST_LIMITS
+    listed = ", ".join(binding[:_MOST_LIMITS]) + f" and {left:,} more" * (left > 0)
+    return listed or "all 0, since no constraint binds"

@@ -13,6 +13,7 @@ from ssnfit.app.vocabulary import (
     RULES,
     best_of,
     class_name,
+    describe_multipliers,
     describe_shape,
     has_intercept,
     measure_of,
@@ -69,7 +70,7 @@ def as_text(outcome: Outcome, top: int) -> str:
             tables.append(_stability(result.stability, terms, top))
     if result.image is not None:
         shape = describe_shape(result.image.shape)
-        facts.append(("Image", f"{shape}, which --save-image FILE writes as PNG or npz"))
+        facts.append(("Image", f"{shape}, which --save-image FILE writes"))
     if outcome.predictions is not None:
         facts.append(("Predicted", _count(len(outcome.predictions.predictions), "row")))
     if outcome.report_url:
@@ -156,6 +157,8 @@ def _describe_model(model: Model, result: Result, spec: FitSpec) -> list[tuple[s
         facts += _describe_folds(result.cv, model.index, result.n_ratios)
     if (curve := result.selection) is not None:
         facts.append(("Chosen by", RULES[curve.rule] + ("" if curve.met else ", NOT MET")))
+    if model.multipliers:
+        facts.append(("Multipliers", describe_multipliers(model)))
     quality = [_count(model.nnz, "nonzero coefficient")]
     field, label, _ = quality_of(spec.loss)
     measures = {label: getattr(model, field), "leave-one-out error": model.loo_error}

@@ -50,6 +50,7 @@ _templates.filters |= {
     "loss_words": vocabulary.words_of,
     "measure": vocabulary.name_measure,
     "class_name": vocabulary.class_name,
+    "multipliers": vocabulary.describe_multipliers,
     "shape": vocabulary.describe_shape,
     "rule": vocabulary.RULES.get,
 }

@@ -94,7 +94,7 @@ def require_usable(spec: Spec) -> None:
     if spec.method in ("dssn", "pssn"):
         raise InputError("method", f"method {spec.method} cannot solve a fit {model}; use auto")
     if spec.select is not None and spec.select.rule == "loo":
-        raise InputError("select.rule", f"there is no leave-one-out error {model}; use gcv or cv")
+        raise InputError("select.rule", f"there is no leave-one-out error {model}; use bic or cv")
 
 
 def require_feasible(spec: Spec) -> None:

@@ -26,6 +26,8 @@ def solver_options(labels: Labels, spec: FitSpec) -> solver.Options:
     options = spec.model_copy(update={"groups": groups}).to_options(
         labels.feature_names, labels.weights
     )
+    if spec.constraints and labels.feature_names:  # for a conflict to name its bounds
+        options["feature_names"] = labels.feature_names
     if labels.offset is not None:
         options["offset"] = labels.offset
     options.update(cast("solver.Options", labels.coding.as_read(labels.row_labels)))

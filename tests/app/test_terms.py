@@ -28,11 +28,14 @@ def test_a_model_and_each_target_keep_their_multipliers(client):
         assert_allclose(dense(model, 4), expected.coef)
         for stored, own in zip(model["multipliers"], expected.multipliers, strict=True):
             assert_allclose(stored, own, atol=1e-9)
+    shown = f"{expected.multipliers[0][0]:.4g} for constraints[0]"
+    assert shown in client.get(f"{one}/report").text
 
 
 def test_a_conflict_is_refused_with_its_rows(client):
     request = {"dataset": as_json(X, Y, feature_names=NAMES), "upper": 3, **OPTIONS}
     refused(client.post("/v1/fits", json=request), 422, "constraints[0] = 7")
+    refused(client.post("/v1/fits", json=request), 422, "feature 'b' ≤ 3")
 
 
 def test_a_cross_validated_quantile_is_scored_by_its_coverage(client):

@@ -59,6 +59,12 @@ def test_flags_reach_the_solver(fit, square, flags, expected):
     assert coefficients(fit(square, "--json", *shlex.split(flags)).json) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(("most", "shown"), [(1, "8 for constraints[0]"), (9, "all 0")])
+def test_the_multiplier_of_a_constraint_is_printed(fit, square, most, shown):
+    limit = f'[{{"matrix": {{"a": 1}}, "upper": {most}}}]'
+    assert f"Multipliers  {shown}" in fit(square, "--l1", 0, "--constraints", limit).out
+
+
 def test_every_field_has_a_flag():
     flags = spec_flags.STRENGTH_FLAGS | spec_flags.MODEL_FLAGS | spec_flags.SOLVER_FLAGS
     assert {*flags, "cv", "path", "select", "stability"} == set(FitSpec.model_fields)
