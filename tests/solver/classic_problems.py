@@ -1,5 +1,7 @@
 """Six first-kind integral equations from Hansen's Regularization Tools, by the midpoint rule."""
 
+from itertools import product
+
 import numpy as np
 
 import ssnfit
@@ -84,3 +86,20 @@ def trial_of_rules(problem, level, nonnegative, count, seed):
         is_warned = [any(text.code in _OF_RULES for text in each.warnings) for each in fits]
         found[rule] = np.array([errors(fits) / best, is_warned])
     return found
+
+
+def main():
+    """Prints the table of docs/selection.md."""
+    cases = product(enumerate(PROBLEMS), enumerate((1e-2, 1e-3)), (False, True))
+    trials = [
+        trial_of_rules(problem, level, nonnegative, 25, 9000 + 10 * i + 2 * j + nonnegative)
+        for (i, problem), (j, level), nonnegative in cases
+    ]
+    for rule in trials[0]:
+        excess, is_warned = np.hstack([each[rule] for each in trials])
+        wild, silent = np.sum(excess > 10), np.sum((excess > 10) & (is_warned == 0))
+        print(f"| `{rule}` | {wild} | {silent} | {np.mean(is_warned[excess < 3]):.0%} |")
+
+
+if __name__ == "__main__":
+    main()
