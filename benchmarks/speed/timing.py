@@ -34,6 +34,15 @@ def in_turns(tasks: dict[str, Task], budget: float = 5.0) -> dict[str, float]:
     return {name: median(seconds) for name, seconds in samples.items()}
 
 
+def least_cpu_seconds(call: Callable[[], Any]) -> tuple[float, Any]:
+    """The least CPU seconds of as many runs as fit in a few, and the result."""
+    times: list[float] = []
+    while len(times) < 15 and sum(times) < 3:
+        began, result = time.process_time(), call()
+        times.append(time.process_time() - began)
+    return min(times), result
+
+
 def peak_memory(problem: Problem, **options: Any) -> dict[str, float]:
     """The bytes of the matrix, and of a new process before it loads it and at its peak."""
     with TemporaryDirectory(prefix="ssnfit-speed-") as folder:

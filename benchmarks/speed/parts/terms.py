@@ -1,6 +1,5 @@
 """Constraints, long signals, total variation and quantiles, each against what its users run."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
@@ -16,6 +15,7 @@ from benchmarks.speed import report
 from benchmarks.speed.part import Part, Verdict
 from benchmarks.speed.results import Results
 from benchmarks.speed.session import Session
+from benchmarks.speed.timing import least_cpu_seconds
 from benchmarks.term_peers import Quadratic, Variation, by_clarabel, by_piqp
 
 _POINTS, _MAX_GAP, _LEAST_DECIBELS = 100_000, 1e-4, 2.0
@@ -29,21 +29,12 @@ def _fit(A: Any, b: Array, **options: Any) -> Callable[[], Any]:
     return partial(solver.fit, A, b, **options)
 
 
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The least CPU seconds of as many runs as fit in a few, and the result."""
-    times: list[float] = []
-    while len(times) < 15 and sum(times) < 3:
-        began, result = time.process_time(), call()
-        times.append(time.process_time() - began)
-    return min(times), result
-
-
 def _race(
     ours: Callable[[], Any], peers: dict[str, Callable[[], Array]], cost: Callable[[Array], float]
 ) -> Row:
     """A peer may break a constraint within its tolerance, and so end a little below us."""
-    seconds, model = _timed(ours)
-    runs = {name: _timed(call) for name, call in peers.items()}
+    seconds, model = least_cpu_seconds(ours)
+    runs = {name: least_cpu_seconds(call) for name, call in peers.items()}
     peer = min(runs, key=lambda name: runs[name][0])
     excess = cost(runs[peer][1]) / cost(model.coef) - 1
     row = {"seconds": seconds, "peer": peer, "peer_seconds": runs[peer][0], "peer_excess": excess}
@@ -124,7 +115,9 @@ def _restore(blur: float, noise: float, l1: float, steps: tuple[float, ...]) -> 
         gains = fft.dctn((A @ corner.ravel()).reshape(truth.shape)) / fft.dctn(corner)
     b = A @ truth.ravel() + noise * np.random.default_rng(0).standard_normal(truth.size)
     options = {"image_shape": truth.shape, **_SIGNAL}
-    seconds, model = _timed(_fit(A, b, l1=l1, l1_matrix="gradient", max_gap=_MAX_GAP, **options))
+    seconds, model = least_cpu_seconds(
+        _fit(A, b, l1=l1, l1_matrix="gradient", max_gap=_MAX_GAP, **options)
+    )
     problem, best, bound = Variation(b.reshape(truth.shape), gains, l1), 10 * seconds, -np.inf
     for step in steps:
         spent, reached = problem.primal_dual(step, _MAX_GAP, best)
