@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ssnfit import solver
+from tests.solver.stated_losses import LOSSES
 
 
 def random_problem(seed, most_rows=40, most_columns=14):
@@ -68,6 +69,15 @@ def random_problem(seed, most_rows=40, most_columns=14):
     return sparse.csc_array(A) if sometimes(0.2) else A, b, options
 
 
+def with_loss(seed, loss):
+    """The same matrix, terms and limits under one of the other losses."""
+    A, _, options = random_problem(seed)
+    rng = np.random.default_rng(seed)
+    b, needed = LOSSES[loss].draw(rng, A @ rng.standard_normal(A.shape[1]) / A.shape[1] ** 0.5)
+    options.pop("quantile", None)
+    return A, b, options | needed | {"loss": loss}
+
+
 def as_array(matrix, n):
     if isinstance(matrix, str):
         return np.diff(np.eye(n), int(matrix[-1]), axis=0)
@@ -90,7 +100,10 @@ class Judge:
             "logistic": lambda: cp.logistic(eta) - cp.multiply(b, eta),
             "poisson": lambda: cp.exp(cp.multiply(weights > 0, eta)) - cp.multiply(b, eta),
             "quantile": lambda: cp.maximum(tau * (b - eta), (tau - 1) * (b - eta)),
-        }[get("loss", "squared")]()
+        }.get(get("loss", "squared"))
+        misfit = (
+            weights @ loss() if loss else LOSSES[get("loss")].by_cvxpy(eta, b, weights, options)
+        )
         centred = A - get("fit_intercept", True) * np.average(A, 0, weights)
         sd = np.sqrt(np.average(centred**2, 0, weights)) * get("standardize", False)
         moves = cp.multiply(np.where(sd > 1e-12, sd, 1), x - get("prior", 0))
@@ -101,7 +114,7 @@ class Judge:
             groups = [options["groups"] == each for each in set(options["groups"])]
             norm = sum(np.sqrt(each.sum()) * cp.norm2(sized[each]) for each in groups)
         ridge = cp.sum_squares(as_array(get("tikhonov"), n) @ cp.multiply(factors**0.5, moves))
-        self.cost = weights @ loss + get("l1", 0) * norm + get("l2", 0) / 2 * ridge
+        self.cost = misfit + get("l1", 0) * norm + get("l2", 0) / 2 * ridge
         lower = 0 if get("nonnegative") else get("lower", -np.inf)
         self.own = [(np.eye(n), lower, get("upper", np.inf))]
         self.own += [(np.ones((1, n)), get("sum_to"), get("sum_to"))] * ("sum_to" in options)

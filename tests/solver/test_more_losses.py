@@ -11,6 +11,7 @@ from scipy.special import softmax
 from sklearn.linear_model import MultiTaskLasso
 
 import ssnfit
+from tests.solver.term_problems import fit_and_judge, with_loss
 
 LASSO = {"standardize": True, "l1_ratio": 1}
 RNG = np.random.default_rng(3)
@@ -20,6 +21,7 @@ CLASSES = np.array(["a", "b", "c"])[(A[:, :3] + RNG.gumbel(size=(90, 3))).argmax
 TIMES = np.ceil(5 * RNG.exponential(np.exp(A[:, 1] - A[:, 0])))
 STATUS, STRATA = 1 * (RNG.random(90) < 0.7), RNG.integers(2, size=90)
 COX = {"loss": "cox", "status": STATUS}
+TERMS = "constraints", "l1_matrix", "prior"
 FOLDS = np.arange(90) % 3
 
 
@@ -134,6 +136,21 @@ def test_a_fit_with_no_minimum_says_so_and_a_ridge_gives_it_one(route):
         assert not model.converged
         assert "there is no minimum" in model.warnings[0]
         assert ssnfit.fit(np.c_[A, column], b, **given | {"l1": 0, "l2": 0.01}).converged
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("loss", ["gamma", "tweedie", "huber", "cox"])
+def test_constraints_and_an_l1_matrix_agree_with_cvxpy(loss):
+    problems = [with_loss(seed, loss) for seed in range(10)]
+    assert all(any(len(p[2].get(name, ())) for p in problems) for name in TERMS)
+    assert all(fit_and_judge(*problem).converged for problem in problems)
+
+
+def test_the_default_path_ends_where_cox_ranks_every_event_first(table):
+    patients = table("nki70")
+    path = ssnfit.fit_path(patients, "time", loss="cox", status="event", cv=5, **LASSO)
+    assert path.converged and path.cv.converged
+    assert path[-1].l1 > 1e-5 * path[0].l1 and 0 < path.model.nnz < 50
 
 
 def test_cox_keeps_its_digits_when_risks_are_far_apart():

@@ -71,7 +71,7 @@ def factor_cost(state: State, free: Indices, way: int) -> float:
         return float(cost)
     product = image_cost(state.design, free)
     if not state.design.columns.indptr.size:
-        return float(cost + size * n_rows * (2.5 + size / 32))
+        return float(cost + size * n_rows * (2.5 + size / 32 / state.design.n_outputs))
     if state.rows.hessian_times or state.design.indptr.size:
         return float(cost + size * (0.5 * product + 4 * n_rows))
     return float(cost + product * (6 + 2 * product / n_rows))
@@ -87,7 +87,8 @@ def inverse_cost(state: State, free: Indices) -> float:
 def step_cost(state: State, free: Indices, way: int) -> float:
     (side, n_spokes), n_rows = _sides(state, free, way), state.rows.eta.size
     products = (4 if side == n_rows else 2) * image_cost(state.design, free)
-    by_callback = 3e4 + 15 * n_rows if state.rows.hessian_times else 0.0
+    by_callback = 5.0 * n_rows * (state.rows.hessian_times > 0)
+    by_callback += 3e4 + 10 * n_rows if len(state.rows.panel) else 0.0
     others = 5 * n_rows + 0.3 * state.ends.size + 30 * free.size + 2000
     return float(products + 0.4 * (side + n_spokes) ** 2 + by_callback + others)
 

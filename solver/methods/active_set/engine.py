@@ -25,6 +25,7 @@ from ssnfit.solver.methods.active_set import state as s
 from ssnfit.solver.methods.active_set.sweep import solve_run
 from ssnfit.solver.model.glm import Glm
 from ssnfit.solver.model.losses import compiled
+from ssnfit.solver.model.losses.compiled_coupled import COMPILED
 from ssnfit.solver.model.losses.loss import CoupledLoss, Loss
 from ssnfit.solver.model.losses.row_loss import RowLoss
 from ssnfit.solver.model.losses.squared import Squared
@@ -230,6 +231,9 @@ class ActiveSet:
                 loss.parameter,
             )
             addresses = [compiled.compiled_rows(type(loss))(), 0]
+        elif isinstance(loss, CoupledLoss) and type(loss) in COMPILED:
+            data, parameter = loss.as_table(self._scale)
+            addresses = [address() for address in COMPILED[type(loss)]]
         else:
             panel = np.empty((max(min(_PANEL_ENTRIES // size, 96), 1), size))
             addresses = self._callbacks(loss, eta[:size], residual[:size], curvatures, panel)

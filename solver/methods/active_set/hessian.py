@@ -12,7 +12,7 @@ from ssnfit.solver.base.jit.decorators import (
     kernel,
     leaf_kernel,
 )
-from ssnfit.solver.base.jit.vectors import add_multiple, assign, gather, multiply, sum_of
+from ssnfit.solver.base.jit.vectors import add_multiple, assign, gather, multiply, scatter, sum_of
 from ssnfit.solver.certificate.compiled import (
     RIDGE,
 )
@@ -27,7 +27,12 @@ from ssnfit.solver.methods.active_set.state import (
     State,
     end_of_run,
 )
-from ssnfit.solver.model.matrices.design import correlate_image, write_columns, write_image
+from ssnfit.solver.model.matrices.design import (
+    correlate_image,
+    write_columns,
+    write_dense,
+    write_image,
+)
 
 _PANEL_ENTRIES = 2**22  # 32 MB
 _TILE = 16  # rows that are transposed together, to stay in the cache
@@ -37,9 +42,13 @@ _TILE = 16  # rows that are transposed together, to stay in the cache
 def weigh(rows: RowState, curvature: Vector, images: Matrix, count: int) -> None:
     """Multiply the first images by the loss's Hessian, in place."""
     size, panel = rows.offset.size, rows.panel
-    if not rows.hessian_times:
+    if not (rows.hessian_times and len(panel)):
         for k in range(count):
-            multiply(images[k, :size], curvature)
+            image = images[k, :size]
+            if rows.hessian_times:
+                call(rows.hessian_times, rows.data, size, rows.parameter, curvature, image, image)
+            else:
+                multiply(image, curvature)
         return
     for first in range(0, count, len(panel)):
         some = min(len(panel), count - first)
@@ -112,7 +121,10 @@ def cover(state: State, chosen: Indices) -> None:
     if is_sparse and not (first_new or state.rows.hessian_times or design.indptr.size):
         _fill_sparse(state, held, products)
     elif not is_sparse and held.size - first_new >= FEWEST_FOR_PANELS:
-        _fill_by_panels(state, held, first_new, products)
+        if design.n_outputs > 1 and not design.indptr.size:
+            _fill_by_outputs(state, held, first_new, products)
+        else:
+            _fill_by_panels(state, held, first_new, products)
     else:
         for new in range(first_new, held.size):
             image = weighed_image(state, curvature, held[new : new + 1], one)
@@ -157,6 +169,35 @@ def _fill_by_panels(state: State, held: Indices, first_new: int, products: Matri
             inner_products(left, n_new, right, n_old, tile)
             for k in range(n_new):
                 assign(products[new + k, old:], tile[k, :n_old])
+    _mirror(products, first_new, held.size)
+
+
+@kernel
+def _fill_by_outputs(state: State, held: Indices, first_new: int, products: Matrix) -> None:
+    """A coefficient's image is zero outside its own output's rows, so only those are multiplied."""
+    design, m = state.design, state.design.columns.n_samples
+    width = min(PANEL, held.size, max(8, _PANEL_ENTRIES // state.rows.eta.size))
+    images, tile = np.empty((1, state.rows.eta.size)), np.empty((width, width))
+    left, right = np.empty((design.n_outputs, width, m)), np.empty((width, m))
+    places, chosen = np.empty(held.size, np.int64), np.empty(held.size, np.int64)
+    for new in range(first_new, held.size, width):
+        n_new = min(width, held.size - new)
+        for k in range(n_new):
+            write_columns(design, held[new + k : new + k + 1], images)
+            weigh(state.rows, state.rows.factored_curvature, images, integer(1))
+            for output in range(design.n_outputs):
+                assign(left[output, k], images[0, output * m : output * m + m])
+        for output in range(design.n_outputs):
+            count = 0
+            for old in range(new + n_new):
+                places[count], chosen[count] = old, held[old]
+                count += design.output[held[old]] == output
+            for old in range(0, count, width):
+                n_old = min(width, count - old)
+                write_dense(design, chosen[old : old + n_old], right)
+                inner_products(left[output], n_new, right, n_old, tile)
+                for k in range(n_new):
+                    scatter(products[new + k], places[old : old + n_old], tile[k, :n_old])
     _mirror(products, first_new, held.size)
 
 

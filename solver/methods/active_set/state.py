@@ -58,7 +58,7 @@ class RowState(Record):
     residual: Vector
     curvature: Vector
     factored_curvature: Vector
-    panel: Matrix  # what `hessian_times` multiplies, in place
+    panel: Matrix  # what a `hessian_times` in NumPy multiplies, in place; else empty
 
 
 class FaceSystem(Record):

@@ -70,6 +70,14 @@ def _log1p(x: float) -> float:
     return (even + square * odd) * ratio
 
 
+@formula
+def any_log1p(x: float) -> float:
+    """For any x from 0 up."""
+    power = (np.float64(1.0 + x).view(np.int64) >> 52) - 1023
+    rest = (1.0 + x) * np.int64((1023 - power) << 52).view(np.float64) - 1.0
+    return float(np.int32(power) * _LOG_2 + elementary.log1p(rest if power else x))
+
+
 share(elementary, exp=_exp, expm1=_expm1, log1p=_log1p)
 
 

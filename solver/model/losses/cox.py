@@ -27,6 +27,7 @@ from ssnfit.solver.model.losses.risk_sets import Carry, RiskSets
 from ssnfit.solver.model.losses.status import read_status, read_strata
 
 _LEAST_GAMMA = 1e-14  # for each unit of weight: a smaller one would magnify the residual's rounding
+TABLE_ROWS = 16
 
 
 class _Risks(NamedTuple):
@@ -55,7 +56,7 @@ class Cox(CoupledLoss):
     aliases = ("coxph", "survival")
     option_names = ("status", "ties", "strata", "event")
     other_measures = ("concordance",)
-    ignores_level = True
+    ignores_level = ranks_rows = True
     no_minimum = "unpenalized features never rank a row at risk above the one that has the event"
 
     def __init__(self, b: Floats, weights: Floats, options: Mapping[str, Any]) -> None:
@@ -126,6 +127,14 @@ class Cox(CoupledLoss):
         if self._sets.has_ties:
             product += parts.expected * within
         return self._by_row(product)
+
+    def as_table(self, scale: float) -> tuple[Floats, float]:
+        sets, table = self._sets, np.zeros((TABLE_ROWS, self.b.size))
+        weights = self._weights / scale, self._observed / scale, self._counts / scale
+        of_rows = sets.order, sets.block, *weights, self._staying, self._least_sets / scale
+        for at, values in enumerate([*of_rows, sets.goes_on, self._least_gamma / scale]):
+            table[at, : values.size] = values
+        return table, sets.order.size
 
     def root_times(self, curvature: Floats, moves: Floats) -> Floats:
         parts = self._hessian(curvature)

@@ -66,6 +66,7 @@ class Loss(ABC):
     ignores_level: ClassVar[bool] = False  # it is the same if every entry of η rises alike
     has_output_for_each_class: ClassVar[bool] = False
     has_dispersion: ClassVar[bool] = False  # the noise has a size of its own, which criteria fit
+    ranks_rows: ClassVar[bool] = False  # like classes, it is fitted perfectly only at infinity
     is_smooth: ClassVar[bool] = True  # if not, it must have a `hinge`
     no_minimum: ClassVar[str] = ""  # why it can fall for ever along unpenalized columns
     no_intercept: ClassVar[str] = ""  # why it can along the intercept alone
@@ -171,3 +172,7 @@ class CoupledLoss(Loss):
 
     def hessian_times(self, curvature: Floats, moves: Floats) -> Floats:
         return self.transposed_root_times(curvature, self.root_times(curvature, moves))
+
+    def as_table(self, scale: float) -> tuple[Floats, float]:
+        """The loss over `scale`, as a table and a number, if `compiled_coupled.py` serves it."""
+        raise NotImplementedError

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from ssnfit.solver.model.spec import Spec
 
 _MOST_STEPS = 100
-_LENT = 1e-9  # to a row's own class where that is all but ruled out, as `Glm` lends to any row
-_TINY = 1e-300
+LENT = 1e-9  # to a row's own class where that is all but ruled out, as `Glm` lends to any row
+TINY = 1e-300
+TABLE_ROWS = 5
 
 
 class Multinomial(CoupledLoss):
@@ -86,13 +87,18 @@ class Multinomial(CoupledLoss):
         scale = self.weights / (others + own)
         odds *= scale
         residual = -entries
-        residual[self._own], entries[self._own] = scale * others, scale * np.maximum(own, _LENT)
+        residual[self._own], entries[self._own] = scale * others, scale * np.maximum(own, LENT)
         return Expansion(float(loss), residual, entries)
 
     def hessian_times(self, curvature: Floats, moves: Floats) -> Floats:
         centred = self._centred(curvature, moves)
         centred *= curvature
         return centred
+
+    def as_table(self, scale: float) -> tuple[Floats, float]:
+        table = np.zeros((TABLE_ROWS, self.b.size))
+        table[:2] = self.b, self.weights / scale
+        return table, self.n_outputs
 
     def root_times(self, curvature: Floats, moves: Floats) -> Floats:
         return np.sqrt(curvature) * self._centred(curvature, moves)
@@ -163,5 +169,5 @@ class Multinomial(CoupledLoss):
         weights = curvature.reshape(self.n_outputs, -1)
         table = moves.reshape(-1, *weights.shape)
         means = np.einsum("mki,ki->mi", table, weights)
-        means /= weights.sum(axis=0) + _TINY
+        means /= weights.sum(axis=0) + TINY
         return np.asarray((table - means[:, None]).reshape(moves.shape))

@@ -105,10 +105,16 @@ def write_columns(design: Design, chosen: Indices, out: Matrix) -> None:
     """The image of each coefficient alone, in the first entries of a row."""
     columns, one = design.columns, np.ones(1)
     if columns.dense.size and design.n_outputs == 1 and not design.indptr.size:
-        _write_dense(columns.dense, columns.centre, design.column, chosen, out)
+        write_dense(design, chosen, out)
         return
     for k in range(chosen.size):
         write_image(design, chosen[k : k + 1], one, out[k])
+
+
+@kernel
+def write_dense(design: Design, chosen: Indices, out: Matrix) -> None:
+    """The same of a dense matrix, on the rows of each one's own output alone."""
+    _write_dense(design.columns.dense, design.columns.centre, design.column, chosen, out)
 
 
 @leaf_kernel

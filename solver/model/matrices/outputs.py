@@ -4,7 +4,9 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.model.losses.loss import CoupledLoss
-from ssnfit.solver.model.matrices.storage import EVERY_ROW, Storage
+from ssnfit.solver.model.matrices.storage import CACHED_ENTRIES, EVERY_ROW, Storage
+
+_FEWEST_AT_ONCE = 16
 
 
 class ForEachOutput(Storage):
@@ -60,6 +62,20 @@ class Whitened(Storage):
 
     def columns(self, chosen: Integers, rows: slice = EVERY_ROW) -> Floats:
         return self.whiten(self.matrix.columns(chosen))[rows]
+
+    def gram(self, centre: Floats, root_weights: Floats) -> Floats:
+        """A few columns at a time, since whitening any row needs them all."""
+        if centre.any() or (root_weights != 1).any():
+            return super().gram(centre, root_weights)
+        every, gram = np.arange(self.shape[1]), np.empty((self.shape[1],) * 2)
+        width = max(CACHED_ENTRIES // self.shape[0], _FEWEST_AT_ONCE)
+        for first in range(0, every.size, width):
+            moves = self.matrix.columns(every[first : first + width]).T
+            bent = self._loss.hessian_times(self._curvature, moves)
+            gram[first : first + width] = self.matrix.transposed_times(bent.T).T
+        of_levels = self._loss.transposed_root_times(self._curvature, self._basis.T)
+        fitted = self.matrix.transposed_times(of_levels.T)
+        return np.asarray(gram - fitted @ fitted.T)
 
     def whiten(self, moves: Floats) -> Floats:
         return self.without_levels(self._loss.root_times(self._curvature, moves.T).T)

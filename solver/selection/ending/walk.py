@@ -10,7 +10,9 @@ from ssnfit.solver.model.spec import Spec
 
 _MOST_STEPS = 24
 _EXACT = 1e-12  # a share of the target's variance that is not worth explaining
-_SEPARATED = 0.01  # of a logistic deviance; a weaker penalty only makes the same calls surer
+_SEPARATED = (
+    0.01  # of a deviance of classes or ranks; a weaker penalty only makes the same calls surer
+)
 SATURATED = 0.75  # degrees of freedom for each row, at which a fold fits all of its own rows
 _STALLED = 0.9  # of the squared error or the deviance, left after a step
 _NEGLIGIBLE = 0.01  # degrees of freedom
@@ -36,9 +38,15 @@ def can_interpolate(spec: Spec) -> bool:
     return bool(spec.n_features >= 0.9 * np.count_nonzero(spec.weights))
 
 
+def _saturating_freedom(spec: Spec) -> float:
+    """Only its events hold a Cox model back, however many rows are censored."""
+    outcomes = np.count_nonzero(spec.weights * spec.loss_options.get("status", 1))
+    return float(SATURATED * outcomes) if spec.n_features >= 0.9 * outcomes else np.inf
+
+
 def negligible_share(spec: Spec) -> float:
     """Of the error, which a weaker penalty need not explain."""
-    return _SEPARATED if spec.classes else _EXACT
+    return _SEPARATED if spec.classes or spec.loss_type.ranks_rows else _EXACT
 
 
 def last_ratios(pilot: Pilot, count: int, usual: float, spec: Spec) -> Floats:
@@ -49,9 +57,7 @@ def last_ratios(pilot: Pilot, count: int, usual: float, spec: Spec) -> Floats:
     for ratio in tenfold_ratios(usual):
         left, freedom, converged = pilot(at, ratio)
         has_failed = ~converged | np.isnan(left)
-        is_full = (left <= negligible_share(spec)) | (
-            can_interpolate(spec) & (freedom >= SATURATED * rows)
-        )
+        is_full = (left <= negligible_share(spec)) | (freedom >= _saturating_freedom(spec))
         # Otherwise a step more, so that the least error lies inside.
         last[at] = np.select([has_failed, is_full], [10 * ratio, ratio], ratio / 10)
         goes_on = ~(has_failed | is_full)
