@@ -60,12 +60,13 @@ def choose(fit: Fitter, report: Report, began: float) -> Path:
     def evaluator_for(other: Spec) -> FitEvaluator:
         return FitEvaluator(fit.with_spec(other, fit.threads), most_kept, lambda _done: None)
 
-    mark_unsteady(curve, decision.choice, problem.total_squares, evaluator_for)
     chosen = float(decision.choice.l1[0]), float(decision.choice.l2[0])
     pairs = list(zip(l1.tolist(), l2.tolist(), strict=True)) if keeps_path else [chosen]
     if keeps_path and is_searched(spec):
         pairs = _grid_through(chosen, decision)
     solutions = [evaluator.solution(*pair) for pair in pairs]
+    # Only now, since it solves the chosen point again, which would lose that point's own trace.
+    mark_unsteady(curve, decision.choice, problem.total_squares, evaluator_for)
     seconds = (time.perf_counter() - began) / len(pairs)
     report(total)
     return Path(

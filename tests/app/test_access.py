@@ -54,7 +54,8 @@ def test_each_key_sees_only_its_own(keyed):
     fit = ok(submit(client, headers=ALICE | same_key), 202)
     for method, path in operations(client, ("/v1/fits/", "/v1/datasets/")):
         url = path.format(fit_id=fit["id"], dataset_id=fit["dataset"], index=0, table="points")
-        refused(client.request(method, url, headers=BOB), 404)
+        query = {"of": "l2"} if path.endswith("/map") else None
+        refused(client.request(method, url, headers=BOB, params=query), 404)
     refused(submit(client, fit["dataset"], BOB), 404)
     for url in ("/v1/fits", "/v1/datasets"):
         assert [ok(client.get(url, headers=key))["total"] for key in (ALICE, BOB)] == [1, 0]

@@ -34,10 +34,10 @@ def matrix_of(blur):
 
 def differences(shape, tikhonov):
     units = np.eye(np.prod(shape))
-    if tikhonov != "gradient":
-        return np.diff(units, 2 * bool(tikhonov), axis=0)
-    images = units.reshape(*shape, -1)
-    return np.vstack([np.diff(images, axis=k).reshape(-1, len(units)) for k in range(len(shape))])
+    if tikhonov is None:
+        return units
+    images, order = units.reshape(*shape, -1), {"gradient": 1, "difference2": 2}[tikhonov]
+    return np.vstack([np.diff(images, order, k).reshape(-1, len(units)) for k in range(len(shape))])
 
 
 def by_cvxpy(blur, b, options):
