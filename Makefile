@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+KERNEL_TESTS := routes groups sums dictionary shortcuts large_support monomials more_losses blas
 
-.PHONY: serve test lint kernels bench bench-quick chaos fuzz install-check image-check reference constraints
+.PHONY: serve test lint kernels bounds-check bench bench-quick chaos fuzz install-check image-check reference constraints
 
 serve: .venv/.installed
 	exec $(BIN)/ssnfit serve
@@ -19,6 +20,12 @@ lint: .venv/.installed-test
 # Compiled once here, not by every test process at the same time.
 kernels: .venv/.installed-test
 	$(BIN)/python -c "import solver; solver.warm_up()"
+
+# Kernels do not check their indices, so some tests run again on kernels that do.
+bounds-check: export NUMBA_BOUNDSCHECK = 1
+bounds-check: .venv/.installed-test
+	$(BIN)/python -c "import solver; solver.warm_up()"
+	$(BIN)/pytest -q $(addprefix tests/solver/test_,$(addsuffix .py,$(KERNEL_TESTS)))
 
 bench: .venv/.installed-bench .venv-adelie/.installed
 	$(BIN)/python -m benchmarks.speed --docs

@@ -16,6 +16,7 @@ LAST_DECADE = 24
 CLEARLY_SLOWER = 1.25  # times the best peer so far
 LEAST_LIMIT = 0.3  # seconds; below it, the cost of starting a run could stop a winner
 OUR_LIMIT = 300.0  # seconds
+_LARGEST_GAP = 0.99  # that `max_gap` takes
 # A peer is never out of time before this multiple of ours, or the lower bound would say nothing.
 PATIENCE_AT_DEFAULTS, PATIENCE_AT_GAP = 4.0, 2.0
 REMATCH_BELOW, TURNS = 1.0, 3  # seconds
@@ -55,7 +56,25 @@ def run(session: Session, workload: Workload) -> None:
             note(peer, "at gap", race.at_gap[peer])
         if session.runs(US):
             _rematch(stage, race, peers)
+            race.loose = _at_leaders_gap(stage, race)
             session.save()
+
+
+def _at_leaders_gap(stage: Stage, race: Race) -> Entry | None:
+    """A path of ours with `max_gap`. A gap that the peer all but closes is left to the exact fit."""
+    peer, problem = leader(race.at_defaults, needs_gap=False), stage.problem
+    gap = race.at_defaults[peer].gap if peer else None
+    if not (gap and race.ours and problem.l1.size > 1 and problem.l1.all()):
+        return None
+    if problem.fold_ids is not None:
+        return None
+    if gap < TARGET_GAP:
+        return replace(race.ours, tolerance=TARGET_GAP)
+    gap = min(gap, _LARGEST_GAP)
+    entry = stage.trial(US, gap, OUR_LIMIT)
+    if entry.answered and entry.seconds < REMATCH_BELOW:
+        return replace(entry, seconds=stage.time(US, gap, OUR_LIMIT))
+    return entry
 
 
 def _limited(

@@ -43,6 +43,7 @@ class Race:
     ours: Entry | None = None
     at_defaults: dict[str, Entry] = field(default_factory=dict)
     at_gap: dict[str, Entry] = field(default_factory=dict)
+    loose: Entry | None = None  # ours, with the leading peer's gap as its `tolerance`
 
 
 @dataclass
@@ -67,6 +68,8 @@ class Results:
         return Results(**saved)
 
 
-def _race(ours: dict[str, Any] | None, **rounds: dict[str, Any]) -> Race:
+def _race(
+    ours: dict[str, Any] | None, loose: dict[str, Any] | None = None, **rounds: dict[str, Any]
+) -> Race:
     peers = {key: {name: Entry(**e) for name, e in found.items()} for key, found in rounds.items()}
-    return Race(Entry(**ours) if ours else None, **peers)
+    return Race(Entry(**ours) if ours else None, loose=Entry(**loose) if loose else None, **peers)

@@ -34,7 +34,7 @@ def _call(name: str, problem: Problem, tolerance: float | None) -> tuple[Callabl
         from benchmarks import ours
 
         read = ours.as_answer if problem.own_path_ratio is None else ours.as_choice
-        return ours.timed_call(problem), read
+        return ours.timed_call(problem, max_gap=tolerance), read
     if name == "nnls" and problem.b.ndim == 1 and not problem.l2.any():
         # A bare call takes microseconds, so that any wrapper would count.
         return partial(nnls, problem.A, problem.b), lambda x: peers.no_intercept(x[0][:, None])

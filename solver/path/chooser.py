@@ -44,6 +44,7 @@ _MOST_SIMPLEX_COLUMNS, _FEWEST_SIMPLEX_TARGETS = 8, 64  # every face is inverted
 # With less work (entries × points) or fewer columns, checking each point on all of them is cheaper.
 _LEAST_SCREENED_WORK, _FEWEST_SCREENED_COLUMNS = 2**22, 1000
 _MOST_HOMOTOPY_ROWS = 5000  # its pool is dense
+_LEAST_GAP_BY_DESCENT = 1e-3  # for a smaller one the homotopy is as quick, and exact
 _ROWS_TO_SCAN = 100  # for each column; with fewer, a sample of the rows is most of them
 _MOST_SCANNED_POINTS = 3  # each takes about ten scans, so a path is quicker on a copy
 
@@ -103,7 +104,8 @@ def route_for_path(
     suits = is_short and problem.n_features <= _FEW_COLUMNS
     if is_cold and _is_wanted(problem, Route.DICTIONARY, suits) and can_write_out(problem, count):
         return Route.DICTIONARY
-    if _is_wanted(problem, Route.HOMOTOPY, _may_grow_large(problem, l1)) and (
+    grows_large = _may_grow_large(problem, l1) and not _suits_descent(problem, l1)
+    if _is_wanted(problem, Route.HOMOTOPY, grows_large) and (
         _is_plain(problem) and l1.all() and not any(starts[1:])
     ):
         return Route.HOMOTOPY
@@ -114,9 +116,8 @@ def newton_route(problem: Problem, l1: Floats) -> Route:
     """Of the routes that go from point to point by Newton steps. The homotopy begins on one."""
     spec, storage = problem.spec, problem.loss.operator.storage
     is_coupled = not spec.is_separable
-    if _is_wanted(problem, Route.ACTIVE_SET, is_coupled) and _has_active_set(
-        problem, storage, len(l1)
-    ):
+    suits = is_coupled or _suits_descent(problem, l1)
+    if _is_wanted(problem, Route.ACTIVE_SET, suits) and _has_active_set(problem, storage, len(l1)):
         return Route.ACTIVE_SET
     if is_coupled or spec.route == Route.GENERAL or not _has_kernels(storage, len(l1), Monomials):
         return Route.GENERAL
@@ -249,6 +250,12 @@ def _is_like_nnls(problem: Problem, l2: float) -> bool:
     if np.count_nonzero(spec.lower) or np.count_nonzero(spec.upper < np.inf):
         return False
     return not l2 or bool((l2 * problem.l2_weight <= _LITTLE_RIDGE * problem.norm**2).all())
+
+
+def _suits_descent(problem: Problem, l1: Floats) -> bool:
+    """With `max_gap`, the active set finds a large support by coordinate descent, with no factor."""
+    is_loose = (problem.spec.max_gap or 0.0) >= _LEAST_GAP_BY_DESCENT
+    return is_loose and _is_plain(problem) and bool(l1.all()) and _may_grow_large(problem, l1)
 
 
 def _may_grow_large(problem: Problem, l1: Floats) -> bool:

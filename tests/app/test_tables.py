@@ -36,7 +36,8 @@ def test_ames_from_one_error_to_predictions(client, data_dir):
     response = post(client, "/v1/datasets", train.read_bytes(), target="SalePrice", drop="Id")
     problem = refused(response, 422, "'PoolQC' (1,453)", "`target=SalePrice&drop=Id&missing=fill`")
     assert len(problem["decisions"][0]["columns"]) == 19
-    dataset = ok(post(client, "/v1/datasets", train.read_bytes(), **problem["options"]), 201)
+    response = post(client, "/v1/datasets", train.read_bytes(), **problem["options"])
+    dataset = response.raise_for_status().json()  # another test may have stored it
     folds = [row % 5 for row in range(1, 1461)]
     fit = solve(client, dataset["id"], standardize=True, cv={"fold_ids": folds})
     prices = pd.read_csv(train)["SalePrice"]

@@ -77,7 +77,7 @@ def test_no_second_compiler_starts_while_one_holds_the_lock(tmp_path):
 
 def test_a_damaged_kernel_is_compiled_again_and_the_wait_is_announced(built):
     next(built.glob("copy_columns.*")).write_bytes(b"")
-    damaged = next(built.glob("*make_Penalty.*"))
+    damaged = next(built.glob("*make_PenaltyWeights.*"))
     damaged.write_bytes(damaged.read_bytes()[:-100])
     printed, said = run(FIT, built.parent, "wait")
     assert printed == [ANSWER, "True"]
@@ -164,7 +164,8 @@ ssnfit.warm_up()
 b = np.random.default_rng(0).standard_normal(400_000)
 threading.Timer(1.5, print, ["solving"], {"flush": True}).start()
 try:
-    ssnfit.fit(sparse.eye_array(b.size), b, l2=1e14, tikhonov="difference2", fit_intercept=False)
+    slowly = {"tikhonov": "difference2", "linear_solver": "cg", "fit_intercept": False}
+    ssnfit.fit(sparse.eye_array(b.size), b, l2=1e14, **slowly)
 except KeyboardInterrupt:
     print("interrupted")
 print(ssnfit.fit([[1.0], [2], [4]], [1.0, 2, 4], l1=0).converged)

@@ -55,8 +55,12 @@ def test_ridge_against_its_singular_values(monkeypatch, spectrum, way):
         else:
             options |= {"tikhonov": np.eye(120)}  # whose trace no solver's factor gives
         for point in ssnfit.fit_path(A, A[:, 0], **options):
-            misses.append(in_standard_errors(point, np.sum(values**2 / (values**2 + point.l2))))
-    assert np.abs(misses).max() <= 3
+            exact = np.sum(values**2 / (values**2 + point.l2))
+            if point.degrees_of_freedom_error is None:  # Lanczos left it to a route with a factor
+                assert point.degrees_of_freedom == pytest.approx(exact, rel=1e-6)
+            else:
+                misses.append(in_standard_errors(point, exact))
+    assert len(misses) >= l2.size and np.abs(misses).max() <= 3
 
 
 def test_a_large_matrix_of_rank_three():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import solver
 from tests.solver.reference import regression
@@ -51,3 +52,40 @@ def test_max_gap_keeps_its_promise_in_no_more_steps(options):
         assert excess - 1e-12 * best.objective <= point.duality_gap <= 1e-3 * point.objective
     steps = [sum(point.iterations for point in path) for path in (near, exact)]
     assert steps[0] < steps[1] if len(options) > 1 else steps[0] <= steps[1]
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic", "poisson"])
+@pytest.mark.parametrize("seed", range(8))
+def test_max_gap_keeps_its_promise_on_a_large_support(loss, seed):
+    rng = np.random.default_rng(seed)
+    A = (rng.standard_normal((500, 700)) + 1) * (rng.random((500, 700)) < 0.05)
+    eta = A @ rng.standard_normal(700) / 8
+    b = rng.poisson(np.exp(eta)) if loss == "poisson" else eta + rng.logistic(size=500)
+    b = b > np.median(b) if loss == "logistic" else b
+    options = {"loss": loss, "l1_ratio": rng.choice([1, 0.5]), "route": "active_set"}
+    options |= {"path": {"points": 8, "min_ratio": 0.03}, "fit_intercept": seed % 3 > 0}
+    options |= {"groups": np.arange(700) // 4} if seed & 1 else {"upper": 0.3}
+    options |= {"weights": rng.choice([0, 1, 2], 500), "nonnegative": True} if seed & 2 else {}
+    A = sparse.csc_array(A) if seed & 4 else A
+    near, exact = (solver.fit_path(A, b, max_gap=gap, **options) for gap in (1e-2, None))
+
+    assert near.converged and exact.converged and near[-1].nnz > 64
+    for point, best in zip(near, exact, strict=True):
+        assert point.objective - best.objective <= point.duality_gap + 1e-12 * abs(best.objective)
+        assert point.duality_gap <= 1e-2 * (
+            point.objective if loss == "squared" else near[0].deviance
+        )
+
+
+def test_max_gap_estimates_degrees_of_freedom_within_their_error():
+    A, b = regression(3, 700, 700, noise=5.0)
+    options = {"l1_ratio": 0.5, "path": {"points": 45, "min_ratio": 5e-3}, "criteria": True}
+    path = solver.fit_path(A, b, max_gap=0.05, **options)
+    estimated = [point for point in path if point.degrees_of_freedom_error]
+
+    assert path.converged and path[-1].route == "active_set" and estimated
+    for point in estimated[::-8]:
+        columns = A[:, point.indices] - A[:, point.indices].mean(axis=0)
+        squares = np.linalg.svdvals(columns) ** 2
+        miss = point.degrees_of_freedom - 1 - np.sum(squares / (squares + point.l2))
+        assert abs(miss) <= 4 * point.degrees_of_freedom_error

@@ -41,12 +41,14 @@ def _measure(session: Session) -> None:
         try:
             if session.runs("adelie"):
                 row |= _adelie(session, path)
+                loose = _ours(path, row["default_gap"])
+                row |= {"loose_seconds": loose["seconds"], "loose_gap": loose["gap"]}
         except (OSError, subprocess.SubprocessError) as error:
             log(name, f"adelie gave no answer: {error}")
         session.record("groups", name, row)
 
 
-def _ours(path: GroupPath) -> dict[str, float]:
+def _ours(path: GroupPath, max_gap: float | None = None) -> dict[str, float]:
     from ssnfit import solver
 
     solver.warm_up()
@@ -54,7 +56,14 @@ def _ours(path: GroupPath) -> dict[str, float]:
     while len(seconds) < _MOST_RUNS and sum(seconds) < _RUN_SECONDS:
         began = time.process_time()
         points = solver.fit_path(
-            path.A, path.b, groups=labels, l1=path.l1, l2=path.l2, criteria=True, threads=1
+            path.A,
+            path.b,
+            groups=labels,
+            l1=path.l1,
+            l2=path.l2,
+            criteria=True,
+            threads=1,
+            max_gap=max_gap,
         )
         seconds.append(time.process_time() - began)
     coef = np.column_stack([point.coef for point in points])

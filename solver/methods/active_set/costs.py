@@ -11,7 +11,7 @@ from ssnfit.solver.certificate.compiled import (
 from ssnfit.solver.methods.active_set.state import ALL_HARD, ITERATIVE, RIDGED_SOFT, State
 from ssnfit.solver.model.matrices.design import image_cost
 
-_ALWAYS_FACTORED = 300
+_ALWAYS_FACTORED, _NEVER_SWEPT = 300, 64  # a factor's side
 _FEWEST_SOFTENED = 256  # ridged columns; and twice the rows
 _MOST_COUPLING = 2**25  # entries
 _SECANTS_GAIN = 0.4  # about what they leave of an old factor's rate
@@ -20,7 +20,7 @@ _SECANTS_GAIN = 0.4  # about what they leave of an old factor's rate
 @kernel
 def choose_way(state: State, free: Indices) -> int:
     face, table, n_rows, size = state.face, state.table, state.rows.eta.size, free.size
-    if size <= _FEWEST_SOFTENED:
+    if size <= (_NEVER_SWEPT if state.descends else _FEWEST_SOFTENED):
         return ALL_HARD
     n_ridged = 0
     for j in free:
@@ -32,7 +32,7 @@ def choose_way(state: State, free: Indices) -> int:
     side, n_spokes = _sides(state, free, way)
     if max(side, n_spokes) > LARGEST_FACTOR or side * n_spokes > _MOST_COUPLING:
         return ITERATIVE
-    if max(side, n_spokes) <= _ALWAYS_FACTORED:
+    if max(side, n_spokes) <= (_NEVER_SWEPT if state.descends else _ALWAYS_FACTORED):
         return way
     product = image_cost(state.design, free)
     # For one point: its share of a factor, the columns that join, and its steps.

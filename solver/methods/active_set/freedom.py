@@ -22,9 +22,9 @@ from ssnfit.solver.linear.kernels.blas import solve_columns, solve_rows
 from ssnfit.solver.linear.kernels.cholesky import inverse_diagonal
 from ssnfit.solver.linear.kernels.traces import ENOUGH_ACCURACY, MOST_PROBES, random_sign
 from ssnfit.solver.methods.active_set.face import stiffness_of
-from ssnfit.solver.methods.active_set.hessian import add_penalty_times
+from ssnfit.solver.methods.active_set.hessian import add_penalty_times, hessian_times
 from ssnfit.solver.methods.active_set.proof import weakness
-from ssnfit.solver.methods.active_set.solve import solve_exactly, solve_face
+from ssnfit.solver.methods.active_set.solve import MOST_ITERATIONS, solve_exactly, solve_face
 from ssnfit.solver.methods.active_set.state import (
     DIRECTION,
     ITERATIVE,
@@ -33,6 +33,9 @@ from ssnfit.solver.methods.active_set.state import (
     State,
     end_of_run,
 )
+
+# For a point that a few sweeps found. What they leave unknown goes into the error.
+_HURRIED_ITERATIONS = np.int64(8)
 
 
 @kernel
@@ -104,6 +107,11 @@ def estimated_trace(state: State, free: Indices, budget: float) -> tuple[float, 
         roots[1, k] = (
             table[L1_WEIGHT, j] * math.sqrt(state.l1 / table[LENGTH, j]) if ends[j] else 0.0
         )
+    is_hurried, unknown = (
+        state.descends and not state.has_groups and state.face.way == ITERATIVE,
+        0.0,
+    )
+    most = _HURRIED_ITERATIONS if is_hurried else MOST_ITERATIONS
     while count < MOST_PROBES:
         force, largest = np.empty(size), 0.0
         for k in range(size):
@@ -114,19 +122,33 @@ def estimated_trace(state: State, free: Indices, budget: float) -> tuple[float, 
         for k in range(size):
             force[k] += roots[0, k] * signs[0, k]
             largest += (force[k] / table[NORM, free[k]]) ** 2
-        solved, spent = solve_exactly(state, free, force, 0.1 * math.sqrt(largest / size))
+        solved, spent = solve_exactly(state, free, force, 0.1 * math.sqrt(largest / size), most)
         if spent < 0:
-            return np.nan, 0.0
+            unsolved = _left_of_probe(state, free, force, solved)
+            if not (is_hurried and unsolved < np.inf):
+                return np.nan, 0.0
+            taken, unknown = taken + 0.5 * unsolved, unknown + 0.5 * unsolved
         taken, count, turned = taken + dot(force, solved), count + 1, solved.copy()
         _across(table, ends, free, turned, boolean(False))
         for k in range(size):
             ridged, bent = roots[0, k] * solved[k], roots[1, k] * turned[k]
             spread[0] += ridged**2 + bent**2
             spread[1] += (signs[0, k] - ridged) ** 2 + (signs[1, k] - bent) ** 2
-        error = math.sqrt(2 * min(spread[0], spread[1])) / count
+        error = (math.sqrt(2 * min(spread[0], spread[1])) + unknown) / count
         if error <= ENOUGH_ACCURACY * (whole - taken / count) or state.work - began > budget:
             break
     return max(whole - taken / count, 0.0), max(error, EPS)
+
+
+@kernel
+def _left_of_probe(state: State, free: Indices, force: Vector, solved: Vector) -> float:
+    """A bound on what an unfinished solve misses of zᵀBz: H is above the ridge, and B below I."""
+    product, left, count = hessian_times((state, free), solved), 0.0, 0.0
+    for k in range(free.size):
+        ridge = state.table[RIDGE, free[k]]
+        left += (force[k] - product[k]) ** 2 / ridge if k >= state.n_levels else 0.0
+        count += ridge > 0.0
+    return float(min(count - dot(force, solved), left))
 
 
 @leaf_kernel

@@ -13,11 +13,12 @@ from ssnfit.solver.certificate.compiled import (
     X,
 )
 from ssnfit.solver.methods.active_set.costs import choose_way, pays_to_refactor, step_cost
+from ssnfit.solver.methods.active_set.descent import descend, list_swept
 from ssnfit.solver.methods.active_set.face import refactor
-from ssnfit.solver.methods.active_set.moves import admit, move, settle
+from ssnfit.solver.methods.active_set.moves import admit, find_face, move, settle
 from ssnfit.solver.methods.active_set.proof import certify
 from ssnfit.solver.methods.active_set.secants import MEMORY, corrected, new_secants
-from ssnfit.solver.methods.active_set.solve import solve_exactly, solve_face
+from ssnfit.solver.methods.active_set.solve import MOST_ITERATIONS, solve_exactly, solve_face
 from ssnfit.solver.methods.active_set.state import ALL_HARD, ITERATIVE, State, list_free
 from ssnfit.solver.methods.active_set.survey import NOISE, evaluate, forces, survey
 
@@ -25,6 +26,7 @@ _MOST_HALVINGS, _MOST_FAILED_PROOFS = 30, 8
 CLOSE = 1e-8  # a kkt_relative at which a new factor is as good as the solution's own
 # The least kkt_relative that is asked of conjugate gradients, and of an old factor.
 _FLOOR, _FLOOR_OF_A_FACTOR = 3e-15, 1e-13
+_MOST_SWEEPS = 500  # for a point; then conjugate gradients takes over
 _CHEAP_PROOF = 64  # free coefficients
 _SEPARATED = 1e-9  # an objective, over the null model's
 
@@ -65,6 +67,18 @@ def solve_point(
         if is_proved or count == most_steps or failed_proofs > _MOST_FAILED_PROOFS:
             break
 
+        if way == ITERATIVE and state.descends and not is_near and iterations < _MOST_SWEEPS:
+            share = out[c.ALLOWED_GAP] * out[c.OBJECTIVE] / out[c.DUALITY_GAP]
+            # The gap falls as the violations do, or as their square where a ridge term bounds it.
+            # Small moves add up in close columns, so each further round asks for more.
+            fall = 0.5 ** (count + 1) * min(max(math.sqrt(share) if state.l2 else share, 0.01), 1.0)
+            objective, length, spent = _take_sweeps(state, objective, worst, fall)
+            row = new_rows(trace, integer(1))[0]
+            row[0], row[1], row[2] = worst, length, free.size - state.n_levels
+            iterations, state.descends = iterations + spent, length > 0.0
+            state.cg_iterations = max(state.cg_iterations, iterations)
+            continue
+
         # Until a step has found the sum's multiplier, the slopes say little of who should enter.
         may_admit = count or not has_sum or free.size == state.n_levels
         noise = (NOISE if failed_proofs < 2 else 10 * EPS) * state.target_norm
@@ -74,7 +88,9 @@ def solve_point(
         force, size = forces(state, free), face.size
         if way == ITERATIVE:
             allowed = max(min(max(math.sqrt(worst), 0.01), 0.1) * worst, 0.3 * _goal(state, tol))
-            step, spent = solve_exactly(state, free, force, allowed * state.target_norm)
+            step, spent = solve_exactly(
+                state, free, force, allowed * state.target_norm, MOST_ITERATIONS
+            )
             iterations += spent if spent >= 0 else 10 * most_steps
             state.cg_iterations = max(state.cg_iterations, iterations)
         else:
@@ -132,6 +148,25 @@ def _is_stale(
         return True
     fall = 2 * worst * max(1 / tol, min(state.magnification, 1e4) / COEFFICIENT_TOLERANCE)
     return fall > 1.0 and pays_to_refactor(state, free, worst, rate, fall)
+
+
+@kernel
+def _take_sweeps(
+    state: State, objective: float, worst: float, fall: float
+) -> tuple[float, float, int]:
+    """As `_search`, for coordinate descent to this share of `worst`. Also counts the sweeps."""
+    table, worst = state.table, worst * state.target_norm
+    swept = list_swept(state, worst)
+    start, length = gather(table[X], swept), 1.0
+    spent = descend(state, swept, fall * worst, integer(_MOST_SWEEPS // 5))
+    trial = evaluate(state)
+    while length and not trial <= objective:
+        length = 0.5 * length if length > 1e-3 else 0.0
+        for k in range(swept.size):
+            table[X, swept[k]] = 0.5 * (table[X, swept[k]] + start[k]) if length else start[k]
+        trial = evaluate(state)
+    find_face(table, state.ends, swept, state.n_levels, state.l1, state.l2)
+    return trial, length, spent
 
 
 @kernel

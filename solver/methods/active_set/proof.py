@@ -32,7 +32,12 @@ from ssnfit.solver.certificate.compiled import (
 )
 from ssnfit.solver.methods.active_set.face import softness_of, tangent_of
 from ssnfit.solver.methods.active_set.hessian import weighed_image
-from ssnfit.solver.methods.active_set.solve import piece_ends, solve_exactly, solve_face
+from ssnfit.solver.methods.active_set.solve import (
+    MOST_ITERATIONS,
+    piece_ends,
+    solve_exactly,
+    solve_face,
+)
 from ssnfit.solver.methods.active_set.state import (
     EXCESS,
     FREE,
@@ -235,7 +240,9 @@ def _solve(parts: tuple[State, Indices, Vector], force: Vector) -> Vector:
     squares = 0.0
     for k in range(free.size):
         squares += (force[k] / norms[k]) ** 2
-    step, spent = solve_exactly(state, free, force, 1e-2 * math.sqrt(squares) / free.size)
+    step, spent = solve_exactly(
+        state, free, force, 1e-2 * math.sqrt(squares) / free.size, MOST_ITERATIONS
+    )
     return step if spent >= 0 else step[:0]
 
 

@@ -60,7 +60,7 @@ from ssnfit.solver.methods.active_set.state import (
 )
 from ssnfit.solver.model.matrices.design import correlate_image, image_cost
 
-_MOST_ITERATIONS = 2000
+MOST_ITERATIONS = np.int64(2000)
 
 
 @kernel
@@ -107,7 +107,9 @@ def solve_face(state: State, free: Indices, force: Vector, is_bounded: bool) -> 
 
 
 @kernel
-def solve_exactly(state: State, free: Indices, force: Vector, allowed: float) -> tuple[Vector, int]:
+def solve_exactly(
+    state: State, free: Indices, force: Vector, allowed: float, most: int
+) -> tuple[Vector, int]:
     """With the current Hessian, until no residual over its column's norm is above `allowed`.
 
     The factor preconditions. Also returns the iterations, or −1 if they ran out.
@@ -116,10 +118,10 @@ def solve_exactly(state: State, free: Indices, force: Vector, allowed: float) ->
     for k in range(free.size):
         allowance[k] *= allowed
     step, spent = conjugate_gradients(
-        hessian_times, _precondition, (state, free), force, allowance, _MOST_ITERATIONS, state.stop
+        hessian_times, _precondition, (state, free), force, allowance, most, state.stop
     )
     state.work += 2 * spent * image_cost(state.design, free)
-    return step, spent if spent < _MOST_ITERATIONS else -1
+    return step, spent if spent < most else -1
 
 
 @kernel

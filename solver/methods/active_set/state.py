@@ -111,6 +111,7 @@ class State(Record):
     work: float  # rough nanoseconds, on this point
     cg_iterations: float  # what a point has lately needed
     magnification: float  # the coefficients' error over kkt_relative, in the latest proof
+    descends: bool  # whether coordinate descent takes the place of conjugate gradients
 
 
 @entry
@@ -135,7 +136,7 @@ def new_state(
     return State(
         design, rows, face, table, ends, has_groups, n_levels, root_weight, gram_rounding, sum_to,
         least_norm, none, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, none, none, 0.0,
-        np.zeros(rows.eta.size + 1), 0.0, 0.0, cg_iterations, 0.0,
+        np.zeros(rows.eta.size + 1), 0.0, 0.0, cg_iterations, 0.0, False,
     )  # fmt: skip
 
 

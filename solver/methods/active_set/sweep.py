@@ -23,6 +23,7 @@ from ssnfit.solver.certificate.compiled import (
 from ssnfit.solver.linear.kernels.gram import forget
 from ssnfit.solver.linear.kernels.traces import ANY_TRACE, NO_TRACE
 from ssnfit.solver.methods.active_set.costs import factor_cost, inverse_cost, step_cost
+from ssnfit.solver.methods.active_set.descent import can_descend
 from ssnfit.solver.methods.active_set.freedom import estimated_trace, exact_trace
 from ssnfit.solver.methods.active_set.moves import find_face, move, settle
 from ssnfit.solver.methods.active_set.point import CLOSE, solve_point
@@ -84,6 +85,9 @@ def solve_run(
                 * state.target_norm
                 * min(l1[point] / state.least_norm / state.target_norm, 1e-2)
             )
+        # Sweeps are slow to reach a small gap, or any gap without l1.
+        state.descends = out[c.ALLOWED_GAP] >= c.OBJECTIVE_TOLERANCE and can_descend(state)
+        state.descends &= l1[point] > 0.0
         if is_restart:
             assign(table[X], start)
             history[0, -1] = history[1, -1] = history[2, -1] = np.nan

@@ -216,4 +216,4 @@ def test_the_forms_default_model_shows_its_ratio_and_an_end_of_the_path(service,
     page.get_by_role("button", name="Fit the model").click()
     spread = 1e4 * np.arange(-20, 21).std()
     expect(page.locator(".facts")).to_contain_text(f"l1_ratio {spread / (1 + spread):.9f}")
-    expect(page.locator("#warnings")).to_contain_text("chose the weakest penalty")
+    expect(page.locator("main")).to_contain_text("chose the weakest penalty")
