@@ -61,7 +61,7 @@ def run(session: Session, workload: Workload) -> None:
 
 
 def _at_leaders_gap(stage: Stage, race: Race) -> Entry | None:
-    """A path of ours with `max_gap`. A gap that the peer all but closes is left to the exact fit."""
+    """A path of ours with `max_gap`, or the exact one if the peer all but closes the gap."""
     peer, problem = leader(race.at_defaults, needs_gap=False), stage.problem
     gap = race.at_defaults[peer].gap if peer else None
     if not (gap and race.ours and problem.l1.size > 1 and problem.l1.all()):

@@ -253,7 +253,7 @@ def _is_like_nnls(problem: Problem, l2: float) -> bool:
 
 
 def _suits_descent(problem: Problem, l1: Floats) -> bool:
-    """With `max_gap`, the active set finds a large support by coordinate descent, with no factor."""
+    """With `max_gap`, the active set finds a large support by coordinate descent."""
     is_loose = (problem.spec.max_gap or 0.0) >= _LEAST_GAP_BY_DESCENT
     return is_loose and _is_plain(problem) and bool(l1.all()) and _may_grow_large(problem, l1)
 

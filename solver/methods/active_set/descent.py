@@ -125,7 +125,7 @@ def _sweep(
 def _move_group(
     model: _Model, table: Matrix, first: int, size: int, place: int, l1: float, scratch: Matrix
 ) -> float:
-    """A proximal step, as if its columns were orthogonal. It is cut back if they are far from so."""
+    """A proximal step, as if its columns were orthogonal, and cut back if that overshoots."""
     start, slopes, goal = scratch[0], scratch[1], scratch[2]
     bend = length = assumed = met = worst = 0.0
     for k in range(size):
