@@ -74,7 +74,12 @@ def factor_cost(state: State, free: Indices, way: int) -> float:
         return float(cost + size * n_rows * (2.5 + size / 32 / state.design.n_outputs))
     if state.rows.hessian_times or state.design.indptr.size:
         return float(cost + size * (0.5 * product + 4 * n_rows))
-    return float(cost + product * (6 + 2 * product / n_rows))
+    return float(cost + sparse_gram_cost(product, n_rows))
+
+
+@kernel
+def sparse_gram_cost(product: float, n_rows: int) -> float:
+    return product * (6 + 2 * product / n_rows)
 
 
 @kernel

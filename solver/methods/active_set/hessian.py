@@ -19,6 +19,7 @@ from ssnfit.solver.certificate.compiled import (
 from ssnfit.solver.linear.kernels.blas import inner_products
 from ssnfit.solver.linear.kernels.gram import FEWEST_FOR_PANELS, PANEL, reserve
 from ssnfit.solver.linear.kernels.sparse_gram import centre_gram, sparse_gram
+from ssnfit.solver.methods.active_set.costs import sparse_gram_cost
 from ssnfit.solver.methods.active_set.state import (
     DIRECTION,
     L1_WEIGHT,
@@ -29,6 +30,7 @@ from ssnfit.solver.methods.active_set.state import (
 )
 from ssnfit.solver.model.matrices.design import (
     correlate_image,
+    image_cost,
     write_columns,
     write_dense,
     write_image,
@@ -118,7 +120,8 @@ def cover(state: State, chosen: Indices) -> None:
     first_new = reserve(gram, chosen)
     held, products, one = gram.held[: gram.size], gram.products, np.ones(1)
     is_sparse = design.columns.indptr.size > 0
-    if is_sparse and not (first_new or state.rows.hessian_times or design.indptr.size):
+    can_meet = is_sparse and not (state.rows.hessian_times or design.indptr.size)
+    if can_meet and (not first_new or _pays_to_refill(state, held, held.size - first_new)):
         _fill_sparse(state, held, products)
     elif not is_sparse and held.size - first_new >= FEWEST_FOR_PANELS:
         if design.n_outputs > 1 and not design.indptr.size:
@@ -131,6 +134,15 @@ def cover(state: State, chosen: Indices) -> None:
             row = correlate_image(design, held[: new + 1], image)
             for old in range(new + 1):
                 products[new, old] = products[old, new] = row[old]
+
+
+@kernel
+def _pays_to_refill(state: State, held: Indices, n_new: int) -> bool:
+    """Whether all the products of sparse columns cost less than a pass for each new one."""
+    if n_new < FEWEST_FOR_PANELS or (state.n_levels and held[0]):
+        return False
+    product, n_rows = image_cost(state.design, held), state.rows.eta.size
+    return sparse_gram_cost(product, n_rows) + held.size**2 < n_new * (product + n_rows)
 
 
 @kernel

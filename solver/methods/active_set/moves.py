@@ -44,6 +44,7 @@ from ssnfit.solver.methods.active_set.state import (
 from ssnfit.solver.methods.active_set.survey import force_of, forces
 
 _FEWEST_ADMITTED = 8
+_TALL = 100  # rows for each coefficient
 # A pivot's square over its diagonal. Below it, a column is first asked what it would gain.
 _NEARLY_DEPENDENT = 1e-7
 _SAME = 1e-12  # excesses this near belong to copies of one column
@@ -113,6 +114,8 @@ def _choose(state: State, noise: float) -> Indices:
             count, n_smooth = count + 1, n_smooth + is_smooth
     # Many at once overshoot where each takes a place in the factor.
     most = max(_FEWEST_ADMITTED, state.face.size // 3 if state.face.way == ALL_HARD else n_free)
+    if state.design.columns.n_samples > _TALL * ends.size:
+        most = count  # but there a step's pass over the rows costs more than any overshoot
     least, size = 0.0, 0
     if count - n_smooth > most:
         least = kth_largest_of_many(scores[:count], most, np.empty(2 * most + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssnfit.solver.base.jit.decorators import Indices, Vector, boolean, integer, kernel
 from ssnfit.solver.base.jit.table import Table, new_rows
-from ssnfit.solver.base.jit.vectors import gather, scatter, sum_of
+from ssnfit.solver.base.jit.vectors import dot, gather, scatter, sum_of
 from ssnfit.solver.base.rounding import COEFFICIENT_TOLERANCE, EPS
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.certificate.compiled import (
@@ -28,6 +28,7 @@ CLOSE = 1e-8  # a kkt_relative at which a new factor is as good as the solution'
 _FLOOR, _FLOOR_OF_A_FACTOR = 3e-15, 1e-13
 _MOST_SWEEPS = 500  # for a point; then conjugate gradients takes over
 _CHEAP_PROOF = 64  # free coefficients
+_TELLING = 1e-11  # a gain, over the objective, that its rounding does not hide
 _SEPARATED = 1e-9  # an objective, over the null model's
 
 
@@ -40,6 +41,7 @@ def solve_point(
     objective, least = evaluate(state), 0.0 if state.rows.is_quadratic else _SEPARATED
     earlier, failed_proofs, iterations, n_free = np.inf, 0, 0, -1  # `earlier` is on the same face
     secants, remembered, is_proved = np.empty((0, 0)), integer(0), False
+    overshoot = 0.0
     for count in range(most_steps + 1):
         if state.stop[0] or not least * state.target_norm**2 <= objective < np.inf:
             break
@@ -49,7 +51,7 @@ def solve_point(
         if free.size != n_free:
             earlier, remembered = np.inf, 0
         way, is_wanted = choose_way(state, free), wants_own_factor or failed_proofs > 1
-        if _is_stale(state, free, way, worst, worst / earlier, tol, is_wanted):
+        if _is_stale(state, free, way, worst, max(worst / earlier, overshoot), tol, is_wanted):
             if not refactor(state, free, way):
                 break
             is_exact = state.rows.is_quadratic and way == ALL_HARD and not state.has_groups
@@ -102,7 +104,11 @@ def solve_point(
         if uses_secants:
             secants = secants if free.size <= secants.shape[1] else new_secants(free.size)
             step = corrected(secants, remembered, force, step)
+        before, slope = objective, dot(force, step)
         objective, length = _search(state, free, objective, step)
+        # An old factor may swing past the minimum, and change the face too often to show a rate.
+        is_telling = slope > _TELLING * before and not (has_sum or state.has_groups)
+        overshoot = 1.0 - 2 * (before - objective) / slope if is_telling else 0.0
         row = new_rows(trace, integer(1))[0]
         row[0], row[1], row[2] = worst, length, free.size - state.n_levels
 
