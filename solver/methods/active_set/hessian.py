@@ -80,7 +80,22 @@ def hessian_times(parts: tuple[State, Indices], vector: Vector) -> Vector:
     pull = state.face.sum_weight * sum_of(vector[state.n_levels :])
     for k in range(state.n_levels, free.size):
         product[k] += pull
+    keep_along_new_groups(state.table, state.ends, free, product)
     return product
+
+
+@leaf_kernel
+def keep_along_new_groups(table: Matrix, ends: Indices, free: Indices, force: Vector) -> None:
+    """A group of length 0 cannot turn, so no step could answer a force across it."""
+    first = 0
+    while first < free.size:
+        stop, j, outward = end_of_run(ends, free, first), free[first], 0.0
+        if ends[j] and not table[LENGTH, j]:
+            for k in range(first, stop):
+                outward += table[DIRECTION, free[k]] * force[k]
+            for k in range(first, stop):
+                force[k] = outward * table[L1_WEIGHT, free[k]] ** 2 * table[DIRECTION, free[k]]
+        first = stop
 
 
 @leaf_kernel

@@ -41,7 +41,7 @@ from ssnfit.solver.methods.active_set.face import (
     softness_of,
     write_whitened,
 )
-from ssnfit.solver.methods.active_set.hessian import hessian_times
+from ssnfit.solver.methods.active_set.hessian import hessian_times, keep_along_new_groups
 from ssnfit.solver.methods.active_set.state import (
     ALL_HARD,
     DIRECTION,
@@ -114,7 +114,8 @@ def solve_exactly(
 
     The factor preconditions. Also returns the iterations, or −1 if they ran out.
     """
-    allowance = gather(state.table[NORM], free)
+    allowance, force = gather(state.table[NORM], free), force.copy()
+    keep_along_new_groups(state.table, state.ends, free, force)
     for k in range(free.size):
         allowance[k] *= allowed
     step, spent = conjugate_gradients(
