@@ -7,6 +7,7 @@ from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.certificate import rules as c
 from ssnfit.solver.model.terms.picture import Picture, filtered, inverted
 
+_CONJUGATE_STEPS = 10  # fewer leave a looser bound, never a false one
 _NEGLIGIBLE = 1e-12  # of the objective: work of forces that are only rounding
 _ROUNDING = 1e3 * EPS  # of the terms whose difference is the gap
 
@@ -29,7 +30,10 @@ def measure_picture(
 
     hessian, b, y = picture.hessian(l2), picture.b, np.clip(y, -l1, l1)
     limits = np.where(held > 0, picture.upper, picture.lower)
-    held = np.where(np.isfinite(limits) & (hessian.flat[0] > 0), held, 0.0)
+    held = np.where(np.isfinite(limits), held, 0.0)
+    if not hessian.flat[0]:  # nothing else resists a change of level, so the bounds must cancel
+        up, down = held.clip(min=0).sum(), -held.clip(max=0).sum()
+        held *= min(up, down) / np.where(held > 0, up or 1.0, down or 1.0)
     pulls, residual = picture.gathered(y) + held, picture.times(x) - b
     figures, forces = np.zeros(c.N_FIGURES), forces_at(x, residual)
     objective = 0.5 * squares_at(x, residual) + l1 * np.abs(picture.differences(x)).sum()
@@ -37,7 +41,7 @@ def measure_picture(
     figures[c.KKT_RESIDUAL], figures[c.HAT_TRACE] = np.linalg.norm(forces), np.nan
     figures[c.KKT_RELATIVE] = np.abs(forces).max() / picture.force_unit
 
-    moved = x - filtered(forces, inverted(hessian + share * picture.laplacian))
+    moved = x + picture.newton_step(forces, l2, share, 0.0, _CONJUGATE_STEPS)
     residual = picture.times(moved) - b
     forces = forces_at(moved, residual)
     if hessian.flat[0] and not picture.is_diagonal:  # y can take up no force on the image's level

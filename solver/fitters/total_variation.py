@@ -16,11 +16,13 @@ from ssnfit.solver.fitters.multipliers import WithMultipliers
 from ssnfit.solver.methods.multipliers.splitting import SplitPoint, Splitting
 from ssnfit.solver.model.matrices.gradient import Gradient
 from ssnfit.solver.model.spec import Spec
+from ssnfit.solver.model.terms.design import has_room
 from ssnfit.solver.model.terms.picture import Picture, filtered, inverted
 
 _FEW_PIXELS = 32**2  # the exact method is as quick
+_USUAL_ITERATIONS = 200
 _STEPS = 10  # of the splitting, which count as one iteration
-_LEFT_TO_EDGES = 1e-3  # of the stiffness: see `measure_picture`
+_LEFT_TO_EDGES = 0.3  # of the stiffness: see `measure_picture`
 
 
 def is_large_picture(spec: Spec) -> bool:
@@ -44,9 +46,18 @@ class TotalVariation(WithMultipliers):
         parts, start, factor = list[Points](), None, float(self.spec.penalty_factors)
         for at, pair in enumerate(zip((factor * l1).tolist(), (factor * l2).tolist(), strict=True)):
             point, start = self._solve_point(*pair, start)
+            if not self._accepts(point.figures[0]) and self._may_solve_exactly:
+                exact, _ = super().solve(l1[at : at + 1], l2[at : at + 1], lambda _done: None)
+                point = exact if self._accepts(exact.figures[0]) else point
             parts.append(point)
             report(at + 1)
         return join(parts).by(Route.MULTIPLIERS), origins_of([None] * len(l1))
+
+    @property
+    def _may_solve_exactly(self) -> bool:
+        """Whoever lowered `max_iterations` wants an early end."""
+        is_patient = self.spec.max_iterations >= _USUAL_ITERATIONS
+        return is_patient and has_room(self.matrix, self.spec)
 
     def least_l1_that_zeroes(self) -> float:
         """One that flattens the image, were there no bounds."""

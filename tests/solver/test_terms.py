@@ -287,6 +287,32 @@ def test_the_gap_of_a_large_image_is_true(kernel, boundary, options):
     assert abs(rough.predict(blur) - exact.predict(blur)).mean() < 0.003
 
 
+@pytest.mark.parametrize(
+    ("kernel", "boundary", "options"),
+    [
+        (np.eye(5) / 5, "reflect", {}),
+        (np.eye(5)[::-1] / 5, "wrap", {"lower": 0, "upper": 0.7}),
+        (np.ones((3, 3)) / 9, "reflect", {"lower": 0, "upper": 0.5, "fit_intercept": True}),
+        (np.ones((3, 3)) / 9, "constant", {"weights": 0.2 + np.arange(33 * 32) % 5}),
+    ],
+)
+def test_a_gap_is_proved_where_cosines_only_approach_the_blur(kernel, boundary, options):
+    """So few iterations allow no help from the exact method."""
+    blur, truth = solver.Convolution(kernel, (33, 32), boundary), picture((33, 32))
+    seen = blur @ truth.ravel() + 0.02 * np.random.default_rng(0).standard_normal(truth.size)
+    options = SIGNAL | options | {"l1": 0.01, "l1_matrix": "gradient"}
+    rough = solver.fit(blur, seen, max_gap=1e-4, max_iterations=100, **options)
+    assert rough.converged
+    assert 0 < rough.objective - solver.fit(blur, seen, **options).objective <= rough.duality_gap
+
+
+def test_a_gap_that_the_splitting_cannot_prove_goes_to_the_exact_method():
+    seen, options = picture((33, 32)), {"l1": 0.1, "l1_matrix": "gradient", **SIGNAL}
+    sharp = solver.Convolution([[1.0]], seen.shape)
+    assert not solver.fit(sharp, seen, max_gap=1e-14, max_iterations=199, **options).converged
+    assert solver.fit(sharp, seen, max_gap=1e-14, **options).converged
+
+
 def test_an_image_path_runs_from_one_shade_to_no_penalty():
     seen, options = picture((33, 32)), {"l1_matrix": "gradient", "max_gap": 1e-4, **SIGNAL}
     sharp = solver.Convolution([[1.0]], seen.shape)

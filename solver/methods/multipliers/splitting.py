@@ -15,7 +15,10 @@ from ssnfit.solver.model.terms.picture import Picture, filtered, inverted
 
 _RELAXATION = 1.8
 _CONJUGATE_STEPS = 2
-_SHARP, _BLURRED, _WIDEST = 3.0, 0.5, 1e3  # the stiffness, in l1 over a typical difference
+# Stiffnesses, in l1 over a typical difference: at the start, and the least where there are bounds.
+_SHARP, _BLURRED, _BOUNDED, _WIDEST = 3.0, 0.5, 0.1, 1e3
+# The least, in the Hessian's largest eigenvalue: for conjugate gradients, and of the bounds' tie.
+_FIRM, _FIRM_BOUNDS = 0.03, 0.007
 _SINGLE_ROUNDING = 1e-6  # of the largest pixel, in each difference
 
 
@@ -37,8 +40,13 @@ class Splitting:
         x = filtered(self._pulled, inverted(hessian + 0.01 * top * picture.laplacian))
         edge = float(np.abs(picture.differences(x)).mean()) or 1.0
         self._unit = l1 / edge or top
-        self.is_blurred = hessian.flat[1:].min() < 0.1 * top
+        self.is_blurred = hessian.flat[1:].min() < 0.1 * top or not picture.is_diagonal
         self.stiffness = self._unit * (_BLURRED if self.is_blurred else _SHARP)
+        self._softest = self._unit * (_BOUNDED if picture.is_bounded else 1 / _WIDEST)
+        self._softest_bounds = _FIRM_BOUNDS * top
+        if not picture.is_diagonal:  # a few conjugate gradients are too rough for a soft tie
+            self.stiffness = max(_SHARP * self._unit, _FIRM * top)
+            self._softest = self.stiffness / 2
         is_coarse = _SINGLE_ROUNDING * np.abs(x).max() < max_gap * edge
         self._kind: Any = np.float32 if is_coarse and picture.is_diagonal else np.float64
         self._scale = edge  # of the arrays below, so that single precision has room
@@ -49,14 +57,15 @@ class Splitting:
 
     def advance(self, steps: int) -> SplitPoint:
         picture, scale, kind, rho = self._picture, self._scale, self._kind, self.stiffness
-        beta, limit = rho * picture.is_bounded, self._l1 / (rho * scale)
+        beta, limit = max(rho, self._softest_bounds) * picture.is_bounded, self._l1 / (rho * scale)
         gains = inverted(self._hessian + rho * picture.laplacian + beta)
         resting, own = (
             filtered(self._pulled / scale, gains).astype(kind),
             (rho * gains).astype(kind),
         )
-        u, w = ((each / (rho * scale)).astype(kind) for each in (self._y, self._held))
+        u = (self._y / (rho * scale)).astype(kind)
         if beta:
+            w = (self._held / (beta * scale)).astype(kind)
             lower, upper = ((each / scale).astype(kind) for each in (picture.lower, picture.upper))
         x, d = self._x, self._steps
         v: np.ndarray = self._copy
@@ -64,12 +73,13 @@ class Splitting:
             stop_if_interrupted()
             pull = picture.gathered(d - u)
             if beta:
-                pull += v - w
+                pull += beta / rho * (v - w)
             if picture.is_diagonal:
                 x = filtered(pull, own)
                 x += resting
             else:
-                x = self._improved(x, self._pulled / scale + rho * pull, gains, beta)
+                forces = picture.bend(x, self._l2, rho, beta) - self._pulled / scale - rho * pull
+                x = x + picture.newton_step(forces, self._l2, rho, beta, _CONJUGATE_STEPS)
             d *= 1 - _RELAXATION
             d += u
             d += picture.differences(_RELAXATION * x)
@@ -77,7 +87,9 @@ class Splitting:
             if beta:
                 w += _RELAXATION * x + (1 - _RELAXATION) * v
                 w -= np.clip(w, lower, upper, out=v)
-        self._x, self._y, self._held = x, *(each.astype(float) * (rho * scale) for each in (u, w))
+        self._x, self._y = x, u.astype(float) * (rho * scale)
+        if beta:
+            self._held = w.astype(float) * (beta * scale)
         x = np.clip(x.astype(float) * scale, picture.lower, picture.upper)
         return SplitPoint(x, self._y, self._held)
 
@@ -88,7 +100,7 @@ class Splitting:
         if loose > 0.9 * gap:
             self.stiffness = min(1.5 * self.stiffness, _WIDEST * self._unit)
         elif loose < 0.4 * gap and self.is_blurred:
-            self.stiffness = max(0.7 * self.stiffness, self._unit / _WIDEST)
+            self.stiffness = max(0.7 * self.stiffness, self._softest)
 
     def pieces(self) -> Integers:
         """For each pixel, the number of the piece that the ℓ1 term holds flat."""
@@ -99,22 +111,3 @@ class Splitting:
         for axis, along in enumerate(self._steps):
             grid[*pixels[:axis], 1::2, *pixels[axis + 1 :]] = along.reshape(shape) == 0
         return np.asarray(ndimage.label(grid)[0][pixels].ravel() - 1, np.int64)
-
-    def _improved(self, x: Floats, right: Floats, gains: Floats, beta: float) -> Floats:
-        """By conjugate gradients, where cosines only approach the Hessian."""
-        picture = self._picture
-
-        def times(p: Floats) -> Floats:
-            smooth = picture.transposed_times(picture.times(p)) + self._l2 * picture.ridge_times(p)
-            return smooth + self.stiffness * picture.gathered(picture.differences(p)) + beta * p
-
-        left, direction, before = right - times(x), np.zeros(x.shape), np.inf
-        for _ in range(_CONJUGATE_STEPS):
-            steepest = filtered(left, gains)
-            if (size := float(np.vdot(left, steepest))) <= 0:
-                break
-            direction, before = steepest + size / before * direction, size
-            bent = times(direction)
-            length = size / float(np.vdot(direction, bent))
-            x, left = x + length * direction, left - length * bent
-        return x

@@ -19,16 +19,20 @@ MOST_WRITTEN_OUT = 2**24  # entries of an operator
 _MOST_FACTORED = {2: 2**18, 3: 2**15, 4: 2**13}  # pixels, by an image's axes
 
 
-def require_room(matrix: AnyMatrix, spec: Spec) -> None:
-    """Raise InputError if the rows could not be written out and factored."""
+def has_room(matrix: AnyMatrix, spec: Spec) -> bool:
+    """Whether the rows can be written out and factored."""
     entries = 0 if is_stored(matrix) else math.prod(matrix.shape)
     if isinstance(matrix, Convolution) and len(matrix.image_shape) == 1:
         entries = min(entries, matrix.shape[0] * matrix.kernel.size)
     is_image = isinstance(spec.l1_matrix, Gradient)
     axes = sum(length > 1 for length in spec.image_shape or ()) if is_image else 0
-    if entries <= MOST_WRITTEN_OUT and spec.n_features <= _MOST_FACTORED.get(axes, np.inf):
+    return entries <= MOST_WRITTEN_OUT and spec.n_features <= _MOST_FACTORED.get(axes, np.inf)
+
+
+def require_room(matrix: AnyMatrix, spec: Spec) -> None:
+    if has_room(matrix, spec):
         return
-    if is_image:
+    if isinstance(spec.l1_matrix, Gradient):
         allowed = "which serves squared error with bounds, weights, a prior and a ridge term"
         message = "this image is too large for exact total variation. Give max_gap, such as 1e-4"
         raise InputError("max_gap", f"{message}, {allowed}")

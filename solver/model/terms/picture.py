@@ -57,6 +57,36 @@ class Picture:
         """The smooth part's Hessian in cosines: exactly if `is_diagonal`, or else roughly."""
         return self._gram + l2 * (self.laplacian if self._ridges_gradient else 1.0)
 
+    def newton_step(
+        self, forces: Floats, l2: float, stiffness: float, ridge: float, steps: int
+    ) -> Floats:
+        """The move that cancels them, were stiffness·DᵀD + ridge·I added to the Hessian.
+
+        Where cosines only approach the Hessian, they precondition so many conjugate gradients.
+        """
+        gains = inverted(self.hessian(l2) + stiffness * self.laplacian + ridge)
+        if self.is_diagonal:
+            return filtered(-forces, gains)
+        left, before = -forces, np.inf
+        move = direction = np.zeros(self.shape)
+        for _ in range(steps):
+            steepest = filtered(left, gains)
+            if (size := float(np.vdot(left, steepest))) <= 0:
+                break
+            direction, before = steepest + size / before * direction, size
+            bent = self.bend(direction, l2, stiffness, ridge)
+            if (curvature := float(np.vdot(direction, bent))) <= 0:
+                break
+            move, left = move + size / curvature * direction, left - size / curvature * bent
+        return move
+
+    def bend(self, x: Floats, l2: float, stiffness: float, ridge: float) -> Floats:
+        """That matrix times x."""
+        smooth = self.transposed_times(self.times(x)) + ridge * x
+        if l2:
+            smooth += l2 * self.ridge_times(x)
+        return smooth + stiffness * self.gathered(self.differences(x))
+
     @cached_property
     def is_diagonal(self) -> bool:
         probe = np.random.default_rng(0).standard_normal(self.shape)
@@ -78,10 +108,12 @@ class Picture:
         pulse[tuple(n // 2 for n in self.shape)] = 1.0
         seen = operator.storage.transposed_times(operator.storage.times(pulse.ravel()))
         if np.count_nonzero(seen) > 1:
-            doubled = fft.rfftn(seen.reshape(self.shape), [2 * n for n in self.shape])
-            gram = np.abs(doubled[tuple(map(slice, self.shape))]) * np.mean(
-                operator.root_weights**2
-            )
+            gram = np.abs(fft.rfftn(seen.reshape(self.shape), [2 * n for n in self.shape]))
+            # A cosine is a wave in each diagonal direction, and a slanted blur tells those apart.
+            for axis, length in enumerate(self.shape[:-1]):
+                waves = np.arange(length)
+                gram = (gram.take(waves, axis) + gram.take(-waves, axis)) / 2
+            gram = gram[..., :-1] * np.mean(operator.root_weights**2)
         else:  # there is no blur
             gram = np.full(self.shape, operator.squared_norms.mean())
         gram.flat[0] = self.level @ self.level / pulse.size
