@@ -22,6 +22,7 @@ from ssnfit.solver.model.terms.picture import Picture, filtered, inverted
 _FEW_PIXELS = 32**2  # the exact method is as quick
 _USUAL_ITERATIONS = 200
 _STEPS = 10  # of the splitting, which count as one iteration
+_COLD_ROUNDS = 3  # before a first proof, which would seldom hold any sooner
 _LEFT_TO_EDGES = 0.3  # of the stiffness: see `measure_picture`
 
 
@@ -102,7 +103,7 @@ class TotalVariation(WithMultipliers):
         self, l1: float, l2: float, start: SplitPoint | None, trace: list[tuple[float, float, int]]
     ) -> tuple[SplitPoint, Floats, Integers]:
         """The last point, its figures and its pieces, which are levelled if the gap allows."""
-        picture, spec, rounds = self._picture, self.spec, 1
+        picture, spec, rounds = self._picture, self.spec, 1 if start else _COLD_ROUNDS
         assert spec.max_gap
         method = Splitting(picture, l1, l2, spec.max_gap, start)
         while rounds := min(rounds, spec.max_iterations - len(trace)):
