@@ -20,7 +20,7 @@ from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
 from ssnfit.solver.path import null_model
 from ssnfit.solver.path.active_set import follow_active_set
-from ssnfit.solver.path.chooser import route_for_loss, takes_scans
+from ssnfit.solver.path.chooser import matrix_to_step_on, route_for_loss, takes_scans
 from ssnfit.solver.path.proximal_newton import ProximalNewton
 from ssnfit.solver.path.scanned import follow_by_scans
 from ssnfit.solver.results.deviance import deviance_figures
@@ -32,8 +32,7 @@ _NULL_FIT_ERROR = 1e-8  # allowed for, or a speck of a coefficient could enter a
 
 class Likelihood(Fitter):
     def __init__(self, matrix: AnyMatrix, target: Floats, spec: Spec, threads: int) -> None:
-        if isinstance(matrix, np.ndarray):
-            matrix = np.asfortranarray(matrix)  # every step reads whole columns; folds share this
+        matrix = matrix_to_step_on(matrix, spec)  # folds share this
         super().__init__(matrix, target, spec, threads)
         self._data = Glm(matrix, np.ascontiguousarray(target), spec, threads)
         self.problem = self._data.problem

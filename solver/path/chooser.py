@@ -12,6 +12,7 @@ those. The library's option `route` takes the place of *suits*.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from ssnfit.solver.base.arrays import AnyMatrix, Floats
 from ssnfit.solver.base.jit import compiler
@@ -45,6 +46,8 @@ _MOST_SIMPLEX_COLUMNS, _FEWEST_SIMPLEX_TARGETS = 8, 64  # every face is inverted
 _LEAST_SCREENED_WORK, _FEWEST_SCREENED_COLUMNS = 2**22, 1000
 _MOST_HOMOTOPY_ROWS = 5000  # its pool is dense
 _LEAST_GAP_BY_DESCENT = 1e-3  # for a smaller one the homotopy is as quick, and exact
+# A sparse entry costs about five dense ones. The work is entries × points.
+_MOST_FILLED, _LEAST_WORK_TO_THIN, _SAMPLED_ROWS = 0.15, 2**24, 500
 _ROWS_TO_SCAN = 100  # for each column; with fewer, a sample of the rows is most of them
 _MOST_SCANNED_POINTS = 3  # each takes about ten scans, so a path is quicker on a copy
 
@@ -72,6 +75,17 @@ def matrix_to_solve(matrix: AnyMatrix, spec: Spec, many_targets: bool) -> AnyMat
     else:
         is_tall = takes_scans(storage, spec)
     return storage if is_tall or (_can_pool(spec) and spec.strengths.l1.all()) else at_hand(matrix)
+
+
+def matrix_to_step_on(matrix: AnyMatrix, spec: Spec) -> AnyMatrix:
+    """Under a likelihood every step reads whole columns, and a table's indicators are mostly 0."""
+    if not isinstance(matrix, np.ndarray):
+        return matrix
+    if matrix.size * len(spec.strengths.l1) >= _LEAST_WORK_TO_THIN:
+        sample = matrix[:: 1 + len(matrix) // _SAMPLED_ROWS]
+        if np.count_nonzero(sample) <= _MOST_FILLED * sample.size:
+            return sparse.csc_array(matrix)
+    return np.asfortranarray(matrix)
 
 
 def takes_scans(matrix: AnyMatrix, spec: Spec) -> bool:
