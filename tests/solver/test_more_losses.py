@@ -153,6 +153,12 @@ def test_the_default_path_ends_where_cox_ranks_every_event_first(table):
     assert path[-1].l1 > 1e-5 * path[0].l1 and 0 < path.model.nnz < 50
 
 
+def test_the_default_path_of_many_classes_ends_before_they_separate(table):
+    options = {"loss": "multinomial", "polynomial_degree": 2, "standardize": True}
+    path = ssnfit.fit_path(table("fgl"), "type", cv=5, **options)
+    assert path.converged and path[-1].l1 > 1e-4 * path[0].l1 and path.model.index < 95
+
+
 def test_cox_keeps_its_digits_when_risks_are_far_apart():
     """A row that fails first with a huge risk, like a stratum's own level, changes nothing."""
     plain = ssnfit.fit(A, TIMES, strata=STRATA, l1=1, **COX)

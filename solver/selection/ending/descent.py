@@ -42,7 +42,9 @@ def has_dear_tail(matrix: AnyMatrix, spec: Spec) -> bool:
         return False  # the nonzeros then say nothing of how far the path has come
     is_estimated = spec.select is not None and spec.select.rule in (*COUNTING_RULES, "loo")
     is_long = spec.loss_type is not Squared and rows * spec.n_features >= _FEWEST_ENTRIES
-    is_large = rows >= _FEWEST_ROWS and (spec.n_features >= _FEWEST_COLUMNS or is_long)
+    is_large = rows >= _FEWEST_ROWS and (
+        spec.n_features * spec.n_outputs >= _FEWEST_COLUMNS or is_long
+    )
     return bool(is_large and (grid.for_cv or is_estimated))
 
 
