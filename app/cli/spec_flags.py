@@ -4,7 +4,7 @@ import argparse
 import re
 from dataclasses import replace
 from functools import partial
-from typing import Any, assert_never
+from typing import Any, assert_never, get_args
 
 from ssnfit import option_kinds as kinds
 from ssnfit.app.cli.errors import SettingError
@@ -23,7 +23,7 @@ from ssnfit.app.cli.flag_kinds import (
     per_feature,
     switch,
 )
-from ssnfit.options import REQUEST_OPTIONS, STRENGTHS
+from ssnfit.options import REQUEST_OPTIONS, STRENGTHS, Loss
 
 _SHELL_DEFAULTS = {
     "standardize": "if no strength is given, unless the features share a unit",
@@ -69,6 +69,15 @@ def _help(name: str, option: kinds.Option, syntax: str = "") -> str:
     return f"{text} ({syntax})" if syntax else text
 
 
+def _loss(name: str) -> str:
+    if name not in get_args(Loss):
+        from ssnfit.solver.model.losses.registry import advice_on_alias  # SciPy is slow to import
+
+        if advice := advice_on_alias(name):
+            raise argparse.ArgumentTypeError(advice)
+    return name
+
+
 def _flag(name: str, option: kinds.Option) -> dict[str, Any]:
     match kind := option.kind:
         case kinds.Switch() | kinds.Nested():
@@ -77,6 +86,8 @@ def _flag(name: str, option: kinds.Option) -> dict[str, Any]:
             return flag("N", int, _help(name, option))
         case kinds.Real():
             return flag("X", number, _help(name, option))
+        case kinds.Choice() if name == "loss":
+            return choice(" ".join(kind.words), _help(name, option)) | {"type": _loss}
         case kinds.Choice():
             return choice(" ".join(kind.words), _help(name, option))
         case kinds.Numbers():

@@ -13,6 +13,7 @@ from ssnfit.solver.model.losses.registry import LOSSES
 
 # home.html gives these a place of their own.
 _IN_SIGHT = {"target", "loss", "standardize", "fit_intercept", "nonnegative", "alpha", "cv.rule"}
+_OF_SURVIVAL = ("status", "strata")  # they say how to read the file, but stand beside their loss
 _FOLDS = {
     "model": "Sums, caps, bounds, groups and other terms",
     "strengths": "Strengths and paths of your own",
@@ -32,7 +33,11 @@ class Control:
 
 
 def reading_controls() -> list[Control]:
-    return [control for control in _reading_controls() if control.name not in _IN_SIGHT]
+    return [each for each in _reading_controls() if each.name not in {*_IN_SIGHT, *_OF_SURVIVAL}]
+
+
+def survival_controls() -> list[Control]:
+    return [control for control in _reading_controls() if control.name in _OF_SURVIVAL]
 
 
 def new_rows_controls() -> list[Control]:

@@ -16,6 +16,7 @@ from ssnfit.store.results import FitResult
 
 _MOST_FAILURES = 150
 _MOST_LINES = 40
+_HIGHEST_ERROR = 2  # times the first point's
 _FEW_POINTS = 25  # up to here, each point gets a dot
 
 
@@ -60,10 +61,15 @@ class PathCharts:
 
     def held_out_error(self, cv: CrossValidation) -> Chart:
         errors, spreads = np.array(cv.mean_error), np.array(cv.standard_error)
+        # Near separation the error soars, and on an axis that held it all the least would not show.
+        first = errors[self._run[0]]
+        if is_cut := 0 < 2 * _HIGHEST_ERROR * first < errors[self._run].max():
+            errors = np.where(errors > _HIGHEST_ERROR * first, np.nan, errors)
         low, high = (errors - spreads)[self._rows], (errors + spreads)[self._rows]
         axis = axis_to_suit(f"held-out {measure_of(cv)}", np.append(low, high))
         chart = Chart("Cross-validation", self._axis, axis)
         chart.caption = f"The mean over {cv.folds} folds, with bars of one standard error."
+        chart.caption += " Errors above twice the first are left out." * bool(is_cut)
         chart.strokes("whisker", self._x, low, high)
         self._curve(chart, errors)
         for kind, meaning, row in (

@@ -85,6 +85,7 @@ async def home(service: Service) -> Response:
         "home.html",
         keyed=bool(service.settings.api_keys),
         reading=form.reading_controls(),
+        survival=form.survival_controls(),
         shared=sorted(SHARED_OPTIONS),
         loss_options=form.loss_controls(),
         most_classes=form.most_classes(),

@@ -77,7 +77,8 @@ def read_spec(
     for other in LOSSES.values():
         for name in set(other.option_names) - set(loss.option_names):
             if name in given and np.any(given[name] != _DEFAULTS[name]):
-                raise InputError(name, f"{name} goes with the {other.name} loss, not {loss.name}")
+                owners = " or ".join(k for k, each in LOSSES.items() if name in each.option_names)
+                raise InputError(name, f"{name} goes with the {owners} loss, not {loss.name}")
     if "groups" in given:
         values["groups"] = read_groups(given["groups"], features, size)
     if "offset" in given:

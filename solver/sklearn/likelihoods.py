@@ -231,6 +231,7 @@ class CoxElasticNet(_Likelihood):
     """Cox's model with the penalty of `ElasticNet` on the mean loss, as in glmnet.
 
     y is scikit-survival's array of records (event, time), or the times alone if none is censored.
+    Ties follow Breslow's rule by default, as there, while `ssnfit.fit` follows Efron's.
     """
 
     _: KW_ONLY

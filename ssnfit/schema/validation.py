@@ -103,6 +103,10 @@ def describe_mistake(details: Mapping[str, Any]) -> Mistake:
         message = "should be an object"
     elif details["type"] == "missing":
         message = "is required"
+    elif details["type"] == "literal_error" and location[-1:] == ["loss"]:
+        from ssnfit.solver.model.losses.registry import advice_on_alias  # SciPy is slow to import
+
+        message = advice_on_alias(given) or message
     elif isinstance(given, list) and len(given) == 1 and details["type"].endswith("_type"):
         message += ", not a list of one (in R, write JSON with auto_unbox = TRUE)"
     return Mistake(_field_path(location), message)

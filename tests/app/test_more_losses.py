@@ -35,6 +35,7 @@ def upload(client, table, **query):
 def test_many_classes(client):
     dataset, options = upload(client, TREES, target="kind"), {"class_weight": {"elm": 2}, **CHOSEN}
     refused(submit(client, dataset), 422, "3 words", "loss=multinomial")
+    refused(submit(client, dataset, loss="softmax"), 422, "here that is called multinomial")
     refused(submit(client, dataset, loss="multinomial", class_weight={"fir": 2}), 422, "'fir'")
     fit = solve(client, dataset, loss="multinomial", stability={"samples": 3}, **options)
     own, model = ssnfit.fit(TREES, "kind", loss="multinomial", **options), fit["result"]["model"]

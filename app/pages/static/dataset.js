@@ -16,7 +16,7 @@ const DELIMITERS = { ",": "commas", ";": "semicolons", "\t": "tabs", " ": "space
 
 const list = find("#target-list select");
 const typed = find("#target-text input");
-const options = findAll("#options [name]");
+const options = findAll("#options [name], #survival [name]");
 const optionNamed = (name) => options.find((option) => option.name === name);
 let running = new AbortController();
 let stored = Promise.resolve(null);

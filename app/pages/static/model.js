@@ -10,7 +10,7 @@ const STRENGTHS = ["l1", "l2", "l1_fraction"];
 
 const MOST_CLASSES = Object.fromEntries(JSON.parse(find("#loss").dataset.mostClasses)); // that each loss takes
 const fields = find("#fit").elements;
-const typed = findAll("#model [data-kind]");
+const typed = findAll("#model [data-kind]:not(#survival *)");
 const isSet = (name) => Boolean(fields[name].value.trim());
 const hasRule = () => typed.some(({ name, value }) => name.startsWith("select.") && value);
 let isLossChosen = false; // by the user, whom no suggestion then overrules
@@ -48,7 +48,7 @@ export function blameOptions(named = []) {
 }
 
 export function resetModel() {
-  reset(findAll("#model [name]"));
+  reset(findAll("#model [name]:not(#survival *)"));
   isLossChosen = false;
   blameOptions();
   suitTo({});
@@ -65,6 +65,7 @@ function show() {
   for (const own of findAll("[data-losses]")) {
     own.hidden = own.disabled = !own.dataset.losses.split(" ").includes(fields.loss.value);
   }
+  find("#survival").hidden = fields.loss.value !== "cox" && !["status", "strata"].some(isSet);
   find("#penalty").disabled = STRENGTHS.some(isSet);
   const hasNone = !find("#penalty").disabled && fields.penalty.value === "none";
   find("#strength").disabled = hasNone || hasRule();

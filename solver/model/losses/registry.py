@@ -23,7 +23,14 @@ LOSSES: dict[str, type[Loss]] = {
 
 def loss_named(name: Any) -> type[Loss]:
     """Squared error if there is no name."""
+    if advice := advice_on_alias(name):
+        raise InputError("loss", advice)
+    return LOSSES[checks.choice("squared" if name is None else name, "loss", LOSSES)]
+
+
+def advice_on_alias(name: Any) -> str | None:
+    """If another tool has that name for one of our losses."""
     for each in LOSSES.values():
         if isinstance(name, str) and name in each.aliases:
-            raise InputError("loss", f"there is no loss {name}; here that is called {each.name}")
-    return LOSSES[checks.choice("squared" if name is None else name, "loss", LOSSES)]
+            return f"there is no loss {name}; here that is called {each.name}"
+    return None

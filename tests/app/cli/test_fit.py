@@ -109,6 +109,7 @@ def test_several_targets(fit, tmp_path):
         (f"{SAMPLE} --spec @absent.json", "cannot read absent.json"),
         (f"""{SAMPLE} --spec '{{"lambda": 1}}'""", "use l2"),
         (f"{SAMPLE} --decimal x", "decimal"),
+        (f"{SAMPLE} --loss binomial", "here that is called logistic"),
     ],
 )
 def test_mistakes_exit_with_2(fit, arguments, words):

@@ -21,11 +21,13 @@ from tests.app.pages.fits import (
     as_csv,
     as_npz,
     assert_usable,
+    chart,
     choose,
     download,
     hostile_csv,
     nonzero,
     press_fit,
+    read_number,
     read_table,
     sample_arrays,
 )
@@ -171,6 +173,24 @@ def test_two_words_suggest_the_logistic_loss_and_text_columns_can_be_grouped(ser
         press_fit(page)
     spec = sent.value.request.post_data_json
     assert (sent.value.ok, spec["loss"], spec["groups"]) == (True, "logistic", "categories")
+
+
+def test_the_cox_loss_asks_for_its_status_and_its_least_error_shows(service, open_page, data_dir):
+    page = open_page(service, "/")
+    choose(page, (data_dir / "nki70.csv").read_bytes())
+    page.get_by_role("combobox", name="Column to predict").select_option("time")
+    expect(page.locator("#reading")).to_contain_text("81 features")
+    expect(page.locator("[name=status]")).to_be_hidden()
+    page.get_by_role("radio", name="Cox").check()
+    page.locator("[name=status]").fill("event")
+    page.keyboard.press("Tab")
+    expect(page.locator("#reading")).to_contain_text("80 features")
+    assert_usable(page)
+    press_fit(page)
+    assert read_table(page, place=2)["PRC1"] > 2
+    errors = chart(page, "Cross-validation")
+    expect(errors).to_contain_text("Errors above twice the first are left out")
+    assert max(map(read_number, errors.locator("text.y").all_text_contents())) <= 10
 
 
 def test_a_format_that_names_its_own_target(service, open_page):
