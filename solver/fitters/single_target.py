@@ -14,7 +14,7 @@ from ssnfit.solver.fitters.fitter import Fitter, origins_of
 from ssnfit.solver.fitters.pools import solve_foreign
 from ssnfit.solver.methods.exact.last_resort import prove
 from ssnfit.solver.model.compression import Moments, is_trustworthy, is_worth_compressing, measure
-from ssnfit.solver.model.least_squares import describe
+from ssnfit.solver.model.least_squares import LeastSquares, describe
 from ssnfit.solver.model.matrices.foreign import at_hand, is_foreign
 from ssnfit.solver.model.problem import Problem
 from ssnfit.solver.model.spec import Spec
@@ -30,8 +30,9 @@ class SingleTarget(Fitter):
         spec: Spec,
         threads: int,
         moments: Moments | None = None,
+        described: LeastSquares | None = None,
     ) -> None:
-        """`moments` are those of a tall matrix, if the caller has them already."""
+        """`moments` of a tall matrix, or the loss as `described`, if the caller has them."""
         super().__init__(matrix, target, spec, threads)
         shifted = target if spec.offset is None else target - spec.offset
         self._data = (matrix, shifted, spec.weights, spec.fit_intercept, threads)
@@ -43,11 +44,15 @@ class SingleTarget(Fitter):
             moments = measure(*self._data)
             loss = moments.compress() if moments else None
         self.moments, self._compressed = moments, loss is not None
-        self.problem = Problem(loss or describe(*self._data), spec)
+        self.problem = Problem(loss or described or describe(*self._data), spec)
 
     def with_spec(self, spec: Spec, threads: int) -> Self:
         moments = None if spec.leave_one_out else self.moments
-        return type(self)(self.matrix, self.target, spec, threads, moments)
+        is_same = spec.weights is self.spec.weights and spec.offset is self.spec.offset
+        is_same = is_same and spec.fit_intercept == self.spec.fit_intercept
+        saves_pass = is_same and is_foreign(self.matrix) and self.moments is None
+        described = self.problem.loss if saves_pass else None
+        return type(self)(self.matrix, self.target, spec, threads, moments, described)
 
     def on_rows(self, rows: Integers, threads: int) -> Self:
         spec, moments = self._spec_on_rows(rows), self.moments

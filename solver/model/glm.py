@@ -29,20 +29,23 @@ class Glm:
     def __init__(self, matrix: AnyMatrix, b: Floats, spec: Spec, threads: int) -> None:
         self.loss = loss = spec.loss_type(b, spec.weights, spec.loss_options)
         self.spec, self.threads, self.n_samples = spec, threads, b.size
-        self.weights = np.tile(spec.weights, loss.n_outputs)
+        self.weights = np.tile(spec.weights, loss.n_outputs) if loss.n_outputs > 1 else spec.weights
         self.counted = self.weights > 0
         self.offset = np.zeros(self.weights.size) if spec.offset is None else spec.offset.ravel("F")
         # If the loss cannot see a common level, the last output's is held at zero.
         self.n_levels = loss.n_outputs - loss.ignores_level if spec.fit_intercept else 0
         self.null_levels = self.best_levels(self.offset)
-        self.null_eta = self.offset + self.spread(self.null_levels)
-        self.null = loss.at(self.null_eta)
+        self.null = loss.at(self.offset + self.spread(self.null_levels))
         residuals = (self.null.residual / np.where(self.counted, self.weights, 1.0)).reshape(
             -1, b.size
         )
         null = describe(matrix, residuals.T, spec.weights, spec.fit_intercept, threads)
         self.columns = ForEachOutput(null.operator.storage, null.operator.centre, loss.n_outputs)
         self.problem = Problem(null if loss.n_outputs == 1 else self._as_one_target(null), spec)
+
+    @cached_property
+    def null_eta(self) -> Floats:
+        return self.offset + self.spread(self.null_levels)
 
     @cached_property
     def has_best_levels(self) -> bool:

@@ -242,7 +242,7 @@ def _is_free(problem: Problem) -> bool:
 def _can_pool(spec: Spec) -> bool:
     """A sum or a Tikhonov matrix ties the columns outside a pool to those in it."""
     is_tied = spec.sum_to is not None or spec.tikhonov is not None or spec.penalty is not None
-    return spec.working_sets and not is_tied and spec.n_outputs == 1
+    return spec.working_sets and not is_tied
 
 
 def _is_plain(problem: Problem) -> bool:

@@ -7,16 +7,19 @@ leaves every other column so keeps the pool's certificate. The rest are solved a
 
 from collections.abc import Callable
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers
 from ssnfit.solver.base.progress import Report
+from ssnfit.solver.base.room import IN_MEMORY
 from ssnfit.solver.base.rounding import EPS
 from ssnfit.solver.base.routes import Route
 from ssnfit.solver.base.threads import ranges
 from ssnfit.solver.certificate.points import Points, Start, join
 from ssnfit.solver.certificate.rules import CLEAR_MARGIN
+from ssnfit.solver.model.matrices.scanned import Scanned
 from ssnfit.solver.model.matrices.storage import BLOCK_ENTRIES
 from ssnfit.solver.model.problem import Problem
 
@@ -24,15 +27,41 @@ from ssnfit.solver.model.problem import Problem
 SolveOnPool = Callable[[Integers, Floats, Floats, Start | None], tuple[Points, Floats]]
 
 # Columns beyond the support: a share of all, within these limits, or as many again as it has.
-_SPARE_SHARE, _FEWEST_SPARE, _MOST_SPARE = 1 / 32, 16, 1000
+_SPARE_SHARE, _FEWEST_SPARE, _MOST_SPARE = 1 / 32, 16, 4000
 _FEWEST_POINTS, _MOST_RESIDUAL_ENTRIES = 4, 2**23  # of a batch
-_DOUBT = 0.15  # of a typical threshold. With less the pass is dearer, with more the second look
+_FORESEEN = 0.55  # of the spare columns, that a batch is expected to take in
+_DOUBT = 0.06  # of a typical threshold. With less the pass is dearer, with more the second look
+_MOST_IN_STEP, _VECTORS_OF_A_FIT = 21, 24
+
+
+class _Forecast(NamedTuple):
+    """The correlations about the latest point. They are linear in l1 until the support changes."""
+
+    l1: float
+    correlation: Floats
+    trend: Floats | float = 0.0
+
+    def slope_at(self, l1: float) -> Floats:
+        return (self.correlation + self.trend * (l1 - self.l1)) / l1
 
 
 class _Verdict(NamedTuple):
     n_sound: int  # the leading points that hold among all the columns
     entering: Integers  # the columns that are not clearly at rest, the most urgent first
-    correlation: Floats  # at the last point, roughly
+    forecast: _Forecast
+
+
+# A search goes down a path in several calls, and would spend a pass on each to find its place.
+_forecasts = WeakKeyDictionary[Problem, _Forecast]()
+
+
+def most_in_step(matrix: AnyMatrix) -> int:
+    """How many fits have room to wait for one pass, each with a batch's residuals."""
+    if not isinstance(matrix, Scanned):
+        return 1
+    batch = min(100 * matrix.shape[0], _MOST_RESIDUAL_ENTRIES)
+    each = 8 * (3 * batch + _VECTORS_OF_A_FIT * sum(matrix.shape))
+    return min((matrix.room or IN_MEMORY).most_bytes // each, _MOST_IN_STEP)
 
 
 def follow_in_pools(
@@ -52,13 +81,15 @@ def follow_in_pools(
         return points.by(Route.POOLED)
     screen, parts, done, stop = _Screen(problem), list[Points](), 0, 0
     kept = start[0] if start else np.empty(0, np.int64)
-    verdict, size = _Verdict(0, kept[:0], problem.loss.correlation), kept.size
+    forecast = (start and _forecasts.get(problem)) or _Forecast(l1[0], problem.loss.correlation)
+    verdict, size = _Verdict(0, kept[:0], forecast), kept.size
     longest = max(_MOST_RESIDUAL_ENTRIES // problem.n_rows, 1)
     while done < len(l1):
-        pool, first_outside = screen.choose(kept, size, verdict)
+        spare = screen.spare(size)
         if stop == done or verdict.n_sound:
-            ahead = np.append(l1[stop:] >= first_outside, False)
-            stop = min(stop + max(int(ahead.argmin()), _FEWEST_POINTS), done + longest, len(l1))
+            reach = screen.reach(kept, spare, verdict.forecast, l1[stop : done + longest])
+            stop = min(stop + max(reach, _FEWEST_POINTS), done + longest, len(l1))
+        pool = screen.choose(kept, spare, verdict, l1[done:stop])
         points, residuals = solve(pool, l1[done:stop], l2[done:stop], start)
         verdict = screen.check(pool, residuals, l1[done:stop])
         start = points.support(max(verdict.n_sound - 1, 0))
@@ -67,6 +98,7 @@ def follow_in_pools(
         if verdict.n_sound:
             parts.append(points.part(0, verdict.n_sound))
             report(done := done + verdict.n_sound)
+    _forecasts[problem] = verdict.forecast
     return join(parts).by(Route.POOLED)
 
 
@@ -89,26 +121,36 @@ class _Screen:
         means = np.abs(problem.loss.mean) * problem.loss.total_weight**0.5
         self._rounding = problem.n_rows * EPS * (problem.norm + means)
 
-    def choose(self, kept: Integers, support: int, last: _Verdict) -> tuple[Integers, float]:
-        """A pool, and the l1 at which a column outside it would enter if the residual stayed."""
-        count = self._zeros.size
-        spare = max(int(np.clip(_SPARE_SHARE * count, _FEWEST_SPARE, _MOST_SPARE)), support)
-        in_pool = np.zeros(count, bool)
+    def spare(self, support: int) -> int:
+        usual = np.clip(_SPARE_SHARE * self._zeros.size, _FEWEST_SPARE, _MOST_SPARE)
+        return max(int(usual), support)
+
+    def reach(self, kept: Integers, spare: int, forecast: _Forecast, l1: Floats) -> int:
+        """How many of these points a pool is likely to serve."""
+        for count, strength in enumerate(l1):
+            enters = self._urgency(forecast.slope_at(strength)) > 0
+            enters[kept] = False
+            if np.count_nonzero(enters) > _FORESEEN * spare:
+                return count
+        return len(l1)
+
+    def choose(self, kept: Integers, spare: int, last: _Verdict, l1: Floats) -> Integers:
+        in_pool = np.zeros(self._zeros.size, bool)
         in_pool[np.concatenate([kept, self._restless, last.entering[:spare]])] = True
-        slope = np.where(in_pool, 0.0, last.correlation)
-        urgency = self._urgency(slope / (self._penalty.least_multiple(slope) or 1.0))
+        urgency = np.fmax(*(self._urgency(last.forecast.slope_at(at)) for at in (l1[0], l1.min())))
         urgency[in_pool] = -np.inf
         in_pool[_largest(urgency, max(spare - last.entering.size, spare // 2))] = True
         in_pool[0] |= not in_pool.any()
-        pool = self._penalty.complete(np.flatnonzero(in_pool))
-        slope[pool] = 0.0
-        return pool, self._penalty.least_multiple(slope)
+        return self._penalty.complete(np.flatnonzero(in_pool))
 
     @np.errstate(all="ignore")
     def check(self, pool: Integers, residuals: Floats, l1: Floats) -> _Verdict:
         residuals = residuals / l1[:, None]
         margins = CLEAR_MARGIN * self._problem.target_norms[0] / l1
-        worst, latest = self._bound_slopes(residuals, margins)
+        earlier = max(len(l1) - 3, 0)
+        worst, (before, latest) = self._bound_slopes(residuals, margins, [earlier, -1])
+        change = l1[-1] * latest - l1[earlier] * before
+        forecast = _Forecast(l1[-1], l1[-1] * latest, change / (l1[-1] - l1[earlier] or np.inf))
         is_doubtful = ~(self._penalty.excess(self._zeros, worst) < 0) & self._can_enter
         is_doubtful[pool] = False
         doubtful = self._penalty.complete(np.flatnonzero(is_doubtful))
@@ -122,10 +164,12 @@ class _Screen:
         # Those of an earlier point come first, and then the larger.
         order = np.lexsort((-excess.max(axis=0) / self._weight[doubtful], enters.argmax(axis=0)))
         n_sound = int(np.append(enters.any(axis=1), True).argmax())
-        return _Verdict(n_sound, doubtful[order[enters.any(axis=0)[order]]], l1[-1] * latest)
+        return _Verdict(n_sound, doubtful[order[enters.any(axis=0)[order]]], forecast)
 
-    def _bound_slopes(self, residuals: Floats, margins: Floats) -> tuple[Floats, Floats]:
-        """Slopes that pull as hard as any point's does, and about those of the last point.
+    def _bound_slopes(
+        self, residuals: Floats, margins: Floats, wanted: list[int]
+    ) -> tuple[Floats, Floats]:
+        """Slopes that pull as hard as any point's does, and those of the wanted points.
 
         A path's residuals lie near a space of few dimensions, so the pass multiplies only a basis
         of that. What the basis misses of a residual moves a slope by at most ‖aⱼ‖ times as much.
@@ -135,7 +179,8 @@ class _Screen:
         dropped = np.count_nonzero(missed[:-1] * self._typical_gain**2 <= _DOUBT**2)
         mixtures = mixtures[:, dropped:]
         basis = mixtures.T @ residuals
-        products = np.ascontiguousarray(self._operator.transposed_times(basis.T).T)
+        products = self._operator.transposed_times(np.vstack([basis, residuals[wanted]]).T)
+        products, exact = np.split(np.ascontiguousarray(products.T), [len(basis)])
         highest, lowest = np.zeros((2, self._zeros.size))
         for mixture in mixtures:
             slope = mixture @ products
@@ -144,7 +189,7 @@ class _Screen:
         miss = (np.linalg.norm(residuals - mixtures @ basis, axis=1) + margins).max()
         doubt = miss * self._problem.norm + np.linalg.norm(residuals) * self._rounding
         size = np.maximum(highest * self._rises, -lowest * self._falls) + doubt
-        return np.where(self._rises, size, -size), slope
+        return np.where(self._rises, size, -size), exact
 
     def _urgency(self, slope: Floats) -> Floats:
         urgency = self._penalty.excess(self._zeros, slope) / self._weight

@@ -13,6 +13,7 @@ from ssnfit.solver.base.arrays import Floats, Integers
 from ssnfit.solver.base.errors import InputError
 from ssnfit.solver.base.findings import Finding
 from ssnfit.solver.base.progress import Report, unheard
+from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.losses.registry import LOSSES
 from ssnfit.solver.results.choices import CrossValidation
@@ -64,13 +65,19 @@ def score(
     fold, strengths = Fold(full, full.spec.cv, index, threads), tuple((l1 + l2).tolist())
     if not (weight := float(full.spec.weights[fold.test].sum())):
         return FoldScore((0.0,) * len(l1), 0.0, True, strengths)
-    points, _ = fold.fit.solve(l1 * fold.share, l2 * fold.share, report)
-    curves = full.loss.held_out(partial(fold.predictors, points), fold.train, fold.test)
-    if (measure := full.spec.cv.measure) and _CURVES.get(measure, "errors") not in curves:
-        curves |= full.loss.on_request(measure, fold.predictors(points, fold.test), fold.test)
-    figures: dict[str, Any] = {name: tuple(curve.tolist()) for name, curve in curves.items()}
-    converged = bool(have_converged(fold.fit.problem, points).all())
-    return FoldScore(weight=weight, converged=converged, strengths=strengths, **figures)
+    fit, measure = fold.fitter(), full.spec.cv.measure
+    points, _ = fit.solve(l1 * fold.share, l2 * fold.share, report)
+    converged = bool(have_converged(fit.problem, points).all())
+    del fit  # its vectors are as long as the predictors
+
+    def score_of(part: Points) -> FoldScore:
+        curves = full.loss.held_out(partial(fold.predictors, part), fold.train, fold.test)
+        if measure and _CURVES.get(measure, "errors") not in curves:
+            curves |= full.loss.on_request(measure, fold.predictors(part, fold.test), fold.test)
+        figures: dict[str, Any] = {name: tuple(curve.tolist()) for name, curve in curves.items()}
+        return FoldScore(weight=weight, converged=converged, **figures)
+
+    return replace(end_to_end(list(map(score_of, fold.in_parts(points)))), strengths=strengths)
 
 
 def end_to_end(scores: Sequence[FoldScore]) -> FoldScore:

@@ -3,18 +3,21 @@
 So means and scales are learnt from the training rows alone, and the matrix is never copied.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
 from ssnfit.options import CV
 from ssnfit.solver.base.arrays import AnyMatrix, Floats, Integers, take_rows
+from ssnfit.solver.base.room import IN_MEMORY
+from ssnfit.solver.base.threads import ranges
 from ssnfit.solver.certificate.points import Points
 from ssnfit.solver.fitted.prediction import times_coefficients
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.matrices.operator import storage_of
+from ssnfit.solver.model.matrices.scanned import Scanned
 from ssnfit.solver.selection.folds import split_rows
+
+_BYTES_TO_SCORE = 24  # for each row of the matrix and each point
 
 
 class Fold:
@@ -27,9 +30,16 @@ class Fold:
         self.share = float(weights[self.train].sum() / weights.sum())
         self._full, self._threads = full, threads
 
-    @cached_property
-    def fit(self) -> Fitter:
+    def fitter(self) -> Fitter:
         return self._full.on_rows(self.train, self._threads)
+
+    def in_parts(self, points: Points) -> list[Points]:
+        """Of so few points that there is room for their predictors, if the matrix is streamed."""
+        if not isinstance(matrix := self._full.matrix, Scanned):
+            return [points]
+        size = _BYTES_TO_SCORE * matrix.shape[0] * self._full.loss.n_outputs * len(points)
+        parts = ranges(len(points), 1 + size // (matrix.room or IN_MEMORY).most_bytes)
+        return [points.part(*part) for part in parts]
 
     def predictors(self, points: Points, rows: Integers) -> Floats:
         """η for these rows, with a column for each point. Several outputs are a first axis."""

@@ -1,12 +1,16 @@
 """One target's whole job: its path, the choice of a model on it, and that model's stability."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
+from ssnfit.solver.base.in_step import in_step
 from ssnfit.solver.base.progress import Report
 from ssnfit.solver.base.threads import in_parallel, worth_using
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.losses.cox import Cox
 from ssnfit.solver.model.matrices.operator import storage_of
+from ssnfit.solver.path.pooled import most_in_step
 from ssnfit.solver.results.solution import Path, Solution
 from ssnfit.solver.selection import rules
 from ssnfit.solver.selection.baseline import with_baseline_hazards
@@ -41,6 +45,8 @@ def choose_model(fit: Fitter, began: float) -> Path:
 
 def _by_plan(fit: Fitter, report: Report, began: float) -> Path:
     plan, cv = Plan(fit), fit.spec.cv
+    if cv is not None and (at_once := most_in_step(fit.matrix)) > 1:
+        return _sharing_passes(plan, fit, at_once, report, began)
     path = plan.path(report, began)
     if cv is None:
         return path
@@ -52,6 +58,27 @@ def _by_plan(fit: Fitter, report: Report, began: float) -> Path:
         scores.append(each)
         report(len(path) * (1 + len(scores)))
     return combine_folds(path, scores, cv)
+
+
+def _sharing_passes(plan: Plan, fit: Fitter, at_once: int, report: Report, began: float) -> Path:
+    assert fit.spec.cv is not None
+    done = [0.0] * (1 + count_folds(fit.spec.cv))
+
+    def work(place: int) -> Any:
+        """The path, and then each fold's score."""
+
+        def report_own(count: float) -> None:
+            done[place] = count
+            report(sum(done))
+
+        if place:
+            return plan.score(place - 1, fit.threads, report_own)
+        return plan.path(report_own, began)
+
+    works, found = [partial(work, place) for place in range(len(done))], list[Any]()
+    for first in range(0, len(works), at_once):
+        found += in_step(works[first : first + at_once])
+    return combine_folds(found[0], found[1:], fit.spec.cv)
 
 
 def model_of(path: Path) -> Solution:

@@ -7,6 +7,7 @@ import pytest
 
 from ssnfit import solver
 from ssnfit.solver import InputError
+from ssnfit.solver.base.room import Room
 from ssnfit.solver.model.matrices.compact import Compact
 from ssnfit.solver.model.matrices.dense import Dense
 
@@ -86,6 +87,56 @@ def compare(seed, route):
 def test_reading_in_place_changes_no_answer(route):
     routes = [name for seed in range(15) for name in compare(seed, route)]
     assert routes.count(route) > 0.4 * len(routes)
+
+
+class Counted(Compact):
+    passes = 0
+
+    def _scan_for_all(self, requests):
+        self.passes += 1
+        return super()._scan_for_all(requests)
+
+
+def outcome(loss, eta, random):
+    if loss == "multinomial":
+        return (np.outer(eta, [1, 0, -1]) + random.gumbel(size=(eta.size, 3))).argmax(axis=1), {}
+    if loss == "cox":
+        return random.exponential(np.exp(-eta)), {"status": random.random(eta.size) < 0.8}
+    if loss == "logistic":
+        return eta > random.logistic(size=eta.size), {}
+    return random.gamma(5, np.exp(eta / 2) / 5), {}
+
+
+@pytest.mark.parametrize(
+    "loss", ["squared", "logistic", "poisson", "gamma", "tweedie", "huber", "multinomial", "cox"]
+)
+def test_folds_share_their_passes_and_choose_the_same_model(loss, tmp_path):
+    random = np.random.default_rng(0)
+    A = random.integers(0, 3, (80, 600), np.int8)
+    A[:, 5] += 100  # each fold takes its own mean off such a column
+    b, options = outcome(loss, A[:, :3] @ [1.5, -1.5, 1.0] - 1, random)
+    options |= {"loss": loss, "l1_ratio": 1, "standardize": True}
+    options |= {"path": {"points": 8, "min_ratio": 0.4}}
+    alone, shared = Counted(A, Room(1000, tmp_path)), Counted(A)  # the first has room for no pool
+    wanted = solver.fit_path(A, b, cv=4, **options)
+    for matrix in alone, shared:
+        found = solver.fit_path(matrix, b, cv=4, route="pooled", **options)
+        assert found.cv.converged and {(p.route, p.converged) for p in found} == {("pooled", True)}
+        np.testing.assert_allclose(found.cv.mean_error, wanted.cv.mean_error, 1e-6)
+        np.testing.assert_allclose(found.model.coef, wanted.model.coef, atol=1e-6)
+    assert 2 * shared.passes < alone.passes
+
+
+def test_a_pass_that_fails_ends_every_fold_that_waits_for_it():
+    class Failing(Counted):
+        def read(self, rows, columns):
+            if self.passes == 3:
+                raise OSError("the disk is gone")
+            return super().read(rows, columns)
+
+    A, b, _ = table(0, 60, 300, "squared")
+    with pytest.raises(OSError, match="the disk is gone"):
+        solver.fit(Failing(A), b, l1=[20, 10], cv=3, route="pooled")
 
 
 def test_a_pool_finds_a_column_that_matters_only_beside_another():

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _LARGEST_LOG = 150.0  # of an offset that is exponentiated
 _MOST_STEPS = 200
+_ROWS_AT_ONCE = 2**16  # so that the temporaries of `row` are short
 
 
 class RowLoss(Loss):
@@ -47,9 +48,13 @@ class RowLoss(Loss):
             raise InputError("offset", f"{message} is the {scale}, from -150 to 150. {advice}")
 
     def at(self, eta: Floats) -> Expansion:
-        loss, residual, curvature = self.row(eta, self.b, self.constants, self.parameter)
-        weights = self.weights
-        return Expansion(float(weights @ loss), weights * residual, weights * curvature)
+        total, residual, curvature = 0.0, np.empty(eta.size), np.empty(eta.size)
+        for top in range(0, eta.size, _ROWS_AT_ONCE):
+            weights = self.weights[rows := slice(top, top + _ROWS_AT_ONCE)]
+            each = self.row(eta[rows], self.b[rows], self.constants[rows], self.parameter)
+            total += float(weights @ each[0])
+            residual[rows], curvature[rows] = weights * each[1], weights * each[2]
+        return Expansion(total, residual, curvature)
 
     def best_levels(self, eta: Floats) -> Floats:
         """By Newton's method, within a bracket once there is one."""

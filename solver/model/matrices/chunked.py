@@ -10,6 +10,7 @@ import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers, require_finite
 from ssnfit.solver.base.errors import InputError
+from ssnfit.solver.base.in_step import shared
 from ssnfit.solver.model.matrices.compact import Compact
 from ssnfit.solver.model.matrices.scanned import MOST_TAKEN, RunningSummary, Scanned
 from ssnfit.solver.model.matrices.storage import (
@@ -103,7 +104,8 @@ class Chunked(Scanned):
             (band, strip, dask.delayed(_Task(work, arguments(band, strip)))(chunk))
             for band, strip, chunk in _chunks(self._array)
         ]
-        return [(*part[:2], done) for part, done in zip(parts, _computed(parts), strict=True)]
+        results = shared(_computed_at_once, [task for _, _, task in parts])
+        return [(*part[:2], done) for part, done in zip(parts, results, strict=True)]
 
 
 class _Task:
@@ -124,6 +126,11 @@ def _chunks(array: Any) -> Iterator[tuple[slice, slice, Any]]:
 
 def _computed(parts: Sequence[tuple[Any, Any, Any]]) -> tuple[Any, ...]:
     return tuple(dask.compute(*(task for _, _, task in parts)))
+
+
+def _computed_at_once(passes: list[list[Any]]) -> Sequence[list[Any]]:
+    """In one graph, so that each chunk is made once for all of them."""
+    return tuple(dask.compute(*passes))
 
 
 def _gather(chunk: np.ndarray, columns: Integers) -> np.ndarray:

@@ -5,23 +5,22 @@ import mmap
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers
+from ssnfit.solver.base.room import Room
 from ssnfit.solver.model.matrices.scanned import Scanned
 
 
 class Compact(Scanned):
-    def __init__(self, array: np.ndarray, spare_bytes: int | None = None) -> None:
-        """`spare_bytes` is the room that there is for a copy, if that is known."""
+    def __init__(self, array: np.ndarray, room: Room | None = None) -> None:
         super().__init__((len(array), array.shape[1]))
         self.array, self._is_mapped = np.asarray(array), _is_mapped(array)
-        self._spare_bytes = spare_bytes
+        self.room = room
         self.by_rows = abs(array.strides[1]) < abs(array.strides[0])
 
     @property
     def may_write_out(self) -> bool:
         """What is in memory already is at most eight times as large then."""
-        if self._spare_bytes is not None:
-            return 8 * self.size <= self._spare_bytes
-        return not self._is_mapped or self.array.dtype == float or super().may_write_out
+        is_at_hand = self.room is None and not self._is_mapped
+        return is_at_hand or self.array.dtype == float or super().may_write_out
 
     def read(self, rows: slice, columns: slice | Integers) -> Floats:
         return np.asarray(self.array[rows, columns], float)

@@ -1,11 +1,13 @@
 """A matrix that is read a tile at a time, so that it is never in memory in double precision."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ssnfit.solver.base.arrays import Floats, Integers, require_finite
+from ssnfit.solver.base.in_step import shared
+from ssnfit.solver.base.room import IN_MEMORY, Room
 from ssnfit.solver.base.threads import in_parallel, ranges, stop_if_interrupted, worth_using
 from ssnfit.solver.model.matrices.dense import Dense
 from ssnfit.solver.model.matrices.storage import (
@@ -20,11 +22,14 @@ from ssnfit.solver.model.matrices.storage import (
 _LONG_SIDE = 4096  # of a tile, along which the entries lie next to each other
 MOST_TAKEN = 4 * BLOCK_ENTRIES  # entries that `take` writes out
 
+Visit = Callable[[slice, slice, Floats], None]  # is shown a tile, after its rows and columns
+
 
 class Scanned(Storage):
     """A subclass gives `shape` and `read`. Every product and pass follows from them."""
 
     by_rows = False  # whether a row's entries are quicker to read together than a column's
+    room: Room | None = None  # for copies of its columns, if that is known
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.shape, self.size = shape, shape[0] * shape[1]
@@ -33,12 +38,16 @@ class Scanned(Storage):
     def read(self, rows: slice, columns: slice | Integers) -> Floats:
         """Those entries, in double precision. The caller does not modify them."""
 
+    @property
+    def may_write_out(self) -> bool:
+        return 8 * self.size <= self.room.most_bytes if self.room else super().may_write_out
+
     def rows(self, rows: slice) -> Floats:
         return self.read(rows, slice(None))
 
     def columns(self, chosen: Integers, rows: slice = EVERY_ROW) -> Floats:
         wanted = range(self.shape[0])[rows]
-        out = np.empty((len(wanted), chosen.size), order="F")
+        out = (self.room or IN_MEMORY).empty((len(wanted), chosen.size))
         for band, strip in self._tiles(out.shape):
             part = wanted[band]
             out[band, strip] = self.read(slice(part.start, part.stop, part.step), chosen[strip])
@@ -61,25 +70,38 @@ class Scanned(Storage):
 
     def transposed_times(self, z: Floats) -> Floats:
         product = np.zeros((self.shape[1], *z.shape[1:]))
-        for band, strip in self._tiles(self.shape):
-            product[strip] += self.read(band, strip).T @ z[band]
+
+        def multiply(band: slice, strip: slice, tile: Floats) -> None:
+            product[strip] += tile.T @ z[band]
+
+        self.scan(multiply, 1)
         return product
 
     def summarize(
         self, weights: Floats, weighted_target: Floats, centred: bool, threads: int
     ) -> Summary:
-        def summarize(part: tuple[int, int]) -> Summary:
-            running = RunningSummary(part[1] - part[0])
-            for band, strip in self._tiles((self.shape[0], part[1] - part[0])):
-                tile = self.read(band, slice(part[0] + strip.start, part[0] + strip.stop))
-                running.add(
-                    strip, *summarize_tile(tile, weights[band], weighted_target[band], centred)
-                )
-            return running.summary
+        running = RunningSummary(self.shape[1])
 
-        threads = worth_using(threads, self.size)
-        parts = in_parallel(summarize, ranges(self.shape[1], threads), threads)
-        return Summary(*np.hstack([np.array(part) for part in parts]))
+        def add(band: slice, strip: slice, tile: Floats) -> None:
+            running.add(strip, *summarize_tile(tile, weights[band], weighted_target[band], centred))
+
+        self.scan(add, threads)
+        return running.summary
+
+    def scan(self, visit: Visit, threads: int) -> None:
+        """One pass, which fits in step share. Threads visit different columns."""
+        shared(self._scan_for_all, (visit, threads))
+
+    def _scan_for_all(self, requests: list[tuple[Visit, int]]) -> list[None]:
+        def scan(part: tuple[int, int]) -> None:
+            for band, own in self._tiles((self.shape[0], part[1] - part[0])):
+                tile = self.read(band, strip := slice(part[0] + own.start, part[0] + own.stop))
+                for visit, _ in requests:
+                    visit(band, strip, tile)
+
+        threads = worth_using(max(threads for _, threads in requests), self.size)
+        list(in_parallel(scan, ranges(self.shape[1], threads), threads))
+        return [None] * len(requests)
 
     def without_offsets(self, summary: Summary, weights: Floats) -> tuple[Storage, Floats]:
         offset, shift = offset_columns(summary, weights), np.zeros(self.shape[1])
@@ -141,7 +163,19 @@ class _View(Scanned):
     def __init__(self, whole: Scanned, chosen: Integers | None, shift: Floats) -> None:
         super().__init__((whole.shape[0], shift.size))
         self._whole, self._chosen, self._shift, self.by_rows = whole, chosen, shift, whole.by_rows
+        self.room = whole.room
 
     def read(self, rows: slice, columns: slice | Integers) -> Floats:
         tile = self._whole.read(rows, columns if self._chosen is None else self._chosen[columns])
+        return self._shifted(tile, columns)
+
+    def scan(self, visit: Visit, threads: int) -> None:
+        """Each fold has constants of its own, and they still share the pass."""
+        if self._chosen is not None:
+            return super().scan(visit, threads)
+        return self._whole.scan(
+            lambda band, strip, tile: visit(band, strip, self._shifted(tile, strip)), threads
+        )
+
+    def _shifted(self, tile: Floats, columns: slice | Integers) -> Floats:
         return tile - self._shift[columns] if self._shift[columns].any() else tile

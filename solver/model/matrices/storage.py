@@ -66,8 +66,10 @@ class Storage(ABC):
         """Whether it may be copied whole, for a fit that can neither pool nor scan it."""
         return self.size <= _MOST_WRITTEN_OUT
 
-    def __getitem__(self, where: slice | tuple[slice, Any]) -> Floats:
-        """`A[rows]` and `A[rows, columns]`, dense. The rows are a slice."""
+    def __getitem__(self, where: slice | Integers | tuple[slice, Any]) -> Floats:
+        """`A[rows]` and `A[rows, columns]`, dense. With columns, the rows are a slice."""
+        if isinstance(where, np.ndarray):
+            return np.vstack([self.rows(slice(row, row + 1)) for row in where.tolist()])
         if isinstance(where, slice):
             return self.rows(where)
         return self.columns(np.asarray(where[1], np.int64), where[0])

@@ -17,6 +17,7 @@ from ssnfit.solver.model.spec import COUNTING_RULES, Spec
 _FEWEST_ROWS, _FEWEST_COLUMNS, _FEWEST_ENTRIES = 150, 200, 2**18
 _STEPS_OF_A_USUAL_PATH = 24
 _STEPS_PAST = 2  # from the least error, before the descent may be over
+_DEAR_SUPPORT = 1000  # from this size one step is enough, as the next costs more than all before
 _PATIENCE = 5  # steps with no gain, after which any rise counts
 _CHEAP_SUPPORT = 100  # up to this size, going on costs less than a wrong end would
 _NEARLY_ALL = 0.6  # of the largest support that there can be
@@ -46,6 +47,10 @@ def has_dear_tail(matrix: AnyMatrix, spec: Spec) -> bool:
         spec.n_features * spec.n_outputs >= _FEWEST_COLUMNS or is_long
     )
     return bool(is_large and (grid.for_cv or is_estimated))
+
+
+def _steps_to_pass(support: float) -> int:
+    return _STEPS_PAST if support < _DEAR_SUPPORT else 1
 
 
 class PilotPoint(NamedTuple):
@@ -95,7 +100,8 @@ class Descent:
             return 2, False  # a close end would save little, or only a second dip is looked for
         if self._fall > _STEEP and 10 * support >= _CHEAP_SUPPORT:
             return 2, False
-        return max(_STEPS_PAST - self._steps_past, 1) + 2 * (10 * support < _CHEAP_SUPPORT), True
+        steps = max(_steps_to_pass(support) - self._steps_past, 1)
+        return steps + 2 * (10 * support < _CHEAP_SUPPORT), True
 
     def _judge(self, step: PilotPoint) -> None:
         error, best = step.errors.mean(), self._best
@@ -106,7 +112,7 @@ class Descent:
         if not self._has_risen(step, best):
             return
         self.end = self.end or self._ratio
-        if self._steps_past >= _STEPS_PAST:
+        if self._steps_past >= _steps_to_pass(step.support):
             if self._overlooked is None:
                 self._overlooked = 0.0 if step.is_full else step.overlooked()
             # Even with that signal fitted, the error would now be above the least.

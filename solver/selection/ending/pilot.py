@@ -115,7 +115,7 @@ class _FoldPilot(_Pilot):
     def __init__(self, full: Fitter, first: tuple[float, float], index: int, threads: int) -> None:
         super().__init__(first)
         self._fold, self._loss = Fold(full, _FOLDS, index, threads), full.loss
-        self._fit = self.adopt(self._fold.fit, threads, criteria=False)
+        self._fit = self.adopt(self._fold.fitter(), threads, criteria=False)
         self._test = self._fold.test[full.spec.weights[self._fold.test] > 0]
         self._fullness = _SATURATED if walk.can_interpolate(full.spec) else _REPRODUCED
 
