@@ -28,6 +28,7 @@ from benchmarks.chaos_deadlines import check_deadlines
 from benchmarks.chaos_faults import ON_ONE_MACHINE, PATIENCE_SECONDS, WITH_A_REPLICA, inflict
 from benchmarks.chaos_jobs import (
     KKT_BOUND,
+    MEMORY_LIMIT,
     Job,
     counts_each_sample_once,
     make_datasets,
@@ -111,7 +112,7 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
     plan = [make_job(number, datasets, rng) for number in range(jobs)]
     # Every fit must succeed, even one that is unlucky enough to be running at every fault.
     own: dict[str, Any] = {"workers": 2, "threads": 1, "max_attempts": 2 * len(faults) + 3}
-    own["kernels"] = "wait"
+    own |= {"kernels": "wait", "max_job_memory_bytes": MEMORY_LIMIT}
     own |= {"fan_out_work": FAN_OUT_WORK, "small_fit_seconds": SMALL_FIT_SECONDS}
     with contextlib.ExitStack() as stack:
         replicated = None
@@ -124,7 +125,7 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
         submitters = stack.enter_context(ThreadPoolExecutor(4))
         client = Client(http, report.failures)
         ids = {
-            data.name: client.ask("POST", "/v1/datasets", json=data.as_json()).json()["id"]
+            data.name: client.ask("POST", "/v1/datasets", content=data.as_npz()).json()["id"]
             for data in datasets
         }
         accepted: list[Future[str]] = []

@@ -12,20 +12,23 @@ from scipy import sparse
 from scipy.special import expit
 
 KKT_BOUND = 1e-9  # the default tolerance, with room for this check's own rounding
-_KINDS = (
+MEMORY_LIMIT = 384 * 2**20  # it leaves no room for a copy of the largest dataset
+KINDS = (
     *("single", "path", "cv", "classifier", "stability", "path"),
     *("single", "targets", "cv classifier", "single", "path"),
+    *("counts", "constrained", "streamed", "robust"),
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
     name: str
-    X: NDArray[np.float64]
+    X: NDArray[Any]
     y: NDArray[np.float64]
 
-    def as_json(self) -> dict[str, Any]:
-        return {"X": self.X.tolist(), "y": self.y.tolist()}
+    def as_npz(self) -> bytes:
+        np.savez(file := io.BytesIO(), X=self.X, y=self.y)
+        return file.getvalue()
 
 
 @dataclass(frozen=True)
@@ -48,24 +51,39 @@ def make_datasets(seed: int) -> list[Data]:
         Data(f"{data.name} classes", data.X, np.where(data.y > 5, 1.0, 0.0))
         for data in (small, wide)
     ]
-    return [small, wide, make("targets", 100, 800, 1300), *classes]
+    targets = make("targets", 100, 800, 1300)
+    counts = Data("counts", wide.X, 1.0 * rng.poisson(np.exp(0.25 * wide.y - 1)))
+    calls = rng.integers(0, 3, (400, 43_000), np.int8)
+    streamed = Data("streamed", calls, calls[:, :3] @ [2, -2, 1] + rng.normal(size=len(calls)))
+    return [small, wide, targets, *classes, counts, streamed]
 
 
 def make_job(number: int, datasets: Sequence[Data], rng: random.Random) -> Job:
-    """Single fits, paths, cross-validations, with stability too, many targets, and classifiers."""
-    small, wide, targets, small_classes, wide_classes = datasets
+    """Single fits, paths, cross-validations and many targets, of several losses and sizes."""
+    small, wide, targets, small_classes, wide_classes, counts, streamed = datasets
     spec: dict[str, Any] = {"nonnegative": rng.random() < 0.3}
-    kind = _KINDS[number % len(_KINDS)]
+    kind = KINDS[number % len(KINDS)]
     if kind == "single":
         return Job(number, small, spec | {"l1": rng.uniform(1, 20), "l2": rng.uniform(0, 2)})
     if kind == "classifier":
         spec |= {"loss": "logistic", "l1": rng.uniform(0.2, 2), "l2": rng.uniform(0, 2)}
         return Job(number, small_classes, spec)
+    if kind == "robust":
+        spec |= {"loss": "huber", "delta": 1.0, "l1": rng.uniform(1, 5), "l2": rng.uniform(0, 2)}
+        return Job(number, small, spec)
+    if kind == "constrained":
+        spec["constraints"] = [{"matrix": [1.0] * small.X.shape[1], "upper": 0.5}]
+        return Job(number, small, spec | {"l1": rng.uniform(1, 10), "l2": rng.uniform(0.1, 2)})
     if kind == "targets":
         return Job(number, targets, spec | {"l1": rng.uniform(60, 90), "l2": rng.uniform(0, 2)})
     spec["l1_ratio"] = rng.uniform(0.5, 1)
     if kind == "path":  # so long a path is slower than its shape suggests
         return Job(number, wide, spec | {"path": {"points": 60, "min_ratio": 1e-5}})
+    if kind in ("counts", "streamed"):
+        spec |= {"path": {"points": 10, "min_ratio": 0.2}, "cv": {"folds": 3, "seed": number}}
+        if kind == "streamed":
+            return Job(number, streamed, spec)
+        return Job(number, counts, spec | {"loss": "poisson"})
     spec |= {"path": {"points": 60, "min_ratio": 0.005}, "cv": {"folds": 5, "seed": number}}
     if kind == "cv classifier":
         return Job(number, wide_classes, spec | {"loss": "logistic"})
@@ -97,7 +115,14 @@ def worst_violation(job: Job, rows: Sequence[Mapping[str, Any]], npz: bytes) -> 
     if not _answers_the_request(job, l1, l2) or (job.spec["nonnegative"] and coef.min() < 0):
         return np.inf
     residual = Y - _mean(job, X @ coef + intercept)
+    if "delta" in job.spec:
+        residual = residual.clip(-job.spec["delta"], job.spec["delta"])
     pull = X.T @ residual - l2 * coef
+    for limit in job.spec.get("constraints", ()):  # on the sum of one point's coefficients
+        if (slack := limit["upper"] - coef.sum()) < -KKT_BOUND:
+            return np.inf
+        if slack < KKT_BOUND:  # it binds, so the nonzeros share its multiplier
+            pull -= max(np.mean((pull - l1 * np.sign(coef))[coef != 0]), 0.0)
     at_zero = (pull if job.spec["nonnegative"] else np.abs(pull)) - l1
     distance = np.where(coef == 0, np.maximum(at_zero, 0), np.abs(pull - l1 * np.sign(coef)))
     target_norms = np.linalg.norm(Y, axis=0)
@@ -113,7 +138,8 @@ def predicts_its_rows(job: Job, model: Mapping[str, Any], predictions: Sequence[
 
 
 def _mean(job: Job, eta: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.asarray(expit(eta)) if job.spec.get("loss") == "logistic" else eta
+    link = {"logistic": expit, "poisson": np.exp}.get(job.spec.get("loss", ""))
+    return np.asarray(link(eta)) if link else eta
 
 
 def _answers_the_request(job: Job, l1: NDArray[np.float64], l2: NDArray[np.float64]) -> bool:

@@ -8,11 +8,11 @@ from sklearn.linear_model import ElasticNet
 
 from benchmarks import chaos
 from benchmarks.chaos_faults import ON_ONE_MACHINE
-from benchmarks.chaos_jobs import KKT_BOUND, make_datasets, make_job, worst_violation
+from benchmarks.chaos_jobs import KINDS, KKT_BOUND, make_datasets, make_job, worst_violation
 
 
 def test_no_fit_suffers_from_a_fault_of_each_kind(tmp_path):
-    report = chaos.run(tmp_path, jobs=10, faults=ON_ONE_MACHINE, seed=1, lease_seconds=2)
+    report = chaos.run(tmp_path, jobs=len(KINDS), faults=ON_ONE_MACHINE, seed=1, lease_seconds=2)
     assert report.failures == []
     assert set(report.faults) == set(ON_ONE_MACHINE) and report.models_checked > 10
     assert report.predictions_checked > 0
