@@ -49,7 +49,7 @@ class Predict(BaseModel):
         model = options.fitted(store, self.owner, self.fit_id)
         model.require_type(options.type)
         model = at_times(model, options.times, options.type)
-        limits = ReadLimits.from_settings(store.settings)
+        limits = ReadLimits.from_settings(store.settings, store.vault.room())
         how = expected_rows(store, self.owner, self.fit_id, model), options, limits
         if isinstance(given, Dataset):
             rows = dataset_rows(given, *how, options.id_column)
@@ -111,6 +111,6 @@ class ScoreRows(BaseModel):
         given, options = named_dataset(store, self.owner, source, self.options)
         model = options.fitted(store, self.owner, self.fit_id)
         expected = expected_rows(store, self.owner, self.fit_id, model)
-        limits = ReadLimits.from_settings(store.settings)
+        limits = ReadLimits.from_settings(store.settings, store.vault.room())
         score = score_source(model, given, expected, options, limits, options.target_index)
         return Reply(score.model_dump_json(exclude_unset=True).encode())

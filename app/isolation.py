@@ -42,6 +42,7 @@ _CRASHES = (-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT, -signal.SIGFPE)
 async def perform(task: Task, body: Body, runtime: Runtime) -> Reply:
     is_small = all(isinstance(file, bytes) and is_plainly_safe(file) for file in body.files)
     apart = not is_small and await runtime.run(_needs_process, body)
+    apart |= isinstance(task, Upload) and task.place is not None
     is_large = apart or any(isinstance(file, Path) for file in body.files)
     is_large |= isinstance(task, Predict | ScoreRows) and names_a_dataset(body.source)
     async with runtime.turn_for_large_body(task.owner) if is_large else contextlib.nullcontext():
@@ -85,8 +86,7 @@ async def read(task: ReadFit, runtime: Runtime) -> Reply:
 
 
 def _needs_process(body: Body) -> bool:
-    is_folder = isinstance(body.source, Path) and body.source.is_dir()
-    return is_folder or body.size > _LARGE_BYTES or any(map(needs_own_process, body.files))
+    return body.size > _LARGE_BYTES or any(map(needs_own_process, body.files))
 
 
 def _perform_here(task: Task, store: Store, files: list[Source]) -> Reply:

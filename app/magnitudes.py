@@ -8,7 +8,8 @@ from scipy import sparse
 
 from ssnfit.app.problems import Refusal
 from ssnfit.solver.model.least_squares import LEAST_SQUARED_NORM, MOST_SQUARED_NORM
-from ssnfit.store.dataset import Dataset, Floats, Matrix
+from ssnfit.solver.model.matrices.genotypes import Genotypes
+from ssnfit.store.dataset import Blur, Dataset, Floats, Matrix
 
 _LEAST, _MOST = math.sqrt(LEAST_SQUARED_NORM), math.sqrt(MOST_SQUARED_NORM)
 
@@ -18,7 +19,7 @@ def check_magnitudes(data: Dataset, degree: int = 1) -> None:
     _check(data.y.reshape(data.n_samples, -1), "y", data.target_names, 1)
     if data.offset is not None:
         _check(data.offset[:, None], "the offset", [data.coding.offset or ""], 1)
-    if data.blur is None:  # a kernel's are checked as it is read
+    if not isinstance(data.X, Blur | Genotypes):  # a kernel's are checked as it is read
         _check(data.X, "X", data.feature_names, degree)
 
 

@@ -148,8 +148,13 @@ class DatasetQuery(UploadQuery):
     source: Annotated[str, Field(min_length=1, max_length=4096)] | None = Field(
         default=None,
         exclude=True,
-        description="In place of a body: a file, or a folder of Parquet files, under a folder that "
-        "the operator allows in `SSNFIT_SOURCES`.",
+        description="In place of a body: a file, PLINK's .bed, or a folder of Parquet files, under "
+        "a folder or S3 prefix that the operator allows in `SSNFIT_SOURCES`.",
+    )
+    y_source: Annotated[str, Field(min_length=1, max_length=4096)] | None = Field(
+        default=None,
+        exclude=True,
+        description="With `source`: a file of the targets, named in the same way.",
     )
     hold: Annotated[str, Field(pattern="^[0-9A-Za-z]{16,64}$")] | None = Field(
         default=None,

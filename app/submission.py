@@ -22,7 +22,7 @@ from ssnfit.app.readers import (
     read_dataset,
 )
 from ssnfit.app.schemas import DatasetQuery, UploadedDataset
-from ssnfit.app.sources import as_one_file
+from ssnfit.app.sources import Sources
 from ssnfit.app.targets import check_target
 from ssnfit.schema.catalog import FitNotes, NotedSpec
 from ssnfit.schema.records import Fit
@@ -50,14 +50,17 @@ class Upload(BaseModel):
     owner: str
     options: DatasetQuery
     has_kernel: bool = False  # as the second file
+    place: str | None = None  # of a source, which is read and not the body
+    y_place: str | None = None
 
     def perform(self, store: Store, source: Source, y: Source | None = None) -> Reply:
-        limits = ReadLimits.from_settings(store.settings)
-        if self.has_kernel and y is not None:
+        limits = ReadLimits.from_settings(store.settings, store.vault.room())
+        if self.place:
+            read = Sources(store).read(self.place, self.y_place, self.options)
+        elif self.has_kernel and y is not None:
             read = read_blurred(source, y, self.options, limits)
         else:
-            with as_one_file(source, store.settings.sources, limits) as file:
-                read = read_dataset(file, self.options, limits, y)
+            read = read_dataset(source, self.options, limits, y)
         check_magnitudes(read.dataset)
         reading = read.reading.model_dump(mode="json", exclude_defaults=True)
         stored, created = store.datasets.put(
@@ -77,7 +80,9 @@ class Submit(BaseModel):
     dry_run: bool = False
 
     def perform(self, store: Store, source: Source) -> Reply:
-        spec, notes, data = _read_fit_request(source, ReadLimits.from_settings(store.settings))
+        spec, notes, data = _read_fit_request(
+            source, ReadLimits.from_settings(store.settings, store.vault.room())
+        )
         idempotency = None
         if self.idempotency_key is not None and not self.dry_run:
             dataset_id = data if isinstance(data, str) else data.content_id()

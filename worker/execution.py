@@ -9,7 +9,11 @@ from typing import Literal
 
 from ssnfit import solver
 from ssnfit.schema.records import ErrorCode
+from ssnfit.solver.model.matrices.scanned import Scanned
+from ssnfit.solver.path.pooled import most_in_step
+from ssnfit.store.blobs import disk_errors
 from ssnfit.store.bundle import Bundle
+from ssnfit.store.compaction import COPIES_OF_COMPACT
 from ssnfit.store.database import patiently
 from ssnfit.store.errors import Misconfigured, NotFound, StorageFull, StoreError, Unreadable
 from ssnfit.store.fits import read_spec
@@ -38,7 +42,8 @@ def execute(
     try:
         if isinstance(task, PredictionTask):
             return run_prediction(store, task, packed_spec, report)
-        return _Execution(store, task, packed_spec, report).run()
+        with disk_errors():  # a large pool is a scratch file
+            return _Execution(store, task, packed_spec, report).run()
     except (solver.InputError, NotFound) as error:
         return _failed("invalid", str(error))
     except (Misconfigured, StorageFull, Unreadable) as error:
@@ -107,6 +112,9 @@ class _Execution:
         parts = count_parts(self.task, self.spec, self.units, self.store.settings.fan_out_work)
         if parts and self.units.targets > 1 and self.spec.loss != "squared":
             return parts if reads_alike(self.call.b, self.spec.loss, parts) else 0
+        if parts and self.units.targets == 1 and isinstance(A := self.call.A, Scanned):
+            shares_passes = A.room and A.room.spills(8 * A.size) and most_in_step(A) > 1
+            return 0 if shares_passes else parts
         return parts
 
     def run_part(self, part: int) -> Bundle:
@@ -164,7 +172,8 @@ class _Execution:
     def call(self) -> Call:
         data = patiently(lambda: self.store.datasets.load(self.task.dataset))
         settings = self.store.settings
-        return Call.of(data, self.spec, settings.max_job_memory_bytes).but(threads=settings.threads)
+        room = self.store.vault.room(settings.max_job_memory_bytes // COPIES_OF_COMPACT)
+        return Call.of(data, self.spec, room).but(threads=settings.threads)
 
     def finished(self, output: Bundle) -> tuple[Outcome, bytes]:
         figures = figures_of(self.as_result(output)) if self.task.part is None else None

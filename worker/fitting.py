@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, cast
 
+import numpy as np
+
 from ssnfit import solver
 from ssnfit.schema.spec import FitSpec
+from ssnfit.solver.base.room import Room
 from ssnfit.solver.diagnostics.review import reviewed
 from ssnfit.solver.diagnostics.subject import Subject
 from ssnfit.solver.model.matrices.compact import Compact
+from ssnfit.solver.model.matrices.genotypes import Genotypes
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.compaction import COPIES_OF_COMPACT, is_compact
 from ssnfit.store.dataset import Dataset, Floats, column_label
@@ -34,10 +38,14 @@ class Call:
     states_loss: bool
 
     @classmethod
-    def of(cls, data: Dataset, spec: FitSpec, memory_limit: int | None = None) -> Self:
+    def of(cls, data: Dataset, spec: FitSpec, room: Room | None = None) -> Self:
         A, b, options = solver_input(data, spec)
-        if is_compact(A):
-            A = Compact(A, memory_limit and memory_limit // COPIES_OF_COMPACT)
+        # Doubles are read in place anyway, but some of their routes copy a share of the matrix.
+        is_over = room and isinstance(A, np.ndarray) and room.spills(A.nbytes // COPIES_OF_COMPACT)
+        if isinstance(A, Genotypes):
+            A.room = room
+        elif is_compact(A) or (is_over and data.stack is None):
+            A = Compact(A, room)
         if spec.cv is not None and not spec.states_strengths:
             # Named outright, the grid is the same whether or not the folds run apart.
             options["path"] = solver.Grid(**dict(spec.path or {}), for_cv=True)

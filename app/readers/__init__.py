@@ -19,6 +19,7 @@ from ssnfit.app.readers.options import (
     ReadOptions,
     ReadResult,
 )
+from ssnfit.app.readers.plink import read_plink
 from ssnfit.app.readers.read import (
     content_to_rows,
     dataset_from_json,
@@ -50,5 +51,6 @@ __all__ = [
     "parse_rows",
     "read_blurred",
     "read_dataset",
+    "read_plink",
     "read_rows",
 ]

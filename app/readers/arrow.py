@@ -43,7 +43,7 @@ def read_arrow(file: IO[bytes], options: ReadOptions, limits: ReadLimits) -> Tab
     def read(names: list[str]) -> Iterator[tuple[str, pa.ChunkedArray]]:
         return ((name, whole[name]) for name in names)
 
-    return table_from_columns("arrow", whole.schema, whole.num_rows, read, options)
+    return table_from_columns("arrow", whole.schema, whole.num_rows, read, options, limits)
 
 
 def _file_messages(content: pa.Buffer) -> Iterator[pa.Message]:

@@ -31,12 +31,17 @@ def check_schema(schema: pa.Schema, rows: int, limits: ReadLimits) -> None:
 
 
 def table_from_columns(
-    format: Format, schema: pa.Schema, rows: int, read: ReadColumns, options: ReadOptions
+    format: Format,
+    schema: pa.Schema,
+    rows: int,
+    read: ReadColumns,
+    options: ReadOptions,
+    limits: ReadLimits,
 ) -> Table:
     rows = min(rows, options.n_rows or rows)
     names = sorted(schema.names, key=lambda name: name != _FIRST_INDEX)
     position = {name: column for column, name in enumerate(names)}
-    numbers = np.empty((rows, len(names)), order="F")
+    numbers = limits.room.empty((rows, len(names)))
     labels = ["" if name == _FIRST_INDEX else clean(name) for name in names]
     table = table_from_numbers(labels, numbers, Reading(format=format))
     text: dict[int, pa.Array] = {}

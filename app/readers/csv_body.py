@@ -129,7 +129,7 @@ class Body:
 
         # Indicators can grow into the spare half, which takes no memory until it is written.
         size = self.most_rows * self.width
-        room = np.empty(2 * size if has_text else size)
+        room = self.limits.room.empty((2 * size if has_text else size,))
         numbers = room[:size].reshape((self.most_rows, self.width), order="F")
         reading = self.reading.model_copy()
         return Table(self.layout.names, numbers, cells, reading, self._place, room=room)

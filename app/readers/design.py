@@ -12,6 +12,8 @@ from ssnfit.app.readers.sparse_parts import compact_sparse, is_mostly_zero
 from ssnfit.app.readers.table import Table, shrink_in_place
 from ssnfit.store.dataset import Floats, Matrix
 
+_BLOCK_CELLS = 1 << 20
+
 
 def build_matrix(
     table: Table,
@@ -28,7 +30,7 @@ def build_matrix(
             table.room,
         )
     else:
-        numbers, room = _take(table.numbers, rows, features), None
+        numbers, room = _take(table.numbers, rows, features, limits), None
     if not categories:
         return numbers
 
@@ -37,7 +39,7 @@ def build_matrix(
     if not is_mostly_zero(n_rows, width, n_rows * len(features)):
         limits.check_dense(n_rows, width)
         if room is None or room.size < n_rows * width:
-            room = np.empty(n_rows * width)
+            room = limits.room.empty((n_rows * width,))
         matrix = room[: n_rows * width].reshape((n_rows, width), order="F")
         for j in reversed(range(len(features))):  # from the right, as the two may share memory
             if found := categories.get(features[j]):
@@ -59,7 +61,12 @@ def build_matrix(
     return compact_sparse(sparse.csr_array(parts, shape=(n_rows, width)))
 
 
-def _take(numbers: Floats, rows: NDArray[np.intp] | None, columns: list[int]) -> Floats:
-    return np.asfortranarray(
-        numbers.T[columns if rows is None else np.ix_(np.array(columns), rows)].T
-    )
+def _take(
+    numbers: Floats, rows: NDArray[np.intp] | None, columns: list[int], limits: ReadLimits
+) -> Floats:
+    taken = limits.room.empty((len(numbers if rows is None else rows), len(columns)))
+    step = max(1, _BLOCK_CELLS // max(len(numbers), 1))
+    for first in range(0, len(columns), step):
+        block = numbers.T[columns[first : first + step]]
+        taken.T[first : first + step] = block if rows is None else block[:, rows]
+    return taken

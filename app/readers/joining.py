@@ -133,7 +133,7 @@ def _from_table(
         _refuse_unrelated(features, wanted, offered, options)
         features.index = list(dict.fromkeys(features.index + ours))
         features.reading.joined_by = "name"
-        return _by_name(outcome, wanted, offered, features.warnings)
+        return by_name(outcome, wanted, offered, features.warnings)
     require_rows(_shape(features), "y", table.n_rows, _advise_on_header(features, table))
     _leave_out_names(features, ours)
     if wanted or offered:
@@ -190,7 +190,7 @@ def _refuse_unrelated(
         )
 
 
-def _by_name(outcome: Outcome, wanted: RowNames, offered: RowNames, warnings: list[str]) -> Outcome:
+def by_name(outcome: Outcome, wanted: RowNames, offered: RowNames, warnings: list[str]) -> Outcome:
     ours, theirs = keys(wanted), keys(offered)
     for name, times in Counter(theirs).most_common(1):
         if times > 1:

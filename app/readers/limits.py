@@ -6,6 +6,7 @@ from typing import Self
 
 from ssnfit.app.readers.errors import TooLarge
 from ssnfit.config.settings import GIB, Settings
+from ssnfit.solver.base.room import IN_MEMORY, Room
 
 BYTES_PER_CELL = 100  # in a parser and as a Python object
 
@@ -23,10 +24,15 @@ class ReadLimits:
     max_table_columns: int = 2_000_000  # named columns, which cost far more
     max_image_pixels: int = 2**24
     max_categories: int = 10_000  # distinct values in one text column
+    room: Room = IN_MEMORY  # for the parsed arrays
 
     @classmethod
-    def from_settings(cls, settings: Settings) -> Self:
-        return cls(**{field.name: getattr(settings, field.name) for field in fields(cls)})
+    def names(cls) -> list[str]:
+        return [field.name for field in fields(cls) if field.name != "room"]
+
+    @classmethod
+    def from_settings(cls, settings: Settings, room: Room = IN_MEMORY) -> Self:
+        return cls(**{name: getattr(settings, name) for name in cls.names()}, room=room)
 
     def check(self, limit: str, amount: int, what: str) -> None:
         """Refuse `amount` if it passes the named limit. `what` has a {} for the amount."""

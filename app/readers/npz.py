@@ -210,7 +210,7 @@ class _Loader:
         self.limits.check("max_array_bytes", self.allocated, "The arrays need {} bytes")
         if count * dtype.itemsize > size:
             raise ReadError(f"`{name}` is cut short: it lacks data for its shape {shape}.")
-        array = np.empty(shape, dtype=final, order="F")
+        array = self.limits.room.empty(shape, final)
         if count:
             as_stored = array.reshape(-1, order="F") if is_fortran or array.ndim < 2 else array
             _fill(as_stored, file, dtype)
@@ -279,7 +279,8 @@ def _fill(array: NDArray[Any], member: IO[bytes], dtype: np.dtype[Any]) -> None:
         for row in array:
             _fill(row, member, dtype)
         return
-    step = max(1, _BLOCK_BYTES // row_bytes)
+    # Each block touches every column, so a wide matrix gets more than a few rows at a time.
+    step = max(1, _BLOCK_BYTES // row_bytes, min(len(array) // 64, 8 * _BLOCK_BYTES // row_bytes))
     with np.errstate(all="ignore"):  # what overflows is refused later, with its place
         for start in range(0, len(array), step):
             block = array[start : start + step]

@@ -26,6 +26,7 @@ _GAP = "[ \u00a0\u202f\u2009'’]"
 _ACCOUNTING = r"^(?:\(([0-9.,][^()]*)\)|([0-9.,][^-]*)-)$"  # (2.5) and 2.5- are negative
 _SAMPLE_CELLS = 20_000
 _STARTS_NUMBER = np.isin(np.arange(256), list("0123456789+-−.,iI(".encode()))
+_BLOCK_CELLS = 1 << 22
 
 
 def _fraction(mark: str) -> str:
@@ -72,10 +73,12 @@ def numbers_among(spellings: Iterable[str]) -> Floats:
 
 def without_codes(values: Floats, spellings: Iterable[str]) -> Floats:
     """With NaN for the numbers among these spellings; in place, if the array allows it."""
-    for code in np.unique(numbers_among(spellings)):
-        if (is_code := values == code).any():
-            values = values if values.flags.writeable else values.copy(order="K")
-            values[is_code] = np.nan
+    for code in np.unique(numbers_among(spellings)) if values.ndim else ():
+        step = max(1, _BLOCK_CELLS * values.shape[-1] // max(values.size, 1))  # for a small mask
+        for part in (slice(first, first + step) for first in range(0, values.shape[-1], step)):
+            if (is_code := values[..., part] == code).any():
+                values = values if values.flags.writeable else values.copy(order="K")
+                values[..., part][is_code] = np.nan
     return values
 
 

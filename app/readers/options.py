@@ -13,7 +13,7 @@ from ssnfit.store.dataset import LABEL_ROLES, Coding, Dataset, Floats, Matrix
 
 Format: TypeAlias = Literal[
     "csv", "tsv", "json", "libsvm", "npz", "xlsx", "parquet",
-    "xls", "ods", "arrow", "arff", "npy", "mtx", "mat", "png", "tiff", "nifti",
+    "xls", "ods", "arrow", "arff", "npy", "mtx", "mat", "png", "tiff", "nifti", "bed",
 ]  # fmt: skip
 Compression: TypeAlias = Literal["gzip", "bzip2", "xz", "zip"]
 # Habits of whoever wrote the data, which hold for a file to predict as for the fitted one.

@@ -17,7 +17,9 @@ _GROUP_CELLS = 4_000_000  # read at a time, so that the numbers are never held t
 
 def read_parquet(file: IO[bytes], options: ReadOptions, limits: ReadLimits) -> Table:
     parquet = _File(file, limits)
-    return table_from_columns("parquet", parquet.schema, parquet.rows, parquet.read, options)
+    return table_from_columns(
+        "parquet", parquet.schema, parquet.rows, parquet.read, options, limits
+    )
 
 
 class _File:

@@ -36,7 +36,7 @@ from ssnfit.store.dataset import Blur, Coding, Dataset
 
 _DETECT = ReadOptions()
 # The other options describe the file of features.
-_FOR_TARGETS = {"target", *ROW_ROLES, "na_values", "decimal", "encoding"}
+FOR_TARGETS = {"target", *ROW_ROLES, "na_values", "decimal", "encoding"}
 
 
 def read_dataset(
@@ -53,14 +53,14 @@ def read_dataset(
         return _to_dataset(_with_columns(content, options), options, limits)
     own = options.model_copy(update={"target": [], **dict.fromkeys(ROW_ROLES)})
     content = _with_columns(_arranged(Parser(own, limits).parse(source), options, limits), own)
-    targets = _parse_targets(y, content.n_rows, options, limits)
+    targets = parse_targets(y, content.n_rows, options, limits)
     if _is_convolution(content) or _is_convolution(targets):
         raise ReadError("A kernel and its image `y` come in one file, with no second one.")
     if has_counted_header(targets, content.n_rows):
-        targets = _parse_targets(y, content.n_rows, options, limits, header=True)
+        targets = parse_targets(y, content.n_rows, options, limits, header=True)
         targets.warnings.append("The extra first row was read as the header that pandas writes.")
     elif has_word_header(targets, content.n_rows):
-        targets = _parse_targets(y, content.n_rows, options, limits, header=True)
+        targets = parse_targets(y, content.n_rows, options, limits, header=True)
     in_features = {
         role: name
         for role in ROW_ROLES
@@ -161,19 +161,19 @@ def _arranged(content: Table | Arrays, options: ReadOptions, limits: ReadLimits)
     return content
 
 
-def _parse_targets(
+def parse_targets(
     source: Source,
     n_rows: int,
     options: ReadOptions,
     limits: ReadLimits,
     header: bool | None = None,
 ) -> Table | Arrays:
-    shared = ReadOptions(**options.model_dump(include=_FOR_TARGETS), header=header)
+    shared = ReadOptions(**options.model_dump(include=FOR_TARGETS), header=header)
     try:
         targets = Parser(shared, limits, holds_targets=True, n_rows=n_rows).parse(source)
     except ReadError as error:
         advice = ""
-        if error.parameter not in (None, *_FOR_TARGETS):
+        if error.parameter not in (None, *FOR_TARGETS):
             advice = " That option is for the features, so correct this file itself."
         parameter = None if advice else error.parameter
         detail = error.decisions[0].detail if error.decisions else error

@@ -44,6 +44,10 @@ _REFUSED = {
     ),
     rb"FEA1.*\0": "a Feather file of version 1. Write it again with a current Arrow, or as CSV",
     rb"\x80[\x02-\x05]": f"a pickle, which is never loaded. {_SAVE}",
+    rb"\x6c\x1b[\0\x01]": (
+        "a PLINK .bed file, which needs its .fam and .bim files. The service reads the three as a "
+        "`source`, and the library with ssnfit.read_bed"
+    ),
     rb"\x89HDF": f"an HDF5 file. {_SAVE}",
     rb"SQLite format 3\0": f"an SQLite database. {_SAVE}",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it, or use gzip, bzip2, xz or zip",

@@ -11,7 +11,7 @@ from ssnfit.app.isolation import perform
 from ssnfit.app.problems import Refusal, problems
 from ssnfit.app.routes.common import JSON, answer, data_body, keyed_router, with_form_fields
 from ssnfit.app.schemas import DatasetDetail, DatasetPage, DatasetQuery, PageQuery, UploadedDataset
-from ssnfit.app.sources import body_of
+from ssnfit.app.sources import Sources
 from ssnfit.app.submission import Upload
 
 EXAMPLE = {
@@ -48,12 +48,14 @@ async def create_dataset(
         receive(request, service, "max_body_bytes", takes_y=True) as received,
         held(received, options.hold, owner, service) as reading,
     ):
-        source, options = options.source, with_form_fields(options, reading.body)
-        if source or options.source:
-            if received.size or options.hold or not source:
-                raise Refusal(400, "Give `source` in the query, with no body and no `hold`.")
-            reading.body = await service.run(body_of, source, service.settings.sources)
+        named, options = (options.source, options.y_source), with_form_fields(options, reading.body)
         upload = Upload(owner=owner, options=options, has_kernel=reading.body.is_kernel)
+        if any(named) or options.source or options.y_source:
+            if received.size or options.hold or not named[0]:
+                raise Refusal(400, "Give `source` in the query, with no body and no `hold`.")
+            locate = Sources(service.store).locate
+            upload.place = await service.run(locate, named[0])
+            upload.y_place = named[1] and await service.run(locate, named[1])
         reply = await perform(upload, reading.body, service)
         reading.dataset_id = reply.id
     request.state.log_fields["dataset_id"] = reply.id

@@ -63,7 +63,7 @@ class Settings(BaseSettings):
     s3_timeout_seconds: PositiveFloat = 10  # of silence; a call is tried twice
     blob_cache_bytes: PositiveInt = 20 * GIB  # local copies of S3 blobs: a few of the largest
     min_free_bytes: NonNegativeInt = 256 * MIB  # blobs leave this much of the disk to Redis's log
-    sources: CommaList = ()  # folders from which any key may have a dataset read
+    sources: CommaList = ()  # folders and S3 prefixes from which any key may have a dataset read
     inline_bytes: NonNegativeInt = 64 * KIB  # smaller results stay in Redis, saving three fsyncs
 
     # Retention; 0 keeps for ever

@@ -16,6 +16,7 @@ from scipy import sparse
 from ssnfit.app.readers.numerals import is_number
 from ssnfit.solver import FittedModel
 from ssnfit.solver.fitted.model import PredictionType
+from ssnfit.store.compaction import is_compact
 from ssnfit.store.dataset import Floats, Matrix
 
 OutputFormat: TypeAlias = Literal["json", "csv", "parquet"]
@@ -54,6 +55,7 @@ def predict_blocks(
     width = (X.nnz // count if sparse.issparse(X) else X.shape[1]) + 1
     if model.polynomial_degree > 1:
         width += min(model.coefficients.nnz, model.coefficients.shape[1])
+    width *= 8 if is_compact(X) else 1  # each block is then copied as doubles
     step = max(1, min(_VALUES_PER_BLOCK // len(model.intercepts), _ENTRIES_PER_BLOCK // width))
     if len(model.intercepts) > 1:  # each block passes over all the coefficients
         step = max(step, min(256, _VALUES_PER_ROW_GROUP // len(model.intercepts)))

@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,11 +30,12 @@ from ssnfit.solver import FittedModel
 from ssnfit.solver.base.findings import as_finding
 from ssnfit.solver.base.labels import is_numbering
 from ssnfit.solver.fitted.model import PredictionType
+from ssnfit.solver.model.matrices.genotypes import Genotypes
 from ssnfit.store.dataset import Dataset, Floats, Matrix, column_label
 from ssnfit.store.models import stored_coding, table_coding
 
 # In the library, the data is the caller's own.
-UNLIMITED = ReadLimits(**{field.name: sys.maxsize for field in fields(ReadLimits)})
+UNLIMITED = ReadLimits(**dict[str, Any].fromkeys(ReadLimits.names(), sys.maxsize))
 
 
 def expected_by(model: FittedModel, medians: Callable[[], Floats] | None = None) -> Model:
@@ -91,6 +93,10 @@ def dataset_rows(
     is_alike = data.coding.baselines == model.coding.baselines and (
         data.feature_names is not None and data.feature_names == model.feature_names
     )
+    if isinstance(data.X, Genotypes):
+        is_alike = data.n_features == model.n_features and data.feature_names == model.feature_names
+        if not is_alike:
+            raise ReadError("The genotypes need the model's variants and alleles, in its order.")
     if is_alike:
         rows = NewRows(data.X, [])
     elif data.coding.categories or model.coding.categories:
@@ -124,7 +130,8 @@ def _decoded(data: Dataset, model: Model) -> pa.Table:
 
 
 def _column(X: Matrix, feature: int) -> Floats:
-    return np.asarray(X[:, [feature]].toarray()[:, 0] if sparse.issparse(X) else X[:, feature])
+    column = X[:, [feature]]
+    return np.asarray((column.toarray() if sparse.issparse(X) else column)[:, 0], float)
 
 
 def _own_medians_warning(data: Dataset, model: Model) -> list[str]:

@@ -13,11 +13,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from scipy import sparse
 
 from ssnfit.schema.records import Boundary
+from ssnfit.solver.model.matrices.genotypes import Genotypes
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 # An array in Fortran order, a canonical SciPy CSC array (SciPy ships no types) or a Blur. Entries
-# are float64, but a large array may have a smaller type that holds them exactly.
+# are float64, but Genotypes have two bits, and a large array may have a smaller type that holds
+# them exactly.
 Matrix: TypeAlias = Any
 
 _ID_VERSION = "ssnfit-dataset-1"
@@ -209,6 +211,8 @@ class Dataset:
         X = self.X
         if self.is_sparse:
             return {"data": X.data, "indices": X.indices, "indptr": X.indptr}
+        if isinstance(X, Genotypes):
+            return X.arrays
         if self.stack is not None:
             return {"X": X, **self.stack._asdict()}
         return {"X": X} if self.blur is None else {"kernel": X.kernel}
@@ -255,6 +259,8 @@ class Dataset:
 
 def _digest(matrix: Matrix) -> str:
     """Hash every entry of a full matrix, but only the nonzeros of a mostly empty one."""
+    if isinstance(matrix, Genotypes):  # as doubles they would be 32 times as much to hash
+        return "genotypes " + hashlib.sha256(matrix.arrays["packed"].data).hexdigest()
     stored = matrix.data if sparse.issparse(matrix) else matrix.ravel(order="K")
     nonzeros = sum(np.count_nonzero(block != 0) for block in _blocks(stored))
     values, positions = hashlib.sha256(), hashlib.sha256()

@@ -11,6 +11,7 @@ from scipy import sparse
 from ssnfit.schema.catalog import LONGEST_NAME
 from ssnfit.schema.records import ConvolutionInfo, DatasetInfo, Page
 from ssnfit.schema.validation import Record
+from ssnfit.solver.model.matrices.genotypes import Genotypes
 from ssnfit.store.bundle import Bundle, require_version
 from ssnfit.store.compaction import compacted, is_compact
 from ssnfit.store.database import RECORD_FORMAT, Database
@@ -57,7 +58,7 @@ class Datasets:
             return known, False
         targets = (reading or {}).get("target", ())
         target = targets[0][:LONGEST_NAME] if len(targets) == 1 else None
-        compact = replace(data, X=compacted(data.X)) if known is None else data
+        compact = replace(data, X=compacted(data.X, self._vault.room())) if known is None else data
         info = describe(dataset_id, compact).model_copy(update={"name": name, "target": target})
         if known is not None:
             revised = self._revise(owner, found[1], info, self._put_labels(data, reading))
@@ -133,6 +134,8 @@ class Datasets:
             X.has_canonical_format = True
         elif (convolution := info.convolution) is not None:
             X = Blur(arrays["kernel"], tuple(convolution.shape), convolution.boundary)
+        elif "packed" in arrays:
+            X = Genotypes.from_arrays(arrays, info.n_samples)
         else:
             X = arrays["X"]
         data = labels.dataset(X, arrays["y"])

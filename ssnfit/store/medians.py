@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ssnfit.solver.model.matrices.genotypes import Genotypes
 from ssnfit.store.dataset import Blur, Floats, Matrix
 
 _BLOCK = 1 << 17  # entries sorted at a time: the copy stays in cache
@@ -14,6 +15,8 @@ def column_medians(X: Matrix) -> Floats:
     medians = np.zeros(columns)
     if isinstance(X, Blur):  # it has no columns with gaps to fill
         return medians
+    if isinstance(X, Genotypes):  # whose gaps are filled with the mean
+        return np.asarray(X.means)
     # A sparse column that is less than half filled has the median 0.
     is_sparse = sparse.issparse(X)
     wanted = np.flatnonzero(2 * np.diff(X.indptr) >= rows) if is_sparse else np.arange(columns)
@@ -32,6 +35,9 @@ def column_moments(X: Matrix, weights: Floats | None = None) -> tuple[Floats, Fl
     rows, columns = X.shape
     shares = np.full(rows, 1 / rows) if weights is None else weights / weights.sum()
     means, variances = np.zeros((2, columns))
+    if isinstance(X, Genotypes):
+        summary = X.summarize(shares, 0 * shares, True, 1)
+        return summary.mean, np.sqrt(summary.squared_norms)
     if sparse.issparse(X):
         means = np.asarray(X.T @ shares)
         unstored = np.ones(columns)  # the share of each column's zeros

@@ -1,8 +1,8 @@
 """What a worker is given for a prediction: the order, and the rows as a bundle.
 
-meta:    shape, of a sparse X
-arrays:  X, or its CSR parts data, indices and indptr; any offset; any ids, as id_text (UTF-8, end
-         to end) and id_starts
+meta:    shape, of a sparse X or of genotypes
+arrays:  X, or its CSR parts data, indices and indptr, or the genotypes' packed and tally; any
+         offset; any ids, as id_text (UTF-8, end to end) and id_starts
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from pydantic import Field
 from scipy import sparse
 
 from ssnfit.schema.validation import Record
+from ssnfit.solver.model.matrices.genotypes import Genotypes
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.database import PREDICTION_FORMAT
 from ssnfit.store.dataset import Floats, Matrix
@@ -47,6 +48,8 @@ class Rows:
         arrays: dict[str, NDArray[Any]] = {} if self.offset is None else {"offset": self.offset}
         if self.ids is not None:
             arrays |= _encode_ids(self.ids)
+        if isinstance(self.X, Genotypes):
+            return Bundle({"shape": self.X.shape}, arrays | self.X.arrays, PREDICTION_FORMAT)
         if not sparse.issparse(self.X):
             return Bundle({}, arrays | {"X": self.X}, PREDICTION_FORMAT)
         by_row = self.X.tocsr()
@@ -56,8 +59,10 @@ class Rows:
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> Self:
         arrays = bundle.arrays
-        X = arrays.get("X")
-        if X is None:
+        X: Matrix = arrays.get("X")
+        if "packed" in arrays:
+            X = Genotypes.from_arrays(arrays, bundle.meta["shape"][0])
+        elif X is None:
             X = sparse.csr_array(tuple(arrays[name] for name in _CSR), tuple(bundle.meta["shape"]))
         ids = _StoredIds(arrays["id_text"], arrays["id_starts"]) if "id_text" in arrays else None
         return cls(X, arrays.get("offset"), ids)

@@ -28,7 +28,7 @@ class S3Blobs(FolderBlobs):
 
     def __init__(self, url: str, settings: Settings) -> None:
         super().__init__(settings.data_dir / "cache", settings)
-        self._bucket, _, prefix = url.removeprefix("s3://").partition("/")
+        self._bucket, prefix = _split(url)
         self._prefix = f"{prefix.strip('/')}/" if prefix.strip("/") else ""
         self._cache_bytes = settings.blob_cache_bytes
         self._client = _connect(settings)
@@ -78,9 +78,7 @@ class S3Blobs(FolderBlobs):
 
     def _download(self, blob: str) -> Generator[bytes]:
         with self._calling(blob):
-            response = self._client.get_object(Bucket=self._bucket, Key=self._prefix + blob)
-            with contextlib.closing(response["Body"]) as body:
-                yield from body.iter_chunks(MIB)
+            yield from _download(self._client, self._bucket, self._prefix + blob)
 
     def _cache(self, blob: str, staged: Path) -> None:
         """Evict the least recently used blobs to make room. One oversized blob is let in."""
@@ -99,6 +97,47 @@ class S3Blobs(FolderBlobs):
                 status = path.stat()
                 cached.append((status.st_mtime_ns, status.st_size, path))
         return sorted(cached)
+
+
+class S3Objects:
+    """Files that are read as a dataset's source, by addresses such as s3://bucket/key."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._client = _connect(settings)
+
+    def find(self, address: str) -> str | None:
+        """The address if it is a file's, with a slash if it is a folder's, and otherwise None."""
+        bucket, key = _split(address)
+        with s3_errors(address):
+            for prefix in [key, f"{key}/"] if key else [""]:
+                found = self._client.list_objects_v2(Bucket=bucket, Prefix=prefix, MaxKeys=1)
+                for each in found.get("Contents", ()):
+                    if each["Key"] == key:
+                        return address
+                    if prefix != key or not key:
+                        return f"{address}/"
+        return None
+
+    def names(self, folder: str) -> Iterator[str]:
+        bucket, prefix = _split(folder)
+        pages = self._client.get_paginator("list_objects_v2")
+        with s3_errors(folder):
+            for page in pages.paginate(Bucket=bucket, Prefix=prefix, Delimiter="/"):
+                yield from (each["Key"].removeprefix(prefix) for each in page.get("Contents", ()))
+
+    def download(self, address: str) -> Generator[bytes]:
+        with s3_errors(address):
+            yield from _download(self._client, *_split(address))
+
+
+def _split(address: str) -> tuple[str, str]:
+    bucket, _, key = address.removeprefix("s3://").partition("/")
+    return bucket, key
+
+
+def _download(client: Any, bucket: str, key: str) -> Generator[bytes]:
+    with contextlib.closing(client.get_object(Bucket=bucket, Key=key)["Body"]) as body:
+        yield from body.iter_chunks(MIB)
 
 
 def _connect(settings: Settings) -> Any:

@@ -4,7 +4,8 @@ import logging
 import time
 from collections.abc import Iterable
 
-from ssnfit.config.settings import Settings
+from ssnfit.config.settings import MIB, Settings
+from ssnfit.solver.base.room import Room
 from ssnfit.store.blobs import FolderBlobs
 from ssnfit.store.bundle import Bundle
 from ssnfit.store.database import RETRY_SECONDS, TIMEOUT_SECONDS, Database
@@ -22,6 +23,10 @@ class Vault:
         self._database = database
         self._settings = settings
         self.blobs = _open_blobs(settings)
+
+    def room(self, most_bytes: int = 128 * MIB) -> Room:
+        """For arrays, of which a larger one goes in a scratch file."""
+        return Room(most_bytes, self.blobs.scratch, self._settings.min_free_bytes)
 
     def put(self, bundle: Bundle) -> str:
         """Store a bundle durably. It is collected unless a record comes to hold it."""

@@ -107,7 +107,8 @@ def test_fits_whose_shapes_hide_their_needs_stay_within_the_limit(tight, data, s
     idle = sum(map(private, processes))
     path = location(ok(submit(tight.client, dataset, **spec), 202))
     fit = wait_for(ended, 120)
-    assert fit["status"] == "succeeded" or fit["error"]["code"] == "out_of_memory"
+    may_fail = data is not text_columns
+    assert fit["status"] == "succeeded" or (may_fail and fit["error"]["code"] == "out_of_memory")
     assert fit["retries"] == 0 and max(taken) < 3 * LIMIT
 
 
