@@ -32,7 +32,7 @@ _LONG_SERIES, _NARROW = 1000, 32  # coefficients, and the columns that a row of 
 def is_long_series(matrix: AnyMatrix, spec: Spec) -> bool:
     """Whether the matrix and Γ are bands, whose factor takes time in proportion to their length."""
     is_unforced = spec.method == spec.linear_solver == "auto" and not spec.leave_one_out
-    is_unforced &= spec.route in (None, Route.MULTIPLIERS)
+    is_unforced &= spec.route in (None, Route.MULTIPLIERS) and spec.penalty is None
     if spec.tikhonov is None or spec.n_features < _LONG_SERIES or spec.groups or not is_unforced:
         return False
     if isinstance(matrix, np.ndarray):

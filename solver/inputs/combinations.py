@@ -14,6 +14,9 @@ def require_meaning(spec: Spec, many: bool) -> None:
     spec.loss_type.require_suitable(spec)
     if spec.cv is not None:
         require_measure(spec.cv, spec.loss_type)
+    if spec.penalty is not None and (spec.needs_multipliers or spec.max_nonzeros is not None):
+        others = "constraints, l1_matrix, max_nonzeros or the quantile loss"
+        raise InputError("penalty", f"a penalty of your own cannot be combined with {others}")
     if spec.groups is not None:
         groups.require_usable(spec)
     if spec.sum_to is not None or spec.max_nonzeros is not None:

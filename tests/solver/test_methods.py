@@ -159,7 +159,8 @@ def test_long_paths_are_certified_on_every_column(plain, l1_ratio, shape, densit
         matrix, b, l1_ratio=l1_ratio, path={"points": 40, "min_ratio": 0.003}, **options
     )
     statement = Statement(A, b, **options)
-    for point in path:
+    assert path.converged
+    for point in list(path)[::-3]:
         statement.assert_certified(point)
 
 

@@ -81,3 +81,18 @@ def test_a_new_penalty_has_a_path_and_cross_validation(loss, l1_ratio):
         coef = np.subtract(*np.split(same.coef / costs, 2))
         np.testing.assert_allclose(point.coef, coef, atol=1e-7)
     np.testing.assert_allclose(path.cv.mean_error, split.cv.mean_error, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"constraints": [{"matrix": [1, 1, 1], "upper": 1}]},
+        {"l1_matrix": "difference1"},
+        {"loss": "quantile"},
+        {"max_nonzeros": 2},
+    ],
+    ids=str,
+)
+def test_a_method_that_would_ignore_it_refuses(other):
+    with pytest.raises(solver.InputError, match="a penalty of your own"):
+        solver.fit(np.eye(3), [1.0, 2, 4], l1=0.1, penalty=Tilted, **other)
