@@ -1,6 +1,7 @@
 """How a cold fit at a weak penalty gets near its support, which may be large."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from ssnfit.solver.certificate.points import COLD, Start, Starts
 from ssnfit.solver.methods.numpy_engine import Engine, NumpyEngine
 from ssnfit.solver.model.matrices.sparse import Sparse
 from ssnfit.solver.model.problem import Problem
-from ssnfit.solver.path.large_support import has_strong_ridge, least_support
+from ssnfit.solver.path.large_support import has_strong_ridge
 
 _STEP = 0.8  # the ratio between the strengths that lead in
-_MOST_ROUNDS = 40
+_ROUGH_GAP = 0.02  # at ten times this, the support can have more columns than there are rows
+_SQUARED_ROWS_AN_ENTRY = 10_000  # of a column; then many sweeps cost as little as one factor
 _SCOUTED_COLUMNS = 48
 
 
@@ -54,15 +56,11 @@ def _guess(problem: Problem, lead: Floats, l1: float, l2: float) -> Start | None
     """By coordinate descent along the lead-in, if the matrix is sparse enough for that to pay."""
     storage, n_rows = problem.loss.operator.storage, problem.n_rows
     per_column = 1 + storage.size / problem.n_features
-    rounds = min(int(n_rows**2 / (2000 * per_column)), _MOST_ROUNDS)  # as dear as one factor
-    if not (isinstance(storage, Sparse) and rounds > 4):
+    if not (isinstance(storage, Sparse) and n_rows**2 > _SQUARED_ROWS_AN_ENTRY * per_column):
         return None
-    from ssnfit.solver.methods.homotopy.coordinate_descent import (
-        descend,  # imports numba, which is slow
-    )
-    from ssnfit.solver.methods.semismooth.engine import KernelEngine
+    from ssnfit.solver.methods.active_set.engine import ActiveSet  # numba is slow to import
 
-    engine, x = KernelEngine(problem), np.zeros(problem.n_features)
-    strengths, target = np.append(lead, np.full(rounds, l1)), problem.loss.targets[0]
-    descend(engine.columns, engine.penalty, target, strengths, l2, least_support(problem), x)
-    return (np.flatnonzero(x), x[x != 0]) if np.isfinite(x).all() else None
+    rough = Problem(problem.loss, replace(problem.spec, max_gap=_ROUGH_GAP, criteria=False))
+    strengths = np.append(lead, l1)
+    found = ActiveSet(rough).follow(strengths, np.full(strengths.size, l2), problem.resting)
+    return found.support(lead.size) if len(found) > lead.size else None
