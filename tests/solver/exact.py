@@ -207,6 +207,8 @@ class ExactProblem:
     def _weakest(self, hessian, norms, used):
         """The least singular value of these columns at length 1, over moves that keep any sum."""
         used = used & (norms > 0)
+        if self.extra and self.loss.ignores_level:
+            used[-1] = False  # or that idle direction would excuse any error
         if not used.any():
             return 1.0
         scaled = hessian[np.ix_(used, used)] / norms[used] / norms[used, None]

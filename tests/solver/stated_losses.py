@@ -24,6 +24,7 @@ class StatedLoss:
     # (b, weights, options) gives the loss of a perfect fit, above which the certificate measures.
     least: Callable = lambda b, w, options: 0.0
     outputs: Callable = lambda b: 1
+    ignores_level: bool = False  # it is the same if every entry of eta rises alike
 
 
 def _squared(eta, b, w, options):
@@ -155,6 +156,7 @@ def _of_log_sums(draw, terms, **more):
         draw=draw,
         by_cvxpy=lambda eta, *data: _log_sums_by_cvxpy(eta, *terms(*data)),
         exactly=lambda eta, *data: _sum_of_log_sums(eta, *terms(*data)),
+        ignores_level=True,
         **more,
     )
 

@@ -44,10 +44,11 @@ def problem_with(loss, **options):
 def test_the_judge_notices_a_slightly_wrong_strength(loss, more):
     more = {name: value for name, value in more.items() if name != "sum_to" or can_sum(loss)}
     A, b, options = problem_with(loss, **more)
+    l1 = options["l1"] = ssnfit.fit(A, b, **options | {"l1": None, "l1_fraction": 0.05}).l1
     judge = ExactProblem(A, b, options).judge
     assert max(judge(ssnfit.fit(A, b, **options))) <= 1
-    assert judge(ssnfit.fit(A, b, **options | {"l1": 0.500001}))[1] > 1
-    assert judge(ssnfit.fit(A, b, **options | {"l1": 0.6}))[0] > 1
+    assert judge(ssnfit.fit(A, b, **options | {"l1": 1.000002 * l1}))[1] > 1
+    assert judge(ssnfit.fit(A, b, **options | {"l1": 1.2 * l1}))[0] > 1
 
 
 def test_the_judge_knows_which_of_two_near_twins_wins():

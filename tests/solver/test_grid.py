@@ -99,4 +99,6 @@ def test_agrees_with_cvxpy(loss, penalty, constraint):
         assert all(rule.violation().max() <= 1e-14 for rule in rules), name
         assert model.objective == pytest.approx(objective.value, rel=1e-10), name
         assert model.objective == pytest.approx(least, rel=1e-6), name
-        np.testing.assert_allclose(coef.value, theirs, atol=3e-3, err_msg=name)
+        # What a feature's classes share is free if it is unpenalized, or between the middle two.
+        apart = coef.value - theirs
+        assert np.abs(apart - (outputs > 1) * apart.mean(axis=0)).max() <= 3e-3, name
