@@ -330,6 +330,7 @@ _ESTIMATORS = {
         "scores_": "The held-out score for each split, ratio and C.",
         "coefs_paths_": "The coefficients for each, with the intercept last.",
     },
+    "HuberElasticNet": {"delta_": "The residual beyond which the loss was linear."},
     "_Likelihood": {
         "alpha": "The strength of the penalty on the mean loss. With None, `cv` chooses it.",
         "l1_ratio": "The l1 share of the penalty, or a list to choose from.",
