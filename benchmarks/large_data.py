@@ -69,7 +69,7 @@ def write_table(folder: Path, rows: int) -> None:
         X = random.standard_normal((50, min(100_000, rows - top)), np.float32)
         y = np.linspace(-0.4, 0.4, 50) @ X + random.logistic(size=X.shape[1]) > 0
         table = pa.table({f"x{at}": column for at, column in enumerate(X)} | {"y": 1.0 * y})
-        pq.write_table(table, folder / f"{top:09}.parquet")
+        pq.write_table(table, folder / f"{top:09}.parquet", use_dictionary=False)
 
 
 @contextmanager
@@ -185,7 +185,9 @@ def on_cluster(folder: Path, y: Floats, wanted: ssnfit.Solution) -> None:
             while doomed and 3 * done > total:
                 os.kill(doomed.pop(), signal.SIGKILL)
 
-        model = ssnfit.fit(da.hstack(chunks), y, route="pooled", progress=kill_one, **LASSO)
+        model = ssnfit.fit(
+            da.hstack(chunks).persist(), y, route="pooled", progress=kill_one, **LASSO
+        )
     difference = np.abs(model.coef - wanted.coef).max()
     seconds = time.perf_counter() - began
     print(f"  {seconds:.1f} s by the clock; coefficients differ by {difference:.1e}")
