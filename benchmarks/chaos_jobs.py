@@ -52,7 +52,7 @@ def make_datasets(seed: int) -> list[Data]:
         for data in (small, wide)
     ]
     targets = make("targets", 100, 800, 1300)
-    counts = Data("counts", wide.X, 1.0 * rng.poisson(np.exp(0.25 * wide.y - 1)))
+    counts = Data("counts", wide.X, rng.poisson(np.exp(0.25 * wide.y - 1)).astype(float))
     calls = rng.integers(0, 3, (400, 43_000), np.int8)
     streamed = Data("streamed", calls, calls[:, :3] @ [2, -2, 1] + rng.normal(size=len(calls)))
     return [small, wide, targets, *classes, counts, streamed]

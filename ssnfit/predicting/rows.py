@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,13 +28,14 @@ from ssnfit.predicting.output import Layout, column_names
 from ssnfit.solver import FittedModel
 from ssnfit.solver.base.findings import as_finding
 from ssnfit.solver.base.labels import is_numbering
+from ssnfit.solver.base.room import IN_MEMORY
 from ssnfit.solver.fitted.model import PredictionType
 from ssnfit.solver.model.matrices.genotypes import Genotypes
 from ssnfit.store.dataset import Dataset, Floats, Matrix, column_label
 from ssnfit.store.models import stored_coding, table_coding
 
 # In the library, the data is the caller's own.
-UNLIMITED = ReadLimits(**dict[str, Any].fromkeys(ReadLimits.names(), sys.maxsize))
+UNLIMITED = ReadLimits(**dict.fromkeys(ReadLimits.names(), sys.maxsize), room=IN_MEMORY)
 
 
 def expected_by(model: FittedModel, medians: Callable[[], Floats] | None = None) -> Model:
