@@ -87,13 +87,14 @@ class ProximalNewton:
             return at, self._measure(at, NO_INTERCEPT)
         for _ in range(data.spec.max_iterations):
             stop_if_interrupted()
-            before, step = at, self._step(at)
+            before, step = at, self._step(at, is_near=small_moves > 0)
             move, gain = np.abs(step.eta).max() / data.loss.unit, float(step.fall @ step.eta)
             at, length = self._search(before, step, move)
             figures = self._measure(at, c.SOLVED if length else c.BROKE_DOWN)
             self._trace.append((figures[c.KKT_RELATIVE], length, at.x.nonzero()[0].size))
             small_moves = small_moves + 1 if move <= _SMALL_MOVE else 0
-            is_last = length == 1 and (move <= _LAST_MOVE or small_moves > 1)
+            is_short = move <= _LAST_MOVE and not self._has_straight_rows(before)
+            is_last = length == 1 and (is_short or small_moves > 1)
             is_spent = move > _SAFE_MOVE and gain <= _SPENT * data.null.half_deviance
             if (is_last or is_spent or not length) and (fault := self._fault(before, step, gain)):
                 return at, self._measure(at, fault)
@@ -106,11 +107,14 @@ class ProximalNewton:
                 return at, figures
         return at, self._measure(at, c.OUT_OF_STEPS)
 
-    def _step(self, at: _Trial) -> _Step:
+    def _step(self, at: _Trial, is_near: bool) -> _Step:
         data, l1, l2 = self._data, np.array([self._l1]), np.array([self._l2])
         model, used = data.quadratic_model(at.eta, self._spec), np.flatnonzero(at.x)
         start = None if takes_ridge(model, l1, l2) else (used, at.x[used])
-        found = prove(model, solve_path(model, l1, l2, [start], data.threads, unheard), l1, l2)
+        found = solve_path(model, l1, l2, [start], data.threads, unheard)
+        if is_near and self._has_straight_rows(at) and data.spec.penalty is None:
+            found.figures[:, c.COEFFICIENT_ERROR] = np.inf  # so the exact method takes it
+        found = prove(model, found, l1, l2)
         x = np.zeros(at.x.size)
         x[found.indices] = found.values
         change = data.times(x - at.x)
@@ -118,6 +122,11 @@ class ProximalNewton:
         change += data.spread(shift) * data.counted
         fall = data.hessian_times(at.loss, change)
         return _Step(x, at.levels + shift, change, fall, found.figures[0])
+
+    def _has_straight_rows(self, at: _Trial) -> bool:
+        """The model puts their targets far off, and so excuses more rounding than the loss does."""
+        data = self._data
+        return not (isinstance(data.loss, CoupledLoss) or at.loss.curvature[data.counted].all())
 
     def _search(self, at: _Trial, step: _Step, move: float) -> tuple[_Trial, float]:
         """Armijo's rule. The length is 0 if no step gains."""

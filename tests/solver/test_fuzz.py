@@ -30,6 +30,10 @@ def test_nothing_is_falsely_converged_and_nearly_all_converge(loss, penalty, mon
     assert outcomes.count("converged") >= 0.9 * SEEDS
 
 
+def test_hubers_linear_rows_do_not_excuse_the_wrong_share_between_near_twins():
+    assert outcome_of(1082, "huber", "separable")[0] == "converged"
+
+
 def problem_with(loss, **options):
     rng = np.random.default_rng(0)
     A = rng.standard_normal((30, 4))
