@@ -42,7 +42,7 @@ def _policies(loss: str) -> tuple[Any, Array, Array]:
     else:
         weights = rng.uniform(0.1, 1, _POLICIES)
         b = rng.gamma(rng.poisson(0.2 * weights * np.exp(eta / 2)), np.exp(eta / 2)) / weights
-    return pd.DataFrame(table), b / np.average(b, weights=weights), weights
+    return pd.DataFrame(table), b / np.average(b, weights=weights), np.asarray(weights, float)
 
 
 def _objective(

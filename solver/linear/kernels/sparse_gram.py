@@ -67,8 +67,8 @@ def _add_block(
 
     `starts` comes as each row's number of entries, one place on.
     """
-    for i in range(starts.size - 1):
-        starts[i + 1] += starts[i]
+    for row in range(starts.size - 1):
+        starts[row + 1] += starts[row]
     ends, places, entries = starts.copy(), np.empty(starts[-1], np.uint32), np.empty(starts[-1])
     for place in range(lead + firsts.size - 1, lead - 1, -1):
         products, summed = out[place], 0.0

@@ -30,7 +30,7 @@ def _at(place: float) -> Any:
 @leaf_kernel
 def _exponentiate(values: Vector) -> None:
     for i in range(values.size):
-        values[i] = exp(values[i])  # type: ignore[arg-type]
+        values[i] = exp(values[i])
 
 
 def _expand_classes(
