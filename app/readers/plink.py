@@ -15,7 +15,7 @@ from ssnfit.app.readers.limits import ReadLimits
 from ssnfit.app.readers.options import Reading, ReadOptions, ReadResult, RowNames
 from ssnfit.app.readers.outcome import Outcome, read_outcome
 from ssnfit.app.readers.read import FOR_TARGETS, parse_targets
-from ssnfit.app.readers.roles import ask_for_target, find_row_roles, find_targets
+from ssnfit.app.readers.roles import ask_for_target, find_row_roles, find_targets, unnamed_columns
 from ssnfit.app.readers.table import Table, table_from_values
 from ssnfit.solver import InputError
 from ssnfit.solver.model.matrices.genotypes import Genotypes, map_bed
@@ -111,7 +111,8 @@ def _joined(
     targets.mark_missing([_NO_PHENOTYPE, *options.missing_spellings])
     per_row = find_row_roles(targets, options)
     rest = [j for j, label in enumerate(labels) if label not in ("FID", "IID")]
-    rest = [j for j in rest if j not in per_row.values()]
+    left_out = {*per_row.values(), *unnamed_columns(targets)[1]}
+    rest = [j for j in rest if j not in left_out]
     if not (chosen := find_targets(targets, options)) and len(rest) != 1:
         raise ask_for_target(targets)
     arrays.reading.joined_by = "name"
