@@ -86,7 +86,7 @@ class ExactProblem:
 
         length = np.linalg.norm(norms * z) + np.linalg.norm(target)
         error = np.linalg.norm(norms * (ours - best).astype(float))
-        if error <= 1e-9 * length:
+        if error <= 1e-9 * length or self._is_excused(ours, best):
             return excess, 0.0
         # Between near twins QR may leave any error, but not the choice of the worse one.
         hessian += self._group_terms(best)[1]
@@ -97,6 +97,24 @@ class ExactProblem:
         by_qr = EPS * (length / weakest + misfit / weakest**2) if weakest > 1e-14 else np.inf
         return excess, max(wrong_face, error / (1e-9 * length + 30 * by_qr))
 
+    def _is_excused(self, ours, best):
+        """By method.md's norm under a likelihood, or by a lasso's columns that are dependent."""
+        M, weights = self.M.astype(float), self.weights.astype(float)
+        weights, off = np.resize(weights, len(M)), (ours - best).astype(float)
+        spreads = np.sqrt(weights @ M**2)
+        if not self.ridge.any() and self.t.any():
+            moved = np.sqrt(weights @ (self.M @ (ours - best)).astype(float) ** 2)
+            if moved <= 1e-12 * np.linalg.norm(spreads * off):
+                return True
+        if (
+            self.options.get("loss", "squared") == "squared"
+            or not self.extra
+            or len(M) > len(self.b)
+        ):
+            return False
+        spreads = np.sqrt(weights @ (M - weights @ M / weights.sum()) ** 2)
+        return np.linalg.norm(spreads * off) <= 1e-9 * np.linalg.norm(spreads * best.astype(float))
+
     def _minimise(self, z):
         """By Newton's method on faces, until z is optimal to 55 digits. A sum is a heavy row."""
         value, slope, curvature = self._loss_at(z)
@@ -104,7 +122,9 @@ class ExactProblem:
         diagonal = diagonal + 1e-60 * (diagonal.max() or 1)
         size = gmpy2.sqrt(diagonal @ z**2 + abs(value) + self.weights @ self.b**2)
         firmest = max([self.t.max(), *(weight.max() for _, weight in self.groups)])
-        self.heavy = 1e30 * (diagonal.max() + firmest * sqrt(diagonal.max()) / size)
+        # Huber's loss may have no curvature here, and the sum must still outweigh it.
+        top = diagonal.max() if curvature.any() else max(diagonal.max(), (self.M**2).max())
+        self.heavy = 1e30 * (top + firmest * sqrt(top) / size)
         noise, free, sign = 1e-55 * sqrt(diagonal) * size, self._is_free(z), _signs(z)
         for _ in range(1000):
             _, slope, curvature = self._loss_at(z)

@@ -30,8 +30,13 @@ def test_nothing_is_falsely_converged_and_nearly_all_converge(loss, penalty, mon
     assert outcomes.count("converged") >= 0.9 * SEEDS
 
 
-def test_hubers_linear_rows_do_not_excuse_the_wrong_share_between_near_twins():
-    assert outcome_of(1082, "huber", "separable")[0] == "converged"
+@pytest.mark.parametrize(
+    ("seed", "loss"),
+    [(1082, "huber"), (112, "cox")],
+    ids=["linear rows and near twins", "events that are nearly sure"],
+)
+def test_what_rounding_once_hid(seed, loss):
+    assert outcome_of(seed, loss, "separable")[0] == "converged"
 
 
 def problem_with(loss, **options):

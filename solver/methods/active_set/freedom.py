@@ -9,6 +9,7 @@ from ssnfit.solver.base.jit.decorators import (
     Matrix,
     Vector,
     boolean,
+    integer,
     kernel,
     leaf_kernel,
 )
@@ -35,7 +36,7 @@ from ssnfit.solver.methods.active_set.state import (
 )
 
 # For a point that a few sweeps found. What they leave unknown goes into the error.
-_HURRIED_ITERATIONS = np.int64(8)
+_HURRIED_ITERATIONS = integer(8)
 
 
 @kernel

@@ -60,7 +60,7 @@ from ssnfit.solver.methods.active_set.state import (
 )
 from ssnfit.solver.model.matrices.design import correlate_image, image_cost
 
-MOST_ITERATIONS = np.int64(2000)
+MOST_ITERATIONS = integer(2000)
 
 
 @kernel

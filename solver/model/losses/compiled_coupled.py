@@ -147,15 +147,29 @@ def _expand_risks(
         whole = before[b] + of_blocks[b]
         joining[b], staying_on[b] = of_blocks[b] / whole, before[b] / whole
         gamma[b] = before[b] * (of_blocks[b] * squares[b] + joining[b] * later) + least_gamma[b]
+        squares[b] = later  # for the residual
         owns[b], later = owns[b] + later, kept[b] * (hazards[b] + later)
+    events = top  # of each block
+    for b in range(n_blocks):
+        events[b] = 0.0
+    for i in range(n):
+        events[_at(block[i])] += observed[i]
     for i in range(size if n < size else 0):
         residual[i] = parts[i] = 0.0
     for i in range(n):
         b, row = _at(block[i]), _at(order[i])
         parts[row] = expected[i] = of_rows[i] * owns[b]
-        residual[row], inverse_odds[i] = observed[i] - expected[i], 1.0 / odds[i]
-        of_rows[i] /= of_blocks[b]  # its share
+        share, inverse_odds[i] = of_rows[i] / of_blocks[b], 1.0 / odds[i]
+        residual[row] = _beside(observed[i], share * events[b])
+        residual[row] += share * before[b] * hazards[b] - of_rows[i] * squares[b]
+        of_rows[i] = share
     return 0.0 if loss < 0.0 else loss
+
+
+@formula
+def _beside(observed: float, shared: float) -> float:
+    """Apart, since it is exactly 0 for an event with no ties, and the other terms may be tiny."""
+    return observed - shared
 
 
 def _bend_risks(data: Any, size: int, parameter: float, curvature: Any, move: Any, _: Any) -> float:

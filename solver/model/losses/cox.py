@@ -117,7 +117,10 @@ class Cox(CoupledLoss):
         gamma += self._least_gamma
         odds, share = np.exp(np.clip(ordered, -300.0, 300.0)), of_rows / sets.spread(of_blocks)
         parts = self._by_row(expected), expected, share, odds, 1 / odds, gamma, joining
-        residual = self._by_row(self._observed - expected)
+        # From the earlier rows' share, so that nothing cancels where an event is nearly sure.
+        missed = self._observed - share * sets.spread(sets.sums(self._observed))
+        missed += share * sets.spread(before * sets.sums(hazard)) - of_rows * sets.spread(later)
+        residual = self._by_row(missed)
         return Expansion(loss, residual, np.concatenate([*parts, before / whole]))
 
     def hessian_times(self, curvature: Floats, moves: Floats) -> Floats:
