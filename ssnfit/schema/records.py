@@ -18,7 +18,8 @@ Item = TypeVar("Item")
 _LATER_OPTIONS = (
     *("loss", "sum_to", "max_nonzeros", "groups"),
     *("relax", "image_shape", "select", "stability"),
-    *("constraints", "l1_matrix", "prior", "quantile"),
+    *("constraints", "l1_matrix", "prior", "quantile", "max_gap"),
+    *("power", "delta", "ties", "event", "class_weight", "shared_support"),
 )
 
 

@@ -35,6 +35,18 @@ OTHER_PROBLEMS = [
 # These need other data, or are slower.
 OTHER_MODELS = [
     {"loss": "poisson"},
+    {"loss": "tweedie", "power": 1.2},
+    {"loss": "tweedie", "power": 1.8},
+    {"delta": 1.0},
+    {"quantile": 0.9},
+    {"ties": "breslow"},
+    {"event": "yes"},
+    {"class_weight": "balanced"},
+    {"shared_support": True},
+    {"constraints": [{"matrix": [1.0] * COLUMNS, "upper": 1.0}]},
+    {"l1_matrix": "difference1"},
+    {"prior": 1.0},
+    {"max_gap": 0.01},
     {"sum_to": 1.0},
     {"max_nonzeros": 3},
     {"groups": [0, 1] * (COLUMNS // 2)},
