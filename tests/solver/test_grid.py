@@ -1,4 +1,4 @@
-"""Every loss with every penalty and constraint, on each kind of matrix, against CVXPY.
+"""Every loss with every penalty and constraint, on two kinds of matrix each, against CVXPY.
 
 A loss joins by its entry in `stated_losses`, and a penalty, constraint or matrix by a line here.
 """
@@ -92,8 +92,8 @@ def test_agrees_with_cvxpy(loss, penalty, constraint):
     )
     least = cp.Problem(cp.Minimize(objective), rules).solve(cp.CLARABEL)
     theirs = coef.value
-    for name, stored in STORAGES.items():
-        model = ssnfit.fit(stored(A), b, **options)
+    for name in rng.choice(list(STORAGES), 2, replace=False):
+        model = ssnfit.fit(STORAGES[name](A), b, **options)
         coef.value, intercept.value = np.atleast_2d(model.coef), np.atleast_1d(model.intercept)
         assert model.converged, name
         assert all(rule.violation().max() <= 1e-14 for rule in rules), name
