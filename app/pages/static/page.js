@@ -28,6 +28,7 @@ function askForKey(form) {
     saveKey(find("#key").value);
     refresh().catch(showError);
   });
+  form.querySelector("button").disabled = false;
   if (!savedKey()) return;
   find("main").hidden = true;
   refresh().catch((error) => {

@@ -74,6 +74,19 @@ def test_a_link_to_a_report_asks_for_its_key(keyed_service, open_page):
     assert "salt_g" in read_table(page)
 
 
+def test_a_key_that_is_typed_before_the_script_loads_is_not_lost(keyed_service, open_page):
+    page, held = open_page(keyed_service, report_of(fit_sample(keyed_service, alpha=1))), []
+    page.route("**/static/page.js", lambda route: held.append(route))
+    page.reload(wait_until="commit")
+    page.get_by_label("API key").fill(KEY)
+    page.get_by_label("API key").press("Enter")
+    expect(page.get_by_role("button", name="Continue")).to_be_disabled()
+
+    held[0].continue_()
+    page.get_by_role("button", name="Continue").click()
+    assert "salt_g" in read_table(page)
+
+
 def test_progress_outlasts_a_broken_stream_and_the_fit_can_be_cancelled(keyed_service, open_page):
     with busy(keyed_service) as fit:
         page = open_page(keyed_service, report_of(fit))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, root
 
 from ssnfit import solver
 from ssnfit.solver.model.losses.elementary import exp, expm1
@@ -47,6 +47,15 @@ def by_scipy(A, b, l1, l2):
     bounds = [(None, None)] + [(0, None)] * 2 * A.shape[1]
     settings = {"method": "SLSQP", "jac": True, "bounds": bounds, "tol": 1e-13}
     found = minimize(objective, np.append(b.mean(), np.zeros(len(bounds) - 1)), **settings).x
+    # SLSQP finds the signs, but stops where the objective's rounding hides its gains.
+    used = np.append(True, found[1:] > 1e-7)
+    found[~used] = 0.0
+
+    def slopes(some):
+        found[used] = some
+        return objective(found)[1][used]
+
+    found[used] = root(slopes, found[used]).x
     return found[0], np.subtract(*np.split(found[1:], 2))
 
 
