@@ -104,11 +104,12 @@ def _several_classes(rng, eta):
 def _sum_of_log_sums(eta, linear, terms):
     """Σ count·log(factors·e^eta) − linear·eta for some (count, factors), with its derivatives."""
     value, slope, hessian = -(linear @ eta), -linear, np.zeros((eta.size, eta.size), object)
-    odds = exp(eta)
+    top = eta.max()  # columns far from zero shift η past the largest exponent
+    odds = exp(eta - top)
     for count, factors in terms:
         used, total = np.flatnonzero(factors), factors @ odds
         chances = factors * odds / total
-        value, slope = value + count * gmpy2.log(total), slope + count * chances
+        value, slope = value + count * (top + gmpy2.log(total)), slope + count * chances
         hessian[np.ix_(used, used)] += count * (
             np.diag(chances[used]) - np.outer(chances[used], chances[used])
         )

@@ -73,6 +73,7 @@ find("#fit").addEventListener("submit", async (event) => {
   }
   find("#submit").disabled = false;
 });
+find("#submit").disabled = false; // until now, a submission would have reloaded the page
 addEventListener("reading", forgetFit);
 addEventListener("replaced", resetModel);
 find("#new-rows").addEventListener("change", forgetRows);

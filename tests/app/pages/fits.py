@@ -16,7 +16,14 @@ HOSTILE_NAMES = [
     "{{ 7 * 7 }} &amp; ' onfocus='alert(1)",
 ]
 # Minutes of work, reported in small steps.
-LONG_FIT = {"polynomial_degree": 4, "standardize": True, "cv": {"folds": 200}, "warm_start": False}
+# It takes about a minute, so it outlasts the tests that watch it and then end it.
+LONG_FIT = {
+    "polynomial_degree": 4,
+    "standardize": True,
+    "path": {"points": 1000, "min_ratio": 1e-4},
+    "cv": {"folds": 200},
+    "warm_start": False,
+}
 
 
 def sample_arrays():
