@@ -62,7 +62,8 @@ class HomotopyPath:
             guess = self._homotopy.x
 
         if problem.spec.criteria:
-            trace = hat_trace(self._homotopy.tableau, self.pool.gram, instance.curvature)
+            parts = self._homotopy.tableau, self.pool.gram, instance.curvature
+            trace = hat_trace(*parts, chooses_by_it=problem.spec.select is not None)
             figures[c.HAT_TRACE], figures[c.HAT_TRACE_ERROR] = trace
         order, seconds = np.argsort(self.pool.columns), time.perf_counter() - began
         values = self.pool.in_data_units(x)[order]

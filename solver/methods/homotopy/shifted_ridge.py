@@ -16,7 +16,8 @@ from ssnfit.solver.methods.homotopy.pivoting import Homotopy
 from ssnfit.solver.model.instance import Instance
 
 _MOST_ITERATIONS, _MIXED = 80, 8
-_LARGEST_EXACT_TRACE = 1000
+# An exact trace needs a factor of its own. Past the first size that costs more than the point did.
+_LARGEST_CHEAP_TRACE, _LARGEST_EXACT_TRACE = 300, 1000
 
 
 def settle(
@@ -44,10 +45,11 @@ def settle(
     raise Unsolvable
 
 
-def hat_trace(tableau: Tableau, gram: Floats, curvature: Floats) -> Trace:
+def hat_trace(tableau: Tableau, gram: Floats, curvature: Floats, chooses_by_it: bool) -> Trace:
     """The trace of the hat matrix at this ridge term."""
     basic, size = tableau.is_basic, int(tableau.is_basic.sum())
-    if size <= _LARGEST_EXACT_TRACE and not np.array_equal(curvature, tableau.curvature):
+    largest = _LARGEST_EXACT_TRACE if chooses_by_it else _LARGEST_CHEAP_TRACE
+    if size <= largest and not np.array_equal(curvature, tableau.curvature):
         inverse = inverse_factor(square_of(gram, np.flatnonzero(basic), curvature).T)
         if inverse is None:
             raise Unsolvable
