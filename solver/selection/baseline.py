@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ssnfit.solver.base.arrays import Floats
+from ssnfit.solver.base.threads import ranges
 from ssnfit.solver.fitters.fitter import Fitter
 from ssnfit.solver.model.losses.cox import Cox
 from ssnfit.solver.model.matrices.operator import storage_of
+from ssnfit.solver.model.matrices.storage import BLOCK_ENTRIES
 from ssnfit.solver.results.solution import Path, Solution
 
 
@@ -15,8 +18,12 @@ def with_baseline_hazards(fit: Fitter, path: Path) -> Path:
     assert isinstance(loss, Cox)
     offset = np.zeros(len(fit.target)) if fit.spec.offset is None else fit.spec.offset
 
-    def completed(point: Solution) -> Solution:
-        eta = offset + storage.take(point.indices).times(point.values) if point.nnz else offset
-        return replace(point, baseline_hazard=loss.baseline_hazard(eta))
+    def predictor(point: Solution) -> Floats:
+        return offset + storage.take(point.indices).times(point.values) if point.nnz else offset
 
-    return replace(path, points=tuple(map(completed, path)))
+    points = list[Solution]()
+    for first, stop in ranges(len(path), 1 + len(path) * offset.size // BLOCK_ENTRIES):
+        some = path.points[first:stop]
+        hazards = loss.baseline_hazards(np.array([predictor(point) for point in some]))
+        points += (replace(p, baseline_hazard=own) for p, own in zip(some, hazards, strict=True))
+    return replace(path, points=tuple(points))

@@ -5,7 +5,7 @@ their parts, so vᵀHv = Σ_rows c·(v − its block's mean)² + Σ_blocks γ·(
 of the blocks before it)², where c is a row's expected number of events and means are by risk.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,12 +28,13 @@ from ssnfit.solver.model.losses.status import read_status, read_strata
 
 _LEAST_GAMMA = 1e-14  # for each unit of weight: a smaller one would magnify the residual's rounding
 TABLE_ROWS = 16
+_BATCH_ENTRIES = 2**13  # of several η at once, which then stay in the cache
 
 
 class _Risks(NamedTuple):
     """Risks are in units of e^top, which is the largest of each risk set, so none overflows."""
 
-    half_deviance: float
+    half_deviance: Floats
     top: Floats
     kept: Floats  # of the risk before a block, in the change to its unit
     of_rows: Floats
@@ -121,7 +122,7 @@ class Cox(CoupledLoss):
         missed = self._observed - share * sets.spread(sets.sums(self._observed))
         missed += share * sets.spread(before * sets.sums(hazard)) - of_rows * sets.spread(later)
         residual = self._by_row(missed)
-        return Expansion(loss, residual, np.concatenate([*parts, before / whole]))
+        return Expansion(float(loss), residual, np.concatenate([*parts, before / whole]))
 
     def hessian_times(self, curvature: Floats, moves: Floats) -> Floats:
         parts = self._hessian(curvature)
@@ -199,15 +200,18 @@ class Cox(CoupledLoss):
         agreeing, pairs = np.array([concordant_pairs(risk, *outcome) for risk in eta.T]).T
         return {"concordances": np.round(agreeing / (pairs[0] or 1.0), 13), "pair_shares": pairs}
 
-    def baseline_hazard(self, eta: Floats) -> tuple[Hazard, ...]:
-        """Breslow's estimate for each stratum, with the fit's own rule for ties."""
-        sets, shift = self._sets, float(np.average(eta, weights=self.weights))
-        risks = self._risks(eta[sets.order] - shift)
-        steps = sets.sums(self._counts / risks.of_sets) * exp(-risks.top)
-        return tuple(
-            Hazard(name, times, np.cumsum(steps[blocks]), shift)
-            for name, (blocks, times) in zip(self._stratum_names, self._event_times, strict=True)
-        )
+    def baseline_hazards(self, eta: Floats) -> Iterator[tuple[Hazard, ...]]:
+        """For each row of η, Breslow's estimate in each stratum, by the fit's own rule for ties."""
+        shifts = eta @ self.weights / self.weights.sum()
+        steps = [
+            self._sets.sums(self._counts / risks.of_sets) * exp(-risks.top)
+            for risks in self._risks_in_batches(eta - shifts[:, None])
+        ]
+        strata = list(zip(self._stratum_names, self._event_times, strict=True))
+        for own, shift in zip(np.concatenate(steps), shifts.tolist(), strict=True):
+            yield tuple(
+                Hazard(name, times, own[blocks].cumsum(), shift) for name, (blocks, times) in strata
+            )
 
     @cached_property
     def _event_times(self) -> list[tuple[Integers, Floats]]:
@@ -234,23 +238,31 @@ class Cox(CoupledLoss):
         return rivals, sides
 
     def _risks(self, ordered: Floats) -> _Risks:
+        """Of one η, or of a row for each."""
         sets = self._sets
         top = sets.largest(ordered)
-        behind, kept, before = ordered - sets.spread(top), *np.zeros((2, top.size))
-        np.exp(top[:-1] - top[1:], out=kept[1:], where=sets.goes_on[1:])
+        behind, kept, before = ordered - sets.spread(top), *np.zeros((2, *top.shape))
+        np.exp(top[..., :-1] - top[..., 1:], out=kept[..., 1:], where=sets.goes_on[1:])
         of_rows = self._weights * np.exp(np.maximum(behind, LEAST_EXPONENT))
         of_blocks = sets.sums(of_rows)
-        np.multiply(kept[1:], Carry(kept).forward(of_blocks)[:-1], out=before[1:])
+        # Each row's first block keeps nothing, so the rows can be summed end to end.
+        so_far = Carry(kept.ravel()).forward(of_blocks.ravel()).reshape(top.shape)
+        np.multiply(kept[..., 1:], so_far[..., :-1], out=before[..., 1:])
         of_sets = sets.spread(before) + self._staying * sets.spread(of_blocks)
-        loss = self._counts @ np.log(of_sets / self._least_sets) - self._observed @ behind
-        return _Risks(float(np.maximum(loss, 0.0)), top, kept, of_rows, of_blocks, before, of_sets)
+        loss = np.log(of_sets / self._least_sets) @ self._counts - behind @ self._observed
+        return _Risks(np.maximum(loss, 0.0), top, kept, of_rows, of_blocks, before, of_sets)
+
+    def _risks_in_batches(self, eta: Floats) -> Iterator[_Risks]:
+        count = 1 + _BATCH_ENTRIES // self.b.size
+        for first in range(0, len(eta), count):
+            yield self._risks(eta[first : first + count].take(self._sets.order, axis=1))
 
     def _deviances(self, eta: Floats, rows: Integers) -> Floats:
         """On these rows alone, for each row of η."""
         weights = np.zeros(self.b.size)
         weights[rows] = self.weights[rows]
-        part = Cox(self.b, weights, self._options)
-        return np.array([2 * part._risks(each[part._sets.order]).half_deviance for each in eta])
+        batches = Cox(self.b, weights, self._options)._risks_in_batches(eta)
+        return 2 * np.concatenate([risks.half_deviance for risks in batches])
 
     def _hessian(self, curvature: Floats) -> _Hessian:
         first, size = self.b.size, self._sets.order.size

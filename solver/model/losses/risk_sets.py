@@ -42,10 +42,11 @@ class RiskSets:
     def largest(self, of_rows: Floats) -> Floats:
         """In each block's risk set, to rounding."""
         if not self.stratum[-1]:
-            tops = np.maximum.accumulate(of_rows)
-            return tops[self.lasts] if self.has_ties else tops
-        lift = self.stratum * (np.ptp(of_rows) + 1.0)
-        return np.asarray(np.maximum.accumulate(of_rows + self.spread(lift))[self.lasts] - lift)
+            tops = np.maximum.accumulate(of_rows, axis=-1)
+            return tops.take(self.lasts, axis=-1) if self.has_ties else tops
+        lift = self.stratum * (np.ptp(of_rows, axis=-1, keepdims=True) + 1.0)
+        tops = np.maximum.accumulate(of_rows + self.spread(lift), axis=-1)
+        return np.asarray(tops.take(self.lasts, axis=-1) - lift)
 
 
 class Carry:
