@@ -47,7 +47,8 @@ _LEAST_SCREENED_WORK, _FEWEST_SCREENED_COLUMNS = 2**22, 1000
 _MOST_HOMOTOPY_ROWS = 5000  # its pool is dense
 _LEAST_GAP_BY_DESCENT = 1e-3  # for a smaller one the homotopy is as quick, and exact
 # A sparse entry costs about five dense ones. The work is entries × points.
-_MOST_FILLED, _LEAST_WORK_TO_THIN, _SAMPLED_ROWS = 0.15, 2**24, 500
+_MOST_FILLED, _LEAST_WORK_TO_THIN = 0.15, 2**24
+_SAMPLED = 200  # rows, and columns, that show how full a matrix is
 _ROWS_TO_SCAN = 100  # for each column; with fewer, a sample of the rows is most of them
 _MOST_SCANNED_POINTS = 3  # each takes about ten scans, so a path is quicker on a copy
 
@@ -82,7 +83,7 @@ def matrix_to_step_on(matrix: AnyMatrix, spec: Spec) -> AnyMatrix:
     if not isinstance(matrix, np.ndarray):
         return matrix
     if matrix.size * len(spec.strengths.l1) >= _LEAST_WORK_TO_THIN:
-        sample = matrix[:: 1 + len(matrix) // _SAMPLED_ROWS]
+        sample = matrix[:: 1 + len(matrix) // _SAMPLED, :: 1 + matrix.shape[1] // _SAMPLED]
         if np.count_nonzero(sample) <= _MOST_FILLED * sample.size:
             return sparse.csc_array(matrix)
     return np.asfortranarray(matrix)
