@@ -31,12 +31,12 @@ def test_nothing_is_falsely_converged_and_nearly_all_converge(loss, penalty, mon
 
 
 @pytest.mark.parametrize(
-    ("seed", "loss"),
-    [(1082, "huber"), (112, "cox")],
-    ids=["linear rows and near twins", "events that are nearly sure"],
+    "case",
+    [(1082, "huber", "separable"), (112, "cox", "separable"), (114, "poisson", "sum")],
+    ids=["linear rows and near twins", "events that are nearly sure", "a probe that misses"],
 )
-def test_what_rounding_once_hid(seed, loss):
-    assert outcome_of(seed, loss, "separable")[0] == "converged"
+def test_what_rounding_could_hide(case):
+    assert outcome_of(*case)[0] == "converged"
 
 
 def problem_with(loss, **options):

@@ -134,7 +134,8 @@ def _examine(
     decrement, change = abs(dot(force, step)) / ratio, 0.0
     for k in range(free.size):
         change += (norms[k] * step[k]) ** 2
-    change = math.sqrt(change if ratio == 1.0 else inverse * decrement)
+    # One probe may miss most of the weakest direction, but a step that lies along it shows it.
+    change = math.sqrt(change if ratio == 1.0 else max(change / ratio**2, inverse * decrement))
     unseen = misfit.gram_rounding * out[c.MAGNITUDE]
     shift = c.residual_shift(decrement, unseen, free.size, inverse)
     # How far the step could move a fixed column's slope, over its norm.
