@@ -29,6 +29,7 @@ from benchmarks.chaos_faults import ON_ONE_MACHINE, PATIENCE_SECONDS, WITH_A_REP
 from benchmarks.chaos_jobs import (
     KKT_BOUND,
     MEMORY_LIMIT,
+    Data,
     Job,
     counts_each_sample_once,
     make_datasets,
@@ -89,6 +90,11 @@ class Client:
         response = self.ask("POST", "/v1/fits", json=body, headers=headers)
         return str(response.raise_for_status().json()["id"])
 
+    def upload(self, data: Data) -> str:
+        roles = {} if data.status is None else {"status": "status"}
+        response = self.ask("POST", "/v1/datasets", content=data.as_npz(), params=roles)
+        return str(response.raise_for_status().json()["id"])
+
     def start_prediction(self, fit: dict[str, Any]) -> str:
         """Of the fitted rows. Gives the place of the result."""
         body, headers = {"dataset": fit["dataset"]}, {"Prefer": "respond-async"}
@@ -124,10 +130,7 @@ def run(folder: Path, jobs: int, faults: Sequence[str], seed: int, **settings: A
         http = stack.enter_context(httpx.Client(base_url=service.url, timeout=30, trust_env=False))
         submitters = stack.enter_context(ThreadPoolExecutor(4))
         client = Client(http, report.failures)
-        ids = {
-            data.name: client.ask("POST", "/v1/datasets", content=data.as_npz()).json()["id"]
-            for data in datasets
-        }
+        ids = {data.name: client.upload(data) for data in datasets}
         accepted: list[Future[str]] = []
         first_seen: dict[str, Any] = {}
         predictions: dict[str, str] = {}  # the place of each, by its fit

@@ -2,22 +2,29 @@
 
 import io
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 KKT_BOUND = 1e-9  # the default tolerance, with room for this check's own rounding
 MEMORY_LIMIT = 384 * 2**20  # it leaves no room for a copy of the largest dataset
 KINDS = (
     *("single", "path", "cv", "classifier", "stability", "path"),
     *("single", "targets", "cv classifier", "single", "path"),
-    *("counts", "constrained", "streamed", "robust"),
+    *("counts", "constrained", "streamed", "robust", "classes", "survival"),
 )
+_LINKS: dict[str, Callable[..., Any]] = {
+    "logistic": expit,
+    "poisson": np.exp,
+    "cox": np.exp,
+    "multinomial": partial(softmax, axis=-1),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +32,11 @@ class Data:
     name: str
     X: NDArray[Any]
     y: NDArray[np.float64]
+    status: NDArray[np.float64] | None = None
 
     def as_npz(self) -> bytes:
-        np.savez(file := io.BytesIO(), X=self.X, y=self.y)
+        more: dict[str, Any] = {} if self.status is None else {"status": self.status}
+        np.savez(file := io.BytesIO(), X=self.X, y=self.y, **more)
         return file.getvalue()
 
 
@@ -55,12 +64,15 @@ def make_datasets(seed: int) -> list[Data]:
     counts = Data("counts", wide.X, rng.poisson(np.exp(0.25 * wide.y - 1)).astype(float))
     calls = rng.integers(0, 3, (400, 43_000), np.int8)
     streamed = Data("streamed", calls, calls[:, :3] @ [2, -2, 1] + rng.normal(size=len(calls)))
-    return [small, wide, targets, *classes, counts, streamed]
+    kinds = Data("kinds", wide.X, np.digitize(wide.y, [4, 6]).astype(float))
+    times = rng.exponential(np.exp(-wide.y / 4))  # with no ties
+    survival = Data("survival", wide.X, times, 1.0 * (rng.random(times.size) < 0.7))
+    return [small, wide, targets, *classes, counts, streamed, kinds, survival]
 
 
 def make_job(number: int, datasets: Sequence[Data], rng: random.Random) -> Job:
     """Single fits, paths, cross-validations and many targets, of several losses and sizes."""
-    small, wide, targets, small_classes, wide_classes, counts, streamed = datasets
+    small, wide, targets, small_classes, wide_classes, counts, streamed, *coupled = datasets
     spec: dict[str, Any] = {"nonnegative": rng.random() < 0.3}
     kind = KINDS[number % len(KINDS)]
     if kind == "single":
@@ -79,11 +91,16 @@ def make_job(number: int, datasets: Sequence[Data], rng: random.Random) -> Job:
     spec["l1_ratio"] = rng.uniform(0.5, 1)
     if kind == "path":  # so long a path is slower than its shape suggests
         return Job(number, wide, spec | {"path": {"points": 60, "min_ratio": 1e-5}})
-    if kind in ("counts", "streamed"):
+    if kind in ("counts", "streamed", "classes", "survival"):
         spec |= {"path": {"points": 10, "min_ratio": 0.2}, "cv": {"folds": 3, "seed": number}}
         if kind == "streamed":
             return Job(number, streamed, spec)
-        return Job(number, counts, spec | {"loss": "poisson"})
+        data, loss = {
+            "counts": (counts, "poisson"),
+            "classes": (coupled[0], "multinomial"),
+            "survival": (coupled[1], "cox"),
+        }[kind]
+        return Job(number, data, spec | {"loss": loss})
     spec |= {"path": {"points": 60, "min_ratio": 0.005}, "cv": {"folds": 5, "seed": number}}
     if kind == "cv classifier":
         return Job(number, wide_classes, spec | {"loss": "logistic"})
@@ -109,14 +126,15 @@ def worst_violation(job: Job, rows: Sequence[Mapping[str, Any]], npz: bytes) -> 
     """
     X, Y = job.data.X, job.data.y.reshape(len(job.data.y), -1)
     coef = sparse.load_npz(io.BytesIO(npz)).toarray().T
-    l1, l2, intercept = (
-        np.array([row[name] for row in rows]) for name in ("l1", "l2", "intercept")
-    )
+    l1, l2 = (np.array([row[name] for row in rows]) for name in ("l1", "l2"))
+    arrays = np.load(io.BytesIO(npz))
+    intercept = np.ravel(arrays.get("intercepts", [row["intercept"] for row in rows]))
     if not _answers_the_request(job, l1, l2) or (job.spec["nonnegative"] and coef.min() < 0):
         return np.inf
-    residual = Y - _mean(job, X @ coef + intercept)
-    if "delta" in job.spec:
-        residual = residual.clip(-job.spec["delta"], job.spec["delta"])
+    if (count := intercept.size // len(rows)) > 1:  # a column for each class of each point
+        coef, l1, l2 = coef.T.reshape(-1, X.shape[1]).T, l1.repeat(count), l2.repeat(count)
+        Y = np.tile(np.arange(count) == Y, len(rows)).astype(float)
+    residual = _residual(job, Y, X @ coef + intercept, len(rows))
     pull = X.T @ residual - l2 * coef
     for limit in job.spec.get("constraints", ()):  # on the sum of one point's coefficients
         if (slack := limit["upper"] - coef.sum()) < -KKT_BOUND:
@@ -132,13 +150,28 @@ def worst_violation(job: Job, rows: Sequence[Mapping[str, Any]], npz: bytes) -> 
 
 
 def predicts_its_rows(job: Job, model: Mapping[str, Any], predictions: Sequence[float]) -> bool:
-    coef = model["coef"]
-    expected = _mean(job, job.data.X[:, coef["indices"]] @ coef["values"] + model["intercept"])
+    coef, values = model["coef"], np.array(model["coef"]["values"])
+    if intercepts := model.get("intercepts"):
+        values = values[:, None] * (np.array(coef["classes"])[:, None] == range(len(intercepts)))
+    eta = job.data.X[:, coef["indices"]] @ values + (intercepts or model["intercept"])
+    expected = _mean(job, eta)
     return len(predictions) == len(expected) and np.allclose(predictions, expected, 0, 1e-9)
 
 
+def _residual(
+    job: Job, Y: NDArray[np.float64], eta: NDArray[np.float64], n_points: int
+) -> NDArray[np.float64]:
+    """Minus the loss's gradient in η."""
+    if job.data.status is not None:
+        is_at_risk, risk, status = Y <= Y.T, np.exp(eta), job.data.status[:, None]
+        return np.asarray(status - risk * (is_at_risk.T @ (status / (is_at_risk @ risk))))
+    mean = _mean(job, eta.reshape(len(eta), n_points, -1)).reshape(eta.shape)
+    delta = job.spec.get("delta", np.inf)
+    return (Y - mean).clip(-delta, delta)
+
+
 def _mean(job: Job, eta: NDArray[np.float64]) -> NDArray[np.float64]:
-    link = {"logistic": expit, "poisson": np.exp}.get(job.spec.get("loss", ""))
+    link = _LINKS.get(job.spec.get("loss", ""))
     return np.asarray(link(eta)) if link else eta
 
 
