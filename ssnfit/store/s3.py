@@ -44,8 +44,9 @@ class S3Blobs(FolderBlobs):
         return super().has_space(size)
 
     def put(self, blob: str, staged: Path) -> None:
-        with self._calling(blob):
-            self._client.upload_file(str(staged), self._bucket, self._prefix + blob)
+        # `upload_file` would wrap the server's answer in an error that sometimes loses it.
+        with self._calling(blob), staged.open("rb") as file:
+            self._client.upload_fileobj(file, self._bucket, self._prefix + blob)
         self._cache(blob, staged)
 
     def open(self, blob: str) -> mmap.mmap:

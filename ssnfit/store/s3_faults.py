@@ -27,9 +27,7 @@ def s3_errors(blob: str) -> Iterator[None]:
         yield
     # While a body is read, botocore lets a fault of TLS through as urllib3 raised it.
     except (ClientError, BotoCoreError, Boto3Error, HTTPError, ssl.SSLError) as error:
-        # An upload wraps the server's answer in an error that names our own files.
-        cause = error.__context__ if isinstance(error, Boto3Error) else None
-        raise _translate(cause or error, blob) from error
+        raise _translate(error, blob) from error
 
 
 def _translate(error: BaseException, blob: str) -> StoreError:
