@@ -158,8 +158,9 @@ def test_kernels_with_bounds_checks_are_kept_apart(tmp_path):
 
 
 ENDLESS = """
-import numpy as np, ssnfit, threading
+import numpy as np, signal, ssnfit, threading
 from scipy import sparse
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell job ignores it
 ssnfit.warm_up()
 b = np.random.default_rng(0).standard_normal(400_000)
 threading.Timer(1.5, print, ["solving"], {"flush": True}).start()

@@ -75,7 +75,7 @@ def test_strengths_may_rise_and_repeat(homotopy):
 
 
 def test_an_estimated_trace_is_close_and_says_that_it_is_one(homotopy, monkeypatch):
-    monkeypatch.setattr("ssnfit.solver.methods.homotopy.shifted_ridge._LARGEST_EXACT_TRACE", 0)
+    monkeypatch.setattr("ssnfit.solver.methods.homotopy.shifted_ridge._LARGEST_CHEAP_TRACE", 0)
     A, b = regression(2, 150, 300, noise=3.0)
     options = {"path": {"points": 30}, "criteria": True}
     path, exact = solver.fit_path(A, b, **options), solver.fit_path(A, b, method="ssnal", **options)
