@@ -56,7 +56,10 @@ class Glm:
         """For each unit of weight, at the null model."""
         if not self.loss.is_smooth:  # on average, over moves the size of the target's spread
             return 0.5 / self.loss.unit
-        return max(float(self.curvatures(self.null).sum() / self.weights.sum()), _LEAST_CURVATURE)
+        return self._mean_curvature(self.null)
+
+    def _mean_curvature(self, at: Expansion) -> float:
+        return max(float(self.curvatures(at).sum() / self.weights.sum()), _LEAST_CURVATURE)
 
     def curvatures(self, at: Expansion) -> Floats:
         """The Hessian's diagonal, or for a coupled loss about its size."""
@@ -127,8 +130,9 @@ class Glm:
         matrix = Whitened(self.columns, self.loss, at.curvature, self.level_moves)
         target = matrix.whiten(eta - self.offset)
         target += matrix.without_levels(self.loss.whitened_residual(at))
-        # Exact norms would cost a whitening of every column, and they only set units.
-        squares, ones = self.typical_curvature * stated.operator.squared_norms, np.ones(eta.size)
+        # Exact norms would cost a whitening of every column. These set the rounding that a proof
+        # excuses, so they must shrink with the curvature as a model nears separation.
+        squares, ones = self._mean_curvature(at) * stated.operator.squared_norms, np.ones(eta.size)
         operator = Operator(matrix, ones, np.zeros(squares.size), False, squares)
         correlation, targets = matrix.transposed_times(target), target[None]
         model = LeastSquares(operator, 0 * squares, targets, np.zeros(1), targets, correlation, 1.0)

@@ -30,11 +30,17 @@ def test_nothing_is_falsely_converged_and_nearly_all_converge(loss, penalty, mon
     assert outcomes.count("converged") >= 0.9 * SEEDS
 
 
-@pytest.mark.parametrize(
-    "case",
-    [(1082, "huber", "separable"), (112, "cox", "separable"), (114, "poisson", "sum")],
-    ids=["linear rows and near twins", "events that are nearly sure", "a probe that misses"],
-)
+HIDDEN = {
+    "linear rows and near twins": (1082, "huber", "separable"),
+    "events that are nearly sure": (112, "cox", "separable"),
+    "a probe that misses the weakest direction": (114, "poisson", "sum"),
+    "classes that all but separate": (193, "multinomial", "separable"),
+    "a shift of all classes that only a group's norm decides": (171, "multinomial", "groups"),
+    "twins that only a faint ridge tells apart": (265, "tweedie", "sum"),
+}
+
+
+@pytest.mark.parametrize("case", HIDDEN.values(), ids=HIDDEN)
 def test_what_rounding_could_hide(case):
     assert outcome_of(*case)[0] == "converged"
 
