@@ -39,6 +39,8 @@ class ExactProblem:
             return np.tile(np.append(values, [intercept] * self.extra), outputs)
 
         self.M = blocks(data, 1)
+        means = self.extra * np.average(stated.A, 0, stated.weights)
+        self.lengths = np.sqrt(tiled(stated.weights @ (stated.A - means) ** 2, sum(stated.weights)))
         self.offset = np.ravel(options.get("offset", np.zeros(m * outputs)), "F")
         self.gamma = blocks(precise(stated.gamma.toarray()) * scale * gmpy2.sqrt(options["l2"]), 0)
         self.ridge = self.gamma.T @ self.gamma
@@ -91,11 +93,21 @@ class ExactProblem:
         # Between near twins QR may leave any error, but not the choice of the worse one.
         hessian += self._group_terms(best)[1]
         is_ours = self._is_free(ours)
+        is_same_face = not (ours != best)[~(free & is_ours)].any()
+        if is_same_face and self._is_exact_nearby(hessian @ (best - ours) * free, slope):
+            return excess, 0.0
         backward = 64 * EPS * misfit * error + rounding**2 + (1e-9 * length) ** 2
         wrong_face = gap / backward if self._weakest(hessian, norms, is_ours) > 1e-12 else 0.0
         weakest = self._weakest(hessian, norms, free | (ours != best))
         by_qr = EPS * (length / weakest + misfit / weakest**2) if weakest > 1e-14 else np.inf
         return excess, max(wrong_face, error / (1e-9 * length + 30 * by_qr))
+
+    def _is_exact_nearby(self, violation, slope):
+        """For columns that differ by method.md's 24ε, which has no curvature in its lengths."""
+        weights = np.resize(self.weights.astype(float), slope.size)
+        pull = np.linalg.norm(slope.astype(float) / np.sqrt(np.where(weights, weights, np.inf)))
+        is_likelihood = self.options.get("loss", "squared") != "squared"
+        return is_likelihood and (abs(violation) <= 24 * EPS * self.lengths * pull).all()
 
     def _is_excused(self, ours, best):
         """By method.md's norm under a likelihood, or by a lasso's columns that are dependent."""
