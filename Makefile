@@ -17,8 +17,9 @@ lint: .venv/.installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-# Compiled once here, not by every test process at the same time.
+# Compiled once here, not by every test process. Under PYTHONDONTWRITEBYTECODE that goes for Python too.
 kernels: .venv/.installed-test
+	$(BIN)/python -m compileall -q app worker solver ssnfit benchmarks
 	$(BIN)/python -c "import solver; solver.warm_up()"
 
 # Kernels do not check their indices, so some tests run again on kernels that do.
