@@ -34,6 +34,8 @@ def leader(entries: dict[str, Entry], needs_gap: bool) -> str | None:
     """The peer with the least time, or lower bound on its time."""
     excluded = ("error", "inaccurate") if needs_gap else ("error",)
     timed = [name for name, entry in entries.items() if entry.status not in excluded]
+    if any(entries[name].answered for name in timed):  # a second timing may pass a stopped one's
+        timed = [name for name in timed if entries[name].status != "stopped"]
     return min(timed, key=lambda name: entries[name].seconds, default=None)
 
 
