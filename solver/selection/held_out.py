@@ -54,6 +54,10 @@ def _used_coefficients(
     points: Points, n_columns: int, n_outputs: int
 ) -> tuple[Integers, AnyMatrix]:
     """The columns that some point uses, and on those a row for each point's each output."""
+    width = n_outputs * n_columns
+    is_full = points.values.size == len(points) * width  # as under ridge
+    if is_full and (points.indices.reshape(-1, width) == np.arange(width)).all():
+        return np.arange(n_columns), points.values.reshape(-1, n_columns)
     columns, is_used = points.indices, np.zeros(n_columns, bool)
     if n_outputs > 1:
         outputs, columns = np.divmod(columns, n_columns)
