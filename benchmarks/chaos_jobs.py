@@ -66,7 +66,7 @@ def make_datasets(seed: int) -> list[Data]:
     streamed = Data("streamed", calls, calls[:, :3] @ [2, -2, 1] + rng.normal(size=len(calls)))
     kinds = Data("kinds", wide.X, np.digitize(wide.y, [4, 6]).astype(float))
     times = rng.exponential(np.exp(-wide.y / 4))  # with no ties
-    survival = Data("survival", wide.X, times, 1.0 * (rng.random(times.size) < 0.7))
+    survival = Data("survival", wide.X, times, (rng.random(times.size) < 0.7).astype(float))
     return [small, wide, targets, *classes, counts, streamed, kinds, survival]
 
 
