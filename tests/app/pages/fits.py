@@ -76,6 +76,7 @@ def read_number(text):
 def read_table(page, section="#coefficients", place=1):
     """Name to number, in the order shown, folded rows included. A contrast is `column: level`."""
     page.locator(section).wait_for()
+    page.wait_for_load_state()  # so that the report's controls are alive for what follows
     cells = page.locator(f"{section} tbody tr:has([scope=row])").evaluate_all(
         """(rows, place) => rows.map(row => {
             const column = row.parentElement.querySelector("[scope=rowgroup] bdi")?.textContent;
@@ -106,6 +107,7 @@ def centre(locator):
 
 
 def choose(page, content, name="data.csv", into="#file"):
+    page.wait_for_load_state()  # a file can be set on an input that its script has yet to show
     page.locator(into).set_input_files({"name": name, "mimeType": "", "buffer": content})
 
 
