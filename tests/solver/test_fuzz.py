@@ -36,6 +36,7 @@ HIDDEN = {
     "a probe that misses the weakest direction": (114, "poisson", "sum"),
     "classes that all but separate": (193, "multinomial", "separable"),
     "a shift of all classes that only a group's norm decides": (171, "multinomial", "groups"),
+    "a start far out along near twins": (2105, "squared", "separable"),
     "twins that only a faint ridge tells apart": (265, "tweedie", "sum"),
 }
 

@@ -19,6 +19,7 @@ from ssnfit.solver.model.penalties.fixed_sum import FixedSum
 from ssnfit.solver.model.problem import Problem
 
 _USUAL_ITERATIONS = 200  # a caller who allows fewer wants an early end
+_FAR = 1e8  # the terms of Ax, over ‖b‖: half the digits have cancelled
 
 
 def prove(
@@ -39,7 +40,7 @@ def prove(
     last_target = len(problem.target_norms) - 1
     return points.replacing(
         {
-            at: _solve(
+            at: _solve_from_best_start(
                 problem,
                 points.part(at, at + 1),
                 l1[at],
@@ -49,6 +50,22 @@ def prove(
             for at in np.flatnonzero(wanted).tolist()
         }
     )
+
+
+def _solve_from_best_start(
+    problem: Problem, point: Points, l1: float, l2: float, target: int
+) -> Points:
+    """A start may be far out along dependent columns, where its own rounding would excuse it."""
+    found = _solve(problem, point, l1, l2, target)
+    figures = found.figures[0]
+    is_far = figures[c.MAGNITUDE] > _FAR * problem.target_norms[target]
+    is_rounded = figures[c.DUALITY_GAP] > c.OBJECTIVE_TOLERANCE * figures[c.OBJECTIVE]
+    if not (is_far and is_rounded and problem.spec.sum_to is None):
+        return found
+    resting = np.clip(0.0, problem.lower, problem.upper)[point.indices]
+    again = _solve(problem, replace(point, values=resting), l1, l2, target)
+    is_better = again.figures[0, c.OBJECTIVE] < figures[c.OBJECTIVE]
+    return again if is_better and again.figures[0, c.ROUTE] == Route.EXACT else found
 
 
 @np.errstate(all="ignore")
