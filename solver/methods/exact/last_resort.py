@@ -62,7 +62,7 @@ def _solve_from_best_start(
     is_rounded = figures[c.DUALITY_GAP] > c.OBJECTIVE_TOLERANCE * figures[c.OBJECTIVE]
     if not (is_far and is_rounded and problem.spec.sum_to is None):
         return found
-    resting = np.clip(0.0, problem.lower, problem.upper)[point.indices]
+    resting = problem.resting[point.indices]
     again = _solve(problem, replace(point, values=resting), l1, l2, target)
     is_better = again.figures[0, c.OBJECTIVE] < figures[c.OBJECTIVE]
     return again if is_better and again.figures[0, c.ROUTE] == Route.EXACT else found

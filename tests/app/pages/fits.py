@@ -15,8 +15,7 @@ HOSTILE_NAMES = [
     "</title><img src=x onerror=alert(1)>",
     "{{ 7 * 7 }} &amp; ' onfocus='alert(1)",
 ]
-# Minutes of work, reported in small steps.
-# It takes about a minute, so it outlasts the tests that watch it and then end it.
+# About a minute of work, reported in small steps. It outlasts the tests that watch it.
 LONG_FIT = {
     "polynomial_degree": 4,
     "standardize": True,
